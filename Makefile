@@ -1,0 +1,58 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+READY := .venv/.ready
+
+export PATH := $(BIN):$(PATH)
+# Without this, Jupyter may take a user's own "python3" kernel.
+export JUPYTER_PREFER_ENV_PATH := 1
+
+.PHONY: reproduce full beyond test lint bench lab notebooks pins
+
+reproduce: $(READY) | dvc-root  ## the paper's study with fewer replicates: outputs/quick
+	$(BIN)/dvc repro
+	@cat outputs/quick/report/summary.txt
+
+full: $(READY) | dvc-root  ## the paper's study, whole: outputs/full
+	$(BIN)/dvc repro pipelines/full/dvc.yaml
+	@cat outputs/full/report/summary.txt
+
+beyond: $(READY) | dvc-root  ## the studies beyond the paper: outputs/beyond
+	$(BIN)/dvc repro pipelines/beyond/dvc.yaml
+
+test: $(READY)
+	$(BIN)/pytest
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --target .venv/peers --no-deps pyassetcorr==0.1.3
+	$(BIN)/python benchmarks/study_speed.py
+	$(BIN)/python benchmarks/scaling.py
+	PYTHONPATH=.venv/peers $(BIN)/python benchmarks/estimate_speed.py
+
+lab: $(READY)
+	$(BIN)/jupyter lab notebooks/explore.ipynb
+
+notebooks: $(READY)  ## renew the outputs that nbval compares
+	for notebook in notebooks/*.ipynb; do \
+		TQDM_DISABLE=1 $(BIN)/python -m sectorcorr.pipeline.execute $$notebook $$notebook || exit 1; \
+	done
+
+pins: $(READY)
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet -o requirements.txt
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet $$(grep '^uv==' requirements.txt)
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -r requirements.txt -e .
+	touch $@
+
+# A source archive has no .git, and DVC must be told so.
+.PHONY: dvc-root
+dvc-root: $(READY)
+	@test -e .git || $(BIN)/dvc config --local core.no_scm true

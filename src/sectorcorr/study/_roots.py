@@ -1,0 +1,66 @@
+"""DMM's three roots for many panels, by Newton's method on the tetrachoric series."""
+
+import math
+
+import numpy as np
+from numba import njit
+from scipy.special import ndtri
+
+from sectorcorr.estimators.direct import ON_BOUND, gamma_from, implied_correlation
+from sectorcorr.model import Array
+
+_LARGEST = 0.85  # the series is slow beyond this; such roots go to the readable solver
+_INVERSE = 1 / np.arange(1.0, 400.0)
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+def _series_roots(h: Array, k: Array, covariance: Array) -> Array:
+    """Solve covariance = phi(h) phi(k) sum r^(j+1) He_j(h) He_j(k) / (j+1)!; NaN on failure."""
+    roots = np.full(len(h), np.nan)
+    for i in range(len(h)):
+        x, y = h[i], k[i]
+        growth = math.exp((x * x + y * y) / 2)
+        target = covariance[i] * 2 * math.pi * growth
+        # The series is close to (exp(x y r) - 1) / (x y).
+        r = math.log1p(x * y * target) / (x * y) if abs(x * y) > 1e-3 else target
+        for _ in range(12):
+            if not abs(r) < _LARGEST:
+                break
+            # a_j = r^j He_j(x) / j! and b_j = He_j(y); Cramer's inequality bounds their product.
+            a, a_before, b, b_before = 1.0, 0.0, 1.0, 0.0
+            value, slope, bound, j = 0.0, 0.0, math.sqrt(growth), 0
+            while bound > 1e-11 and j < 250:
+                slope += a * b
+                value += a * b * _INVERSE[j]
+                a, a_before = (x * a - r * a_before) * (r * _INVERSE[j]), a
+                b, b_before = y * b - j * b_before, b
+                bound *= abs(r)
+                j += 1
+            step = (target - r * value) / slope
+            # Halley's correction, from the derivative of the bivariate normal density.
+            spread = 1 - r * r
+            bend = (r * spread + x * y * (1 + r * r) - r * (x * x + y * y)) / spread**2
+            r += step / (1 + min(max(step * bend / 2, -0.5), 0.5))
+            if abs(step) < 2e-5 and slope > 1e-2:
+                roots[i] = r
+                break
+    return roots
+
+
+def _roots(p: Array, p_other: Array, joint: Array, wanted: Array) -> Array:
+    """The implied correlation where `wanted`, elsewhere 0."""
+    p, p_other, joint = p[wanted], p_other[wanted], joint[wanted]
+    found = _series_roots(ndtri(p), ndtri(p_other), joint - p * p_other)
+    hard = np.isnan(found)
+    if hard.any():
+        found[hard] = implied_correlation(p[hard], p_other[hard], joint[hard])
+    roots = np.zeros(len(wanted))
+    roots[wanted] = found
+    return roots
+
+
+def dmm_from_moments(p: Array, p2: Array, joint: Array) -> Array:
+    """DMM from the panels' moments; `p` and `p2` have one row for each sector."""
+    defined = (p2 > p * p * (1 + ON_BOUND)).all(axis=0)
+    rho, rho_other = (_roots(p[i], p[i], p2[i], defined) for i in (0, 1))
+    return gamma_from(_roots(p[0], p[1], joint, defined), rho, rho_other)

@@ -1,0 +1,218 @@
+"""One pass over a batch of panels: IMM, MAD, KEN, and the moments that the others need.
+
+No estimator depends on the order of the dates, so each panel is first sorted by its counts, with
+NumPy's vectorised sort.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numba.extending import intrinsic
+
+from sectorcorr.estimators.robust import NO_SPREAD
+from sectorcorr.model import Array
+
+# The rows of a scan. Each of the last three is followed by the second sector's.
+IMM, MAD, KEN, PRODUCT, MEAN, SQUARE, VARIANCE = 0, 1, 2, 3, 4, 6, 8
+ROWS = 10
+_CHUNK = 16
+_UNIT, _FAR = 2**48, 2**61
+
+
+@intrinsic
+def _popcount(_context: Any, word: Any) -> Any:
+    return word(word), lambda _c, builder, _s, arguments: builder.ctpop(arguments[0])
+
+
+@njit(cache=True, nogil=True)
+def _split(keys: Array) -> tuple[Array, Array, Array]:
+    """Both sectors' ticks, and keys that sort by the second sector and remember the position."""
+    panels, T = keys.shape
+    shift = 4 * keys.itemsize
+    x, y = np.empty((panels, T), np.uint32), np.empty((panels, T), np.uint32)
+    by_second = np.empty_like(keys)
+    for i in range(panels):
+        for t in range(T):
+            key = np.int64(keys[i, t])
+            x[i, t], y[i, t] = key >> shift, key & ((1 << shift) - 1)
+            by_second[i, t] = key << shift | t
+    return x, y, by_second
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _median_and_deviation(ordered: Array) -> tuple[float, float]:
+    """The values nearest the median are a window of the sorted row, found by bisection."""
+    T = len(ordered)
+    median = (ordered[(T - 1) // 2] + ordered[T // 2]) / 2
+    size = (T + 1) // 2
+    start, stop = 0, T - size
+    while start < stop:
+        middle = (start + stop) // 2
+        further = median - ordered[middle] > ordered[middle + size] - median
+        start, stop = (middle + 1, stop) if further else (start, middle)
+    lower = max(median - ordered[start], ordered[start + size - 1] - median)
+    if T % 2:
+        return median, lower
+    left = median - ordered[start - 1] if start else np.inf
+    right = ordered[start + size] - median if start + size < T else np.inf
+    return median, (lower + min(left, right)) / 2
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+def _moments(x: Array, y: Array, gx: Array, gy: Array, out: Array) -> None:
+    panels, T = x.shape
+    for i in range(panels):
+        sx = sy = sxx = syy = sxy = 0.0
+        for t in range(T):
+            a, b = float(x[i, t]), float(y[i, t])
+            sx, sy, sxx, syy, sxy = sx + a, sy + b, sxx + a * a, syy + b * b, sxy + a * b
+        out[MEAN, i], out[MEAN + 1, i], out[PRODUCT, i] = sx / T, sy / T, sxy / T
+        out[SQUARE, i], out[SQUARE + 1, i] = sxx / T, syy / T
+        sx = sy = sxx = syy = sxy = 0.0
+        x0, y0 = gx[i, T // 2], gy[i, T // 2]
+        for t in range(T):
+            a, b = gx[i, t] - x0, gy[i, t] - y0
+            sx, sy, sxx, syy, sxy = sx + a, sy + b, sxx + a * a, syy + b * b, sxy + a * b
+        sxx, syy, sxy = sxx - sx * sx / T, syy - sy * sy / T, sxy - sx * sy / T
+        out[VARIANCE, i], out[VARIANCE + 1, i] = sxx / (T - 1), syy / (T - 1)
+        out[IMM, i] = min(max(sxy / math.sqrt(sxx * syy), -1), 1) if sxx * syy > 0 else np.nan
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _kendall(keys: Array, by_second: Array, out: Array) -> None:
+    """Discordant pairs are the inversions of the positions in `by_second`.
+
+    Pairs within a chunk are compared outright. The positions of earlier chunks are bits in
+    `seen`, and `above` counts the bits in all higher words.
+    """
+    panels, T = keys.shape
+    shift = 4 * keys.itemsize
+    words = (T + 63) // 64
+    seen, above = np.empty(words, np.uint64), np.empty(words, np.int64)
+    positions = np.zeros(T + _CHUNK, np.int32)
+    for i in range(panels):
+        for t in range(T):
+            positions[t] = np.int64(by_second[i, t]) & ((1 << shift) - 1)
+        positions[T:] = T
+        seen[:] = 0
+        discordant = 0
+        for start in range(0, T, _CHUNK):
+            higher = 0
+            for k in range(words - 1, -1, -1):
+                above[k] = higher
+                higher += np.int64(_popcount(seen[k]))
+            stop = min(start + _CHUNK, T)
+            for t in range(start, stop):
+                position = np.uint64(positions[np.uint64(t)])
+                word, bit = position >> np.uint64(6), position & np.uint64(63)
+                discordant += above[word] + np.int64(_popcount(seen[word] >> bit))
+            for t in range(start, stop):
+                position = np.uint64(positions[np.uint64(t)])
+                seen[position >> np.uint64(6)] |= np.uint64(1) << (position & np.uint64(63))
+            for s in range(_CHUNK):
+                mine = positions[np.uint64(start + s)]
+                for t in range(_CHUNK):
+                    discordant += (t > s) & (positions[np.uint64(start + t)] < mine)
+        tied_x = tied_y = tied_both = run_x = run_y = run_both = 0
+        for t in range(1, T):
+            change = np.int64(keys[i, t] ^ keys[i, t - 1])
+            change_y = np.int64(by_second[i, t] ^ by_second[i, t - 1])
+            run_both = (run_both + 1) * (change == 0)
+            run_x = (run_x + 1) * (change >> shift == 0)
+            run_y = (run_y + 1) * (change_y >> shift == 0)
+            tied_x, tied_y, tied_both = tied_x + run_x, tied_y + run_y, tied_both + run_both
+        pairs = T * (T - 1) // 2
+        score = pairs - tied_x - tied_y + tied_both - 2 * discordant
+        tau = score / math.sqrt(float(pairs - tied_x) * float(pairs - tied_y))
+        out[KEN, i] = math.sin(math.pi / 2 * tau)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _sum_and_difference(gx: Array, gy: Array, by_second: Array) -> Array:
+    """MAD's u and v; all 0 where a sector's median absolute deviation is 0."""
+    panels, T = gx.shape
+    mask = (1 << 4 * by_second.itemsize) - 1
+    uv, ordered = np.empty((2, panels, T)), np.empty(T)
+    for i in range(panels):
+        for t in range(T):
+            ordered[t] = gy[i, np.uint64(np.int64(by_second[i, t]) & mask)]
+        centre_x, spread_x = _median_and_deviation(gx[i])
+        centre_y, spread_y = _median_and_deviation(ordered)
+        scale_x, scale_y = (1 / spread_x, 1 / spread_y) if spread_x * spread_y > 0 else (0.0, 0.0)
+        for t in range(T):
+            a, b = (gx[i, t] - centre_x) * scale_x, (gy[i, t] - centre_y) * scale_y
+            uv[0, i, t], uv[1, i, t] = a + b, a - b
+    return uv
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _select_median(x: Array, guess: float, width: float) -> int:
+    """The median of integers, by counting those below a moving pivot.
+
+    Each pass is branch-free, and pulls one end of a bracket in to a value of x. `guess` and
+    `width` (1 over the density at the median) only affect the number of passes.
+    """
+    T = len(x)
+    rank, under, within = (T + 1) // 2, 0, T
+    pivot, low, high, beyond = int(guess), -_FAR, _FAR, _FAR
+    while True:
+        count, left, right = 0, -_FAR, _FAR
+        for t in range(T):
+            value = x[t]
+            count += value <= pivot
+            left = max(left, value if value <= pivot else -_FAR)
+            right = min(right, _FAR if value <= pivot else value)
+        if count >= rank:
+            high, within, beyond = left, count, right
+        else:
+            low, under = right, count
+        if count == rank or low == high:
+            return high if T % 2 or within > rank else (high + beyond) // 2
+        if low > -_FAR and high < _FAR:
+            pivot = low + int((high - low) * ((rank - under) / (within - under)))
+        else:
+            pivot += int(width * (rank - count) / T)
+            width = min(2 * width, 64.0 * _UNIT)
+        pivot = min(max(pivot, low), high - 1)
+
+
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+def _selected_deviation(x: Array, fixed: Array) -> float:
+    """The MAD of an unsorted row, in fixed point: LLVM vectorises min and max of integers."""
+    square = 0.0
+    for t in range(len(x)):
+        square += x[t] * x[t]
+    if square == 0:
+        return 0.0
+    scale = _UNIT / math.sqrt(square / len(x))
+    for t in range(len(x)):
+        fixed[t] = x[t] * scale
+    median = _select_median(fixed, 0.0, 2.5 * _UNIT)  # the guesses suit a normal law
+    for t in range(len(x)):
+        fixed[t] = abs(fixed[t] - median)
+    return _select_median(fixed, 0.67 * _UNIT, 1.6 * _UNIT) / scale
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _mad(uv: Array, no_spread: float, out: Array) -> None:
+    fixed = np.empty(uv.shape[2], np.int64)
+    for i in range(uv.shape[1]):
+        u, v = _selected_deviation(uv[0, i], fixed) ** 2, _selected_deviation(uv[1, i], fixed) ** 2
+        out[MAD, i] = (u - v) / (u + v) if u + v > no_spread else np.nan
+
+
+def scan(keys: Array, probit: Callable[[Array], Array]) -> Array:
+    """The statistics of each panel, moments of the counts in ticks. Sorts `keys` in place."""
+    out = np.empty((ROWS, len(keys)))
+    keys.sort(axis=1)
+    x, y, by_second = _split(keys)
+    by_second.sort(axis=1)
+    gx, gy = probit(x), probit(y)
+    _moments(x, y, gx, gy, out)
+    _kendall(keys, by_second, out)
+    uv = _sum_and_difference(gx, gy, by_second)
+    _mad(uv, NO_SPREAD, out)
+    return out
