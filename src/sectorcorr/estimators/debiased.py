@@ -25,4 +25,4 @@ def debiased(
     for step in (1, 2, 3):
         mean = simulated_mean_imm(first, second, gamma, simulations, rng)
         gamma = np.clip(gamma + (observed - mean) / (slope * step), -1, 1)
-    return np.where((first.rho * second.rho)[..., 0] > 0, gamma, np.nan)
+    return np.where(np.multiply(first.rho, second.rho)[..., 0] > 0, gamma, np.nan)

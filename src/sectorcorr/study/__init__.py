@@ -1,0 +1,1 @@
+"""The simulation study: its grid, compiled kernels, runner and stored results."""

@@ -36,12 +36,9 @@ class Source(NamedTuple):
     ticks_per_count: int
 
 
-class Alias(NamedTuple):
-    """Walker's alias tables, one law a row. An entry holds a threshold above an alias."""
-
-    entries: Array
-    first: Array  # each row's smallest outcome
-    bits: int  # a row has 2**bits entries
+# Walker's alias tables, one law a row: the entries (each a threshold above an alias), each row's
+# smallest outcome, and log2 of a row's length.
+Alias = tuple[Array, Array, int]
 
 
 @njit(cache=True, nogil=True)
@@ -101,7 +98,7 @@ def _lattice_normal(sd: float, step: float) -> Alias:
     bits = max(1, (2 * half).bit_length())
     mass = np.zeros((1, 2**bits))
     mass[0, : 2 * half + 1] = np.exp(-0.5 * (np.arange(-half, half + 1) * step / (sd or 1)) ** 2)
-    return Alias(_alias_entries(mass, bits), np.array([-half]), bits)
+    return _alias_entries(mass, bits), np.array([-half]), bits
 
 
 def exact_tables(cell: Cell) -> tuple[Alias, Alias, Alias] | None:
@@ -126,12 +123,12 @@ def exact_tables(cell: Cell) -> tuple[Alias, Alias, Alias] | None:
     if 2**bits > _WIDEST_ROW or len(first) << bits > _MOST_ENTRIES:
         return None
     mass = _binomial_rows(cell.n, probability, first, 2**bits)
-    counts = Alias(_alias_entries(mass, bits), first, bits)
+    counts = _alias_entries(mass, bits), first, bits
     return _lattice_normal(sds[0], step), _lattice_normal(sds[1], step), counts
 
 
 @njit(cache=True, nogil=True)
-def _pick(table: tuple, rows: Array, random: Array) -> Array:
+def _pick(table: Alias, rows: Array, random: Array) -> Array:
     """One outcome from each of `rows`, for 32 random bits each."""
     entries, first, bits = table
     outcomes, mask = np.empty(len(rows), np.int32), (1 << bits) - 1
@@ -147,7 +144,7 @@ def _pick(table: tuple, rows: Array, random: Array) -> Array:
 
 
 @njit(cache=True, nogil=True)
-def _draw_exact(a: tuple, b: tuple, counts: tuple, random: Array, keys: Array) -> None:
+def _draw_exact(a: Alias, b: Alias, counts: Alias, random: Array, keys: Array) -> None:
     rows, other_rows = np.zeros(len(keys), np.int32), np.empty(len(keys), np.int32)
     i, j = _pick(a, rows, random[0]), _pick(b, rows, random[1])
     last = len(counts[1]) - 1
@@ -162,7 +159,9 @@ def _draw_exact(a: tuple, b: tuple, counts: tuple, random: Array, keys: Array) -
 def _cubic_table(values: Array, slopes: Array) -> Array:
     """Coefficients of the cubic Hermite spline through knots one unit apart."""
     rise, left, right = np.diff(values), slopes[:-1], slopes[1:]
-    return np.column_stack([values[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise])
+    return np.column_stack(
+        [values[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise]
+    )
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -230,7 +229,7 @@ def _cdf_table() -> Array:
     return _cubic_table(ndtr(x), _density(x) / _KNOTS_PER_PROBIT)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _probit_reader(n: int, ticks_per_count: int) -> Callable[[Array], Array]:
     if n > _LARGEST_TABULATED_N:
         return lambda ticks: History(ticks / ticks_per_count, np.array(n)).probit
@@ -256,7 +255,7 @@ def source(cell: Cell) -> Source:
             _draw_approximate(rng, law, POISSON_BELOW, _cdf_table(), keys.ravel())
         elif tables:
             random = rng.bit_generator.random_raw(2 * keys.size).view(np.uint32).reshape(4, -1)
-            _draw_exact(*map(tuple, tables), random, keys.ravel())
+            _draw_exact(*tables, random, keys.ravel())
         else:
             a, b = simulate_pair(sector, sector, cell.gamma, size=(panels,), rng=rng)
             keys[:] = a.defaults << 4 * keys.itemsize | b.defaults

@@ -30,10 +30,10 @@ _HERMITE = np.polynomial.hermite_e.hermevander(_FACTOR, _TERMS - 1) * np.exp(
 
 
 def expansion_holds(cell: Cell) -> bool:
-    """Whether a typical panel has enough informative dates for an expansion in 1/T."""
+    """Whether a panel has enough informative dates for 1/T, and rho suits a short series."""
     probability = cell.sector.probability(_FACTOR)
     informative = _WEIGHT @ (1 - (1 - probability) ** cell.n - probability**cell.n)
-    return bool(cell.T >= 20 and cell.T * informative >= 8 and cell.rho <= 0.5)
+    return bool(cell.T >= 25 and cell.T * informative >= 8 and cell.rho <= 0.5)
 
 
 @lru_cache(maxsize=16)
@@ -51,7 +51,9 @@ def _conditional_moments(n: int, sampler: str) -> Array:
     else:
         poisson = sd**2 < POISSON_BELOW
         possible |= ~poisson
-        log_mass = np.where(poisson, xlogy(d, n * p) - gammaln(abs(d) + 1), -((offsets / 6) ** 2) / 2)
+        log_mass = np.where(
+            poisson, xlogy(d, n * p) - gammaln(abs(d) + 1), -((offsets / 6) ** 2) / 2
+        )
         d = np.clip(np.where(poisson, d, n * p + sd * offsets / 6), 0, n)
     log_mass = np.where(possible, log_mass, -np.inf)
     mass = np.exp(log_mass - log_mass.max(axis=1, keepdims=True))

@@ -22,9 +22,11 @@ _CHUNK = 16
 _UNIT, _FAR = 2**48, 2**61
 
 
-@intrinsic
-def _popcount(_context: Any, word: Any) -> Any:
+def _count_bits(_context: Any, word: Any) -> Any:
     return word(word), lambda _c, builder, _s, arguments: builder.ctpop(arguments[0])
+
+
+_popcount: Any = intrinsic(_count_bits)
 
 
 @njit(cache=True, nogil=True)
@@ -103,7 +105,7 @@ def _kendall(keys: Array, by_second: Array, out: Array) -> None:
             higher = 0
             for k in range(words - 1, -1, -1):
                 above[k] = higher
-                higher += np.int64(_popcount(seen[k]))
+                higher += int(np.int64(_popcount(seen[k])))
             stop = min(start + _CHUNK, T)
             for t in range(start, stop):
                 position = np.uint64(positions[np.uint64(t)])

@@ -18,7 +18,10 @@ def _root_error(squares: Array, root: Array) -> Array:
 
 def _quantiles(ordered: Array, levels: Array) -> Array:
     position = np.clip(levels, 0, 1) * (ordered.shape[1] - 1)
-    below, above = ordered[:, np.floor(position).astype(int)], ordered[:, np.ceil(position).astype(int)]
+    below, above = (
+        ordered[:, np.floor(position).astype(int)],
+        ordered[:, np.ceil(position).astype(int)],
+    )
     return below + position % 1 * (above - below)
 
 

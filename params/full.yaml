@@ -1,0 +1,5 @@
+# make full: the paper's study at its full size.
+grid: paper_grid.yaml
+sampler: [exact, approximate]
+replicates: 10000
+seed: 1

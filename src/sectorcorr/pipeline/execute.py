@@ -1,0 +1,53 @@
+"""Run a notebook with papermill, and save it with the same bytes each time.
+
+python -m sectorcorr.pipeline.execute NOTEBOOK OUTPUT [NAME=VALUE ...]
+"""
+
+import contextlib
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+import yaml
+
+from sectorcorr.files import write_text
+
+
+def _strip(notebook: Any) -> None:
+    """Drop what differs between runs or machines: timings, progress bars, versions, random ids."""
+    notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}
+    notebook.metadata["language_info"] = {"name": "python"}
+    for number, cell in enumerate(notebook.cells):
+        tags = cell.metadata.get("tags")
+        cell.id, cell.metadata = f"cell-{number}", {"tags": tags} if tags else {}
+        if cell.cell_type != "code":
+            continue
+        kept: list[Any] = []
+        for output in cell.outputs:
+            if output.get("name") == "stdout" and kept and kept[-1].get("name") == "stdout":
+                kept[-1].text += output.text
+            elif output.get("name") != "stderr":
+                kept.append(output)
+        cell.outputs = kept
+
+
+def execute(source: Path, output: Path, parameters: dict[str, Any]) -> None:
+    # papermill itself only warns of a misspelt parameter.
+    known = papermill.inspect_notebook(str(source)) if parameters else {}
+    if unknown := [name for name in parameters if name not in known]:
+        sys.exit(f"{source} has no parameter {unknown[0]!r}; it has {', '.join(known)}")
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
+    with contextlib.redirect_stdout(sys.stderr):
+        notebook = papermill.execute_notebook(
+            str(source), None, parameters, progress_bar=False, stderr_file=sys.stderr
+        )
+    _strip(notebook)
+    write_text(output, nbformat.writes(notebook) + "\n")
+
+
+if __name__ == "__main__":
+    pairs = (argument.partition("=") for argument in sys.argv[3:])
+    execute(Path(sys.argv[1]), Path(sys.argv[2]), {k: yaml.safe_load(v) for k, _, v in pairs})

@@ -1,0 +1,39 @@
+"""The one module that knows where the project's files are."""
+
+from pathlib import Path
+
+from sectorcorr.errors import InputError
+
+
+def root() -> Path:
+    """The checkout around the working folder: nbval and papermill start in different ones."""
+    for folder in (Path.cwd(), *Path.cwd().parents):
+        if (folder / "params" / "paper_grid.yaml").is_file():
+            return folder
+    raise InputError("run this inside a checkout of sectorcorr: params/ was not found")
+
+
+def parameters(profile: str) -> Path:
+    return root() / "params" / f"{profile}.yaml"
+
+
+def published_tables() -> Path:
+    return root() / "reference" / "published_tables.csv"
+
+
+def results(profile: str, name: str = "results") -> Path:
+    return root() / "outputs" / profile / f"{name}.parquet"
+
+
+def stratum(profile: str, sampler: str, parameter: str, level: float) -> Path:
+    return results(profile, f"strata/{sampler}_{parameter}_{level}")
+
+
+def checkpoint(output: Path) -> Path:
+    """Outside the stage's outputs, which DVC deletes before it runs the stage."""
+    name = "_".join(output.relative_to(root() / "outputs").with_suffix(".sqlite").parts)
+    return root() / "outputs" / "checkpoints" / name
+
+
+def report(profile: str) -> Path:
+    return root() / "outputs" / profile / "report"

@@ -1,0 +1,169 @@
+"""Run a study's cells on threads or on a Dask cluster, with progress and a checkpoint."""
+
+import itertools
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from sectorcorr.errors import InputError
+from sectorcorr.model import Array
+from sectorcorr.study.grid import Cell, Study, checked
+from sectorcorr.study.store import Checkpoint, code_fingerprint
+from sectorcorr.study.summary import ESTIMATORS, STATISTICS, summarise
+
+# Called with a cell, and a function that raises once the run should stop.
+Work = Callable[[Any, Callable[[], None]], Array]
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _threads(work: Work, workers: int) -> Iterator[tuple[Callable[[Any], Future], int]]:
+    """Threads suffice, as the kernels release the interpreter's lock."""
+    stop = threading.Event()
+
+    def check_stop() -> None:
+        if stop.is_set():
+            raise CancelledError
+
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            yield lambda cell: pool.submit(work, cell, check_stop), workers
+        finally:
+            stop.set()
+
+
+@contextmanager
+def _cluster(work: Work, address: str) -> Iterator[tuple[Callable[[Any], Future], int]]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: install sectorcorr with its dask extra") from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        pool = client.get_executor(pure=False)
+        # Two cells a thread keep the workers busy while results travel.
+        slots = 2 * max(1, sum(client.nthreads().values()))
+        yield lambda cell: pool.submit(_on_worker, work, cell, code_fingerprint()), slots
+
+
+def _on_worker(work: Work, cell: Any, fingerprint: str) -> Array:
+    if code_fingerprint() != fingerprint:
+        raise InputError("a Dask worker has other versions of sectorcorr, NumPy, SciPy or numba")
+    return work(cell, lambda: None)
+
+
+def run_cells(
+    work: Work,
+    cells: Sequence[Any],
+    identity: str,
+    *,
+    workers: int | None = None,
+    checkpoint: str | Path | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+    label: str = "simulating",
+) -> list[Array]:
+    """Each cell's result, flat and in order. `identity` names all else that it depends on."""
+    workers = available_cores() if workers is None else checked("workers", workers)
+    pool = _threads(work, workers) if scheduler is None else _cluster(work, scheduler)
+    with closing(Checkpoint(checkpoint)) as store, pool as (submit, slots):
+        results: list[Any] = [store.get(f"{identity} {tuple(cell)}") for cell in cells]
+        missing = [i for i, result in enumerate(results) if result is None]
+        # In a mixed order, the pace so far predicts the time left.
+        waiting = iter(np.random.default_rng(0).permutation(missing))
+        running: dict[Future, int] = {}
+        with tqdm(
+            desc=label,
+            total=len(cells),
+            initial=len(cells) - len(missing),
+            unit="cell",
+            smoothing=0,
+            mininterval=1,
+            delay=1,
+            **({} if progress else {"disable": True}),
+        ) as bar:
+            while True:
+                for i in itertools.islice(waiting, slots - len(running)):
+                    running[submit(cells[i])] = i
+                if not running:
+                    return results
+                for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                    i = running.pop(future)
+                    results[i] = future.result().ravel()
+                    if checkpoint is not None:
+                        store.put(f"{identity} {tuple(cells[i])}", results[i])
+                    bar.update()
+
+
+def results_frame(
+    cells: Sequence[Any],
+    results: list[Array],
+    estimators: Sequence[str],
+    statistics: Sequence[str],
+    replicates: int,
+) -> pd.DataFrame:
+    """One row for each cell and estimator."""
+    labels = pd.DataFrame(cells).merge(pd.DataFrame({"estimator": estimators}), how="cross")
+    values = pd.DataFrame(np.reshape(results, (len(labels), -1)), columns=list(statistics))
+    return labels.assign(replicates=replicates).join(values.astype({"undefined": int}))
+
+
+def _summarise_cell(replicates: int, seed: int, cell: Cell, stop: Callable[[], None]) -> Array:
+    from sectorcorr.study.cell import simulate_cell  # importing numba is slow
+
+    return summarise(simulate_cell(cell, replicates, seed, stop), cell.gamma)
+
+
+def run(study: Study, **options: Any) -> pd.DataFrame:
+    """The study's results; the options are those of `run_cells`."""
+    cells = list(study.cells())
+    work = partial(_summarise_cell, study.replicates, study.seed)
+    identity = f"{code_fingerprint()} {study.replicates} {study.seed}"
+    results = run_cells(work, cells, identity, **options)
+    return results_frame(cells, results, ESTIMATORS, STATISTICS, study.replicates)
+
+
+def run_study(
+    *,
+    T: int | Iterable[int],
+    n: int | Iterable[int],
+    p: float | Iterable[float],
+    rho: float | Iterable[float],
+    gamma: float | Iterable[float],
+    replicates: int = 10_000,
+    sampler: str | Iterable[str] = "exact",
+    seed: int = 1,
+    workers: int | None = None,
+    checkpoint: str | Path | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Simulate the paper's seven estimators at every combination of the given levels.
+
+    Returns one row for each cell, sampler and estimator. An undefined estimate counts as 0, and
+    the column `undefined` says how many there were.
+
+    `workers` is the number of threads (default: all cores); it does not affect the numbers.
+    `checkpoint` names a file that keeps finished cells, so that a stopped run resumes.
+    `scheduler` is the address of a Dask scheduler, whose workers then do the work.
+    """
+    grid = {"sampler": sampler, "T": T, "n": n, "p": p, "rho": rho, "gamma": gamma}
+    study = Study.of(grid | {"replicates": replicates, "seed": seed})
+    return run(
+        study, workers=workers, checkpoint=checkpoint, scheduler=scheduler, progress=progress
+    )
