@@ -1,0 +1,5 @@
+# The likelihood estimators beside the paper's seven, on the same panels.
+grid: paper_grid.yaml
+sampler: exact
+replicates: 100
+seed: 2

@@ -1,0 +1,3 @@
+from sectorcorr.cli import main
+
+raise SystemExit(main())

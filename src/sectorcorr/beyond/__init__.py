@@ -1,0 +1,1 @@
+"""The studies that go beyond the paper. They leave its reproduction untouched."""

@@ -1,0 +1,126 @@
+"""Studies on random panels like users' data: clean, contaminated, or serially correlated.
+
+python -m sectorcorr.beyond.random_panels STUDY
+"""
+
+import math
+import multiprocessing
+import os
+import sys
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from sectorcorr.errors import InputError
+from sectorcorr.estimators import method_name
+from sectorcorr.fit import stream
+from sectorcorr.inference.pair import INTERVALS, Settings, estimate_pair
+from sectorcorr.model import History, Sector, draw_factors, draw_history
+from sectorcorr.pipeline import paths
+from sectorcorr.study.grid import checked, read_settings
+from sectorcorr.study.runner import available_cores
+from sectorcorr.study.store import save_results
+
+_RANGES = ("T", "gamma", "n", "growth", "p", "rho")
+_VARIED = {"contamination": (0, 1), "persistence": (-0.99, 0.99), "gamma": (-1, 1)}
+
+
+class RandomStudy(NamedTuple):
+    seed: int
+    design: dict[str, Any]
+    vary: str
+    levels: list[float]
+    panels: int
+    methods: list[str]  # a method, and perhaps its interval: "bayes block"
+
+
+def _check_keys(found: dict[str, Any], keys: tuple[str, ...], where: str) -> None:
+    if odd := set(found) ^ set(keys):
+        raise InputError(f"{where}: unknown or missing key {min(odd)!r}; the keys are {keys}")
+
+
+def load(name: str) -> RandomStudy:
+    settings = read_settings(paths.parameters("beyond_random"), ("seed", "design", "studies"))
+    if name not in settings["studies"]:
+        raise InputError(f"no study {name!r}; there are {', '.join(settings['studies'])}")
+    design, own = settings["design"], settings["studies"][name]
+    _check_keys(design, (*_RANGES, "outlier_scale"), "design")
+    _check_keys(own, RandomStudy._fields[2:], name)
+    for key in ("T", "gamma", "n", "p", "rho"):
+        design[key] = [checked(key, end) for end in design[key]]
+    study = RandomStudy(checked("seed", settings["seed"]), design, **own)
+    low, high = _VARIED.get(study.vary, (1, 0))
+    if not all(low <= level <= high for level in study.levels):
+        raise InputError(f"{name}: vary and levels must keep to {_VARIED}")
+    for label in study.methods:
+        _settings(label)
+    return study
+
+
+def _settings(label: str) -> Settings:
+    method, interval, *_ = *label.split(), "none"
+    if interval not in INTERVALS:
+        raise InputError(f"{label!r}: the interval must be one of {', '.join(INTERVALS)}")
+    return Settings(method_name(method), interval)
+
+
+def draw_panel(
+    design: dict[str, Any],
+    rng: np.random.Generator,
+    gamma: float | None = None,
+    persistence: float = 0,
+    contamination: float = 0,
+) -> tuple[float, list[Sector], list[History]]:
+    """The true gamma, the two sectors, and their histories."""
+
+    def log_uniform(name: str) -> float:
+        return math.exp(rng.uniform(*np.log(design[name])))
+
+    T, drawn = rng.integers(design["T"][0], design["T"][1] + 1), rng.uniform(*design["gamma"])
+    gamma, sectors = drawn if gamma is None else gamma, []
+    for _ in range(2):
+        n = log_uniform("n") * np.exp(np.linspace(-0.5, 0.5, T) * rng.uniform(*design["growth"]))
+        sectors.append(Sector(log_uniform("p"), log_uniform("rho"), np.ceil(n).astype(int)))
+    factors = np.array(draw_factors(gamma, (T,), rng))
+    for t in range(1, T):  # a stationary AR(1), which keeps the variances and gamma
+        factors[:, t] = (
+            persistence * factors[:, t - 1] + math.sqrt(1 - persistence**2) * factors[:, t]
+        )
+    outliers = design["outlier_scale"] * rng.standard_normal(factors.shape)
+    factors = np.where(rng.random(factors.shape) < contamination, outliers, factors)
+    return gamma, sectors, [draw_history(s, y, rng) for s, y in zip(sectors, factors, strict=True)]
+
+
+def one_panel(study: RandomStudy, place: tuple[float, int]) -> list[dict[str, Any]]:
+    """Every method on the panel with this level and number. All levels share a number's design."""
+    level, number = place
+    rng = stream(study.seed, number)
+    gamma, sectors, (a, b) = draw_panel(study.design, rng, **{study.vary: level})
+    about = {"level": float(level), "panel": number, "gamma": float(gamma), "T": len(a.defaults)}
+    # The expected number of defaults a period, in the thinner sector.
+    about["events"] = min(sector.p * sector.obligors.mean() for sector in sectors)
+    rows = []
+    for label in study.methods:
+        settings = _settings(label)
+        found = estimate_pair(a, b, settings, stream(study.seed, number, settings.method))
+        outcome = {"estimate": found.gamma, "low": found.low, "high": found.high}
+        rows.append(about | {"estimator": settings.method, "interval": settings.interval} | outcome)
+    return rows
+
+
+def run(study: RandomStudy, label: str) -> pd.DataFrame:
+    places = [(level, number) for number in range(study.panels) for level in study.levels]
+    # Processes, since short panels leave most of the time in the interpreter.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with multiprocessing.get_context("spawn").Pool(available_cores()) as pool:
+        done = pool.imap(partial(one_panel, study), places, chunksize=20)
+        panels = tqdm(done, label, len(places), unit="panel", mininterval=1, smoothing=0)
+        return pd.DataFrame([row for rows in panels for row in rows])
+
+
+if __name__ == "__main__":
+    chosen = load(sys.argv[1])
+    save_results(run(chosen, sys.argv[1]), paths.results("beyond", sys.argv[1]), chosen._asdict())

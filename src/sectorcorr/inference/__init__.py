@@ -1,0 +1,1 @@
+"""From a panel to a matrix: intervals, the repair, and warnings."""

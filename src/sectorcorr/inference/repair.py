@@ -1,0 +1,47 @@
+"""The valid correlation matrix nearest to a matrix of pairwise estimates."""
+
+import numpy as np
+
+from sectorcorr.model import Array
+
+_SMALLEST_EIGENVALUE = 1e-8  # above 0, so that a Cholesky factor of a repaired matrix exists
+
+
+def _lift_eigenvalues(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, _SMALLEST_EIGENVALUE)) @ vectors.T
+
+
+def nearest_correlation(matrix: Array) -> Array:
+    """Nearest in the Frobenius norm, by Higham's alternating projections (2002).
+
+    A matrix that is valid already comes back unchanged.
+    """
+    if np.linalg.eigvalsh(matrix)[0] > -1e-13:
+        return matrix.copy()
+    shifted = matrix.copy()  # with Dykstra's correction, only the diagonal ever moves
+    for _ in range(20_000):
+        lifted = _lift_eigenvalues(shifted)
+        shortfall = 1 - np.diag(lifted)
+        if np.abs(shortfall).max() < 1e-9:
+            break
+        shifted += np.diag(shortfall)
+    scale = np.sqrt(np.diag(lifted))
+    valid = (lifted + lifted.T) / 2 / np.outer(scale, scale)
+    np.fill_diagonal(valid, 1)
+    return valid
+
+
+def repair(gamma: Array) -> tuple[Array, Array]:
+    """The repaired matrix, and which sectors it covers.
+
+    No undefined pair is filled in. The sector with the most undefined pairs is left out until
+    none remain, and keeps NaN in its row and column.
+    """
+    kept = np.ones(len(gamma), bool)
+    while (undefined := (np.isnan(gamma) & np.outer(kept, kept)).sum(axis=1)).any():
+        kept[undefined.argmax()] = False
+    repaired, block = np.full(gamma.shape, np.nan), np.ix_(kept, kept)
+    repaired[block] = nearest_correlation(gamma[block])
+    np.fill_diagonal(repaired, 1)
+    return repaired, kept

@@ -1,0 +1,63 @@
+"""What the final notebook loads and saves."""
+
+import pandas as pd
+
+from sectorcorr.files import write_text
+from sectorcorr.pipeline import paths
+from sectorcorr.report import tables
+from sectorcorr.report.style import Figure
+from sectorcorr.study.store import load_results
+
+
+class Output:
+    """Saves each table or figure that passes through it, if `save` is set, and hands it back."""
+
+    def __init__(self, profile: str, save: bool) -> None:
+        self.profile, self.save = profile, save
+
+    def text(self, name: str, content: str) -> None:
+        if self.save:
+            write_text(paths.report(self.profile) / name, content)
+
+    def figure(self, name: str, figure: Figure) -> Figure:
+        if self.save:
+            figure.save(paths.report(self.profile) / f"{name}.png")
+        return figure
+
+
+class Paper(Output):
+    def __init__(self, profile: str, save: bool) -> None:
+        super().__init__(profile, save)
+        self.results = load_results(paths.results(profile))
+        self.comparison = tables.against_print(self.results, paths.published_tables())
+
+    def of(self, sampler: str) -> pd.DataFrame:
+        return self.results[self.results.sampler == sampler]
+
+    def table(self, number: int, sampler: str) -> pd.DataFrame:
+        table = tables.layout(tables.entries(self.of(sampler)), number)
+        forms = {"csv": tables.as_csv, "md": tables.as_markdown, "tex": tables.as_latex}
+        for suffix, form in forms.items():
+            self.text(f"table{number}_{sampler}.{suffix}", form(table))
+        return table.round(3) + 0.0
+
+    def beside_print(self, number: int, sampler: str) -> pd.DataFrame:
+        """Each entry as: ours (its Monte Carlo error) / published."""
+        chosen = self.comparison[self.comparison.sampler == sampler]
+        entry = chosen.apply(lambda r: f"{r.value:.4f} ({r.se:.4f}) / {r.published:.3f}", axis=1)
+        return tables.layout(chosen.assign(entry=entry), number, "entry")
+
+    def summary(self) -> str:
+        self.text(
+            "comparison.csv", self.comparison.round(5).to_csv(index=False, lineterminator="\n")
+        )
+        content = (
+            f"{tables.describe(self.results)}\n\n"
+            "Distance from the published tables (explained: by rounding and Monte Carlo error)\n"
+            f"{tables.distances(self.comparison).to_string()}\n\n"
+            f"Results:  outputs/{self.profile}/results.parquet\n"
+            f"Notebook: outputs/{self.profile}/paper.ipynb\n"
+            f"Tables and figures: outputs/{self.profile}/report/\n"
+        )
+        self.text("summary.txt", content)
+        return content

@@ -1,0 +1,90 @@
+"""Simulated examples, and the figures of the exploration notebook."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from sectorcorr.estimators import METHODS
+from sectorcorr.model import History, Sector, draw_history
+from sectorcorr.report.style import Figure, look, panels
+
+
+def example_history(seed: int) -> pd.DataFrame:
+    """Four invented sectors over 30 simulated years. Transport starts five years late."""
+    rng, years = np.random.default_rng(seed), np.arange(1995, 2025)
+    growth = np.linspace(0.7, 1.3, len(years))
+    # p, rho, mean n, and the loading on a common factor; a pair's gamma is its loadings' product.
+    sectors = {
+        "Construction": (0.03, 0.12, 1500, 0.9),
+        "Energy": (0.015, 0.15, 600, 0.4),
+        "Retail": (0.025, 0.06, 3000, 0.85),
+        "Transport": (0.02, 0.08, 400, 0.75),
+    }
+    common, parts = rng.standard_normal(len(years)), []
+    for name, (p, rho, n, loading) in sectors.items():
+        factor = loading * common + np.sqrt(1 - loading**2) * rng.standard_normal(len(years))
+        d, obligors = draw_history(Sector(p, rho, (n * growth).astype(int)), factor, rng)
+        parts.append(
+            pd.DataFrame({"period": years, "sector": name, "obligors": obligors, "defaults": d})
+        )
+    parts[-1] = parts[-1].iloc[5:]
+    return pd.concat(parts, ignore_index=True)
+
+
+def as_long(**histories: History) -> pd.DataFrame:
+    parts = [
+        pd.DataFrame(
+            {"period": 1 + np.arange(len(d)), "sector": name, "obligors": n, "defaults": d}
+        )
+        for name, (d, n) in histories.items()
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def vasicek_laws(**sectors: Sector) -> Figure:
+    figure, (ax,) = panels(
+        "The Vasicek distribution of a period's default probability", size=(7, 3.5)
+    )
+    factor = np.linspace(-3, 3.5, 300)
+    for (name, sector), line in zip(sectors.items(), ("-", "--"), strict=True):
+        x = sector.probability(factor)
+        density = np.exp((ndtri(x) ** 2 - factor**2) / 2) / sector.sigma
+        ax.plot(
+            x, density, line, color="#333333", label=f"{name}: p = {sector.p}, rho = {sector.rho}"
+        )
+    ax.set(xlabel="default probability", ylabel="density")
+    ax.legend(frameon=False)
+    return figure
+
+
+def signal_and_noise(factors: tuple[np.ndarray, np.ndarray], a: History, b: History) -> Figure:
+    figure, axes = panels("What drives the defaults, and what we see of it", 1, 2, (9, 4))
+    views = {"the factors": factors, "g, from the counts": (a.probit, b.probit)}
+    for ax, (name, (x, y)) in zip(axes, views.items(), strict=True):
+        ax.plot(x, y, "o", color="#333333", markersize=4)
+        title = f"{name}: correlation {np.corrcoef(x, y)[0, 1]:.2f}"
+        ax.set(title=title, xlabel="first sector", ylabel="second sector")
+    return figure
+
+
+def all_estimates(a: History, b: History, seed: int) -> pd.DataFrame:
+    """One column for each method, and one row for each panel."""
+    rng = np.random.default_rng(seed)
+    return pd.DataFrame(
+        {name: np.atleast_1d(method(a, b, rng)) for name, method in METHODS.items()}
+    )
+
+
+def sampling_spread(estimates: pd.DataFrame, gamma: float) -> Figure:
+    title = (
+        f"Estimates on {len(estimates)} panels: median, quartiles, 5% to 95% (dashed: the truth)"
+    )
+    figure, (ax,) = panels(title, size=(11, 4))
+    for x, name in enumerate(estimates):
+        q05, q25, median, q75, q95 = estimates[name].quantile([0.05, 0.25, 0.5, 0.75, 0.95])
+        ax.vlines(x, [q05, q25], [q95, q75], color=look(name)["color"], linewidth=[1.5, 12])
+        ax.plot(x, median, "o", color="white", markeredgecolor=look(name)["color"])
+    ax.axhline(gamma, color="black", linestyle="--", linewidth=0.8)
+    ax.set_xticks(range(estimates.shape[1]), estimates.columns, fontsize=9)
+    ax.set_ylabel("estimate")
+    return figure

@@ -1,0 +1,134 @@
+"""Figures of one fit. Sector names are drawn as they are, never as mathematics."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from sectorcorr.data.panel import Panel
+from sectorcorr.report.style import Figure, legend_below, look, panels
+from sectorcorr.report.text import number, printable
+
+if TYPE_CHECKING:
+    from sectorcorr.fit import Fit
+
+MOST_LABELLED_PAIRS = 45
+_MOST_RATE_PANELS = 120
+
+
+def _short(name: str, most: int = 26) -> str:
+    return printable(name if len(name) <= most else name[: most - 1] + "…")
+
+
+def rates(panel: Panel) -> Figure:
+    sectors, periods = panel.sectors[:_MOST_RATE_PANELS], panel.obligors.index
+    columns = min(len(sectors), 3 if len(sectors) <= 9 else 4 if len(sectors) <= 24 else 6)
+    rows = math.ceil(len(sectors) / columns)
+    title = "Default rates over time, each sector on its own scale"
+    if len(sectors) < len(panel.sectors):
+        title += f" (the first {len(sectors)} sectors)"
+    figure, axes = panels(title, rows, columns, (11, 1.2 + rows * (1.8 if columns < 4 else 1.2)))
+    ticks = np.unique(np.linspace(0, len(periods) - 1, 3 if columns < 6 else 2).round().astype(int))
+    for ax, sector in zip(axes, sectors, strict=False):
+        rate = (panel.defaults[sector] / panel.obligors[sector]).to_numpy()
+        ax.plot(rate, ".-", color="#333333", linewidth=1, markersize=3, clip_on=False)
+        ax.set_title(_short(sector), fontsize=9, parse_math=False)
+        ax.set_xticks(ticks, periods[ticks])
+        ax.set(xlim=(-0.5, len(periods) - 0.5), ylim=(0, 1.08 * np.nanmax(rate) or 0.01))
+        ax.yaxis.set(major_locator=MaxNLocator(3), major_formatter=PercentFormatter(1))
+        ax.tick_params(labelsize=7)
+    for ax in axes[len(sectors) :]:
+        ax.remove()
+    return figure
+
+
+def _heat_map(ax: Any, matrix: pd.DataFrame) -> None:
+    size, names = len(matrix), [_short(name) for name in matrix.index]
+    colours = colormaps["RdBu_r"].with_extremes(bad="#bbbbbb")
+    image = ax.imshow(matrix, cmap=colours, vmin=-1, vmax=1)
+    style = {"fontsize": min(9, 520 / size), "parse_math": False}
+    ax.set_xticks(
+        range(size), names, rotation=90 if size > 6 or len(max(names, key=len)) > 8 else 0, **style
+    )
+    ax.set_yticks(range(size), names, **style)
+    ax.grid(False)
+    ax.figure.colorbar(image, ax=ax, shrink=0.6, label=r"$\gamma$ (grey: undefined)")
+    if size <= 20:
+        for (i, j), value in np.ndenumerate(matrix):
+            ink, font = "white" if abs(value) > 0.6 else "black", 9 if size <= 8 else 6.5
+            ax.text(j, i, number(value, 2), ha="center", va="center", color=ink, fontsize=font)
+
+
+def heat_map(fit: "Fit") -> Figure:
+    side = min(4 + 0.35 * len(fit.gamma), 11)
+    figure, (ax,) = panels(f"Pairwise correlations ({fit.method})", size=(side + 0.8, side))
+    _heat_map(ax, fit.gamma)
+    return figure
+
+
+def _intervals(ax: Any, fit: "Fit", beside: "Fit | None" = None) -> None:
+    pairs, style = fit.to_frame(), look(fit.method) | {"linestyle": "", "clip_on": False}
+    labelled = len(pairs) <= MOST_LABELLED_PAIRS
+    order = pairs.index if labelled else pairs.gamma.sort_values(ascending=False).index
+    pairs, y = pairs.loc[order], np.arange(len(pairs))
+    small = {} if labelled else {"markersize": 1.5, "marker": "o"}
+    level = f"{100 * fit.confidence_level:g}% interval" if fit.interval != "none" else None
+    ax.hlines(
+        y, pairs.gamma_low, pairs.gamma_high, "#b8c4cc", lw=4 if labelled else 0.8, label=level
+    )
+    if beside is not None:
+        other = look(beside.method) | {"linestyle": "", "clip_on": False} | small
+        ax.plot(beside.to_frame().gamma[order], y, label=beside.method, **other)
+    ax.plot(pairs.gamma, y, label=fit.method, **style | small)
+    ax.axvline(0, color="black", linewidth=0.6)
+    ax.set(xlim=(-1.02, 1.02), ylim=(len(pairs) - 0.5, -0.5), xlabel=r"$\gamma$")
+    if labelled:
+        names = [f"{_short(a, 20)} / {_short(b, 20)}" for a, b in pairs.iloc[:, :2].to_numpy()]
+        ax.set_yticks(y, names, fontsize=8, parse_math=False)
+        for row in y[pairs.gamma.isna()]:
+            ax.text(0.02, row, "undefined", va="center", fontsize=8, color="#666666")
+    else:
+        ax.set_ylabel(f"{len(pairs):,} pairs, in order of their estimate")
+
+
+def _height(fit: "Fit") -> float:
+    pairs = math.comb(len(fit.gamma), 2)
+    return 1.7 + 0.22 * pairs if pairs <= MOST_LABELLED_PAIRS else 7
+
+
+def intervals(fit: "Fit", beside: "Fit | None" = None) -> Figure:
+    figure, (ax,) = panels("Estimates and intervals", size=(9, _height(fit)))
+    _intervals(ax, fit, beside)
+    legend_below(figure, ax)
+    return figure
+
+
+def overview(fit: "Fit") -> Figure:
+    large = len(fit.gamma) > 8
+    size = (18, 10) if large else (12, max(_height(fit), 4.5))
+    title = f"Pairwise correlations ({fit.method})"
+    figure, (left, right) = panels(title, 1, 2, size, width_ratios=[2 if large else 1, 1])
+    _heat_map(left, fit.gamma)
+    _intervals(right, fit)
+    legend_below(figure, right)
+    return figure
+
+
+def methods(fits: "dict[str, Fit]") -> Figure:
+    """Each other method's estimates against the first method's."""
+    first, *others = fits
+    columns = math.ceil(len(others) / 2)
+    title = f"Other methods against {first}, one point for each pair"
+    figure, axes = panels(title, 2, columns, (3.2 * columns, 6.6), sharex=True, sharey=True)
+    x = fits[first].to_frame().gamma
+    for ax, name in zip(axes, others, strict=False):
+        size = {} if len(x) <= MOST_LABELLED_PAIRS else {"markersize": 2, "alpha": 0.5}
+        ax.plot([-1, 1], [-1, 1], color="#bbbbbb", linewidth=0.8)
+        ax.plot(x, fits[name].to_frame().gamma, linestyle="", **look(name) | size)
+        ax.set(xlabel=first, ylabel=name)
+    for ax in axes[len(others) :]:
+        ax.remove()
+    return figure

@@ -1,0 +1,169 @@
+"""A fit as a table to read, CSV, JSON or LaTeX. A sector's name stays text in each."""
+
+import csv
+import json
+import math
+import re
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sectorcorr.data.periods import looks_like_period
+from sectorcorr.estimators import METHODS
+
+if TYPE_CHECKING:
+    from sectorcorr.fit import Fit
+
+JSON_FORMAT = 1
+_WIDEST_MATRIX = 12
+_INTERVALS = {
+    "profile": "profile likelihood",
+    "parametric": "parametric bootstrap",
+    "block": "widened by a block bootstrap",
+}
+_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def number(value: float, digits: int = 3) -> str:
+    return "n/a" if math.isnan(value) else f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+def _p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else number(value)
+
+
+def printable(text: str) -> str:
+    """Without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def settings_lines(fit: "Fit") -> list[str]:
+    method = f"Method: {fit.method} ({METHODS[fit.method].title})."
+    if fit.method in ("bayes", "imm"):
+        method += " It shrinks toward 0 where data is thin; compare with ml."
+    intervals = "none"
+    if fit.interval != "none":
+        draws = "" if fit.interval == "profile" else f", {fit.draws:,} draws"
+        intervals = f"{100 * fit.confidence_level:g}%, {_INTERVALS[fit.interval]}{draws}"
+    return [method, f"Intervals: {intervals}. Seed: {fit.seed}."]
+
+
+def repair_line(fit: "Fit") -> str:
+    if fit.repair_distance == 0:
+        partial = " for the sectors that it covers" if fit.gamma.isna().any(axis=None) else ""
+        return f"The matrix is valid as it stands{partial}: the repair moved nothing."
+    largest = np.nanmax(np.abs(fit.gamma_psd - fit.gamma))
+    return (
+        f"The repair to a valid matrix moved an entry by {largest:.3g} at most "
+        f"({fit.repair_distance:.3g} in the Frobenius norm)."
+    )
+
+
+def sector_table(fit: "Fit") -> pd.DataFrame:
+    columns = {
+        "periods": fit.panel.obligors.count().map(str),
+        "mean obligors": fit.panel.obligors.mean().map("{:,.0f}".format),
+        "defaults": fit.panel.defaults.sum().map("{:,.0f}".format),
+        "p": fit.p.map(lambda p: number(p, 5)),
+        "rho": fit.rho.map(lambda rho: number(rho, 4)),
+        "warnings": fit.flags.apply(lambda row: ", ".join(row.index[row]), axis=1),
+    }
+    return pd.DataFrame(columns).rename_axis("sector").reset_index()
+
+
+def pair_table(fit: "Fit") -> pd.DataFrame:
+    pairs = fit.to_frame()
+    columns = {"sector": pairs.sector_1, "with": pairs.sector_2, "gamma": pairs.gamma.map(number)}
+    if fit.interval != "none":
+        columns |= {"low": pairs.gamma_low.map(number), "high": pairs.gamma_high.map(number)}
+    columns |= {
+        "repaired": pairs.gamma_psd.map(number),
+        "asset corr.": pairs.asset_correlation.map(lambda value: number(value, 4)),
+        "periods": pairs.periods.map(str),
+    }
+    if fit.p_value_zero is not None:
+        columns["p(gamma=0)"] = pairs.p_value_zero.map(_p_value)
+        columns["p(gamma=1)"] = pairs.p_value_one.map(_p_value)
+    return pd.DataFrame(columns)
+
+
+TEXT_COLUMNS = ("sector", "with", "warnings", "method")
+
+
+def aligned(table: pd.DataFrame, text_columns: int = 0) -> str:
+    """Names to the left and numbers to the right."""
+    columns = []
+    for i, name in enumerate(table.columns):
+        cells = [name, *table.iloc[:, i]]
+        align = str.ljust if i < text_columns or name in TEXT_COLUMNS else str.rjust
+        width = max(map(len, cells))
+        columns.append([align(cell, width) for cell in cells])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def as_table(fit: "Fit") -> str:
+    parts = ["\n".join(settings_lines(fit)), aligned(sector_table(fit))]
+    if 2 < len(fit.gamma) <= _WIDEST_MATRIX:
+        matrix = fit.gamma.map(number)
+        matrix.columns = [s[:7] for s in matrix.columns]
+        matrix.insert(0, "gamma", matrix.index, allow_duplicates=True)
+        parts.append(aligned(matrix, 1))
+    return printable("\n\n".join([*parts, aligned(pair_table(fit)), repair_line(fit)]))
+
+
+def spreadsheet_text(name: str) -> str:
+    """With an apostrophe in front if a spreadsheet would make a formula, number or date of it."""
+    if re.fullmatch(r"[1-9]\d{0,10}|0", name):  # shown just as written
+        return name
+    changed = re.match(r"[=+\-@']|[\d.,:/ %$()-]+$|[\d.]+[eE][+-]?\d+$|(?i:true|false)$", name)
+    dated = looks_like_period(name) and re.search(r"(?i)[a-z]{3}", name)
+    return f"'{name}" if changed or dated else name
+
+
+def as_csv(fit: "Fit") -> str:
+    pairs = fit.to_frame()
+    for side in "12":
+        names = pairs[f"sector_{side}"]
+        pairs[f"p_{side}"], pairs[f"rho_{side}"] = names.map(fit.p), names.map(fit.rho)
+        pairs[f"sector_{side}"] = names.map(spreadsheet_text)
+    # Quoted names stay whole also where a spreadsheet splits at semicolons.
+    semicolons = any(";" in name for name in fit.gamma.index)
+    quoting = csv.QUOTE_NONNUMERIC if semicolons else csv.QUOTE_MINIMAL
+    return printable(pairs.to_csv(index=False, lineterminator="\n", quoting=quoting).rstrip())
+
+
+def _lists(values: pd.DataFrame | pd.Series | None) -> Any:
+    if values is None:
+        return None
+    return values.astype(object).where(values.notna(), None).to_numpy().tolist()
+
+
+def as_json(fit: "Fit") -> str:
+    arrays = "p rho gamma gamma_psd gamma_low gamma_high asset_correlation periods"
+    arrays += " p_value_zero p_value_one converged"
+    plain = ("repair_distance", "interval", "confidence_level", "draws", "seed", "warnings")
+    content = {"format": JSON_FORMAT, "method": fit.method, "sectors": fit.panel.sectors}
+    content |= {name: _lists(getattr(fit, name)) for name in arrays.split()}
+    content |= {name: getattr(fit, name) for name in plain}
+    return json.dumps(content, allow_nan=False, default=lambda scalar: scalar.item())
+
+
+def as_latex(fit: "Fit") -> str:
+    table = pair_table(fit)
+    lines = [rf"\begin{{tabular}}{{ll{'r' * (table.shape[1] - 2)}}}", r"\hline"]
+    for i, row in enumerate([table.columns, *table.to_numpy()]):
+        # The braces keep a name such as [a] or *a from joining the \\ before it.
+        cells = [cell.translate(str.maketrans(_LATEX)) for cell in row]
+        lines.append("{}" + " & ".join(cells) + (r" \\" if i else r" \\ \hline"))
+    return printable("\n".join([*lines, r"\hline", r"\end{tabular}"]))
+
+
+FORMATS = {"table": as_table, "csv": as_csv, "json": as_json, "latex": as_latex}

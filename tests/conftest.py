@@ -1,0 +1,54 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sectorcorr.model import Sector, simulate_pair
+from sectorcorr.report.explore import as_long, example_history
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def real():
+    """A folder of real histories, which the project may not redistribute."""
+    folder = ROOT.parent / "shared" / "data"
+    if not (folder / "peer_values.csv").exists():
+        pytest.skip("the real default histories are not beside this checkout")
+    return folder
+
+
+@pytest.fixture
+def history():
+    """Simulated: four sectors over 30 years, one of which starts late."""
+    return example_history(seed=1)
+
+
+@pytest.fixture
+def long_pair():
+    """Makes a simulated long table of two sectors, `a` and `b`."""
+
+    def make(T=30, n=1000, p=0.03, rho=0.1, gamma=0.5, seed=0):
+        sector = Sector(p, rho, np.full(T, n))
+        a, b = simulate_pair(sector, sector, gamma, rng=seed)
+        return as_long(a=a, b=b)
+
+    return make
+
+
+@pytest.fixture
+def with_sector():
+    """Adds a sector with the given counts to a long table."""
+
+    def add(frame, name, defaults, obligors=500):
+        periods = frame.period.unique()
+        new = {"period": periods, "sector": name, "obligors": obligors, "defaults": defaults}
+        return pd.concat([frame, pd.DataFrame(new)], ignore_index=True)
+
+    return add
