@@ -140,8 +140,10 @@ def test_the_tables_hold_the_models_joint_law(margin, gamma):
 def test_fast_draws_against_plain_ones_tails_included(sampler, parameters):
     cell = Cell(sampler, 1000, *parameters)
     source = _draw.source(cell)
-    fast = _draw.histories(source.draw(400, cell.generator(1)), cell, source.ticks_per_count)
-    plain = simulate_pair(cell.sector, cell.sector, cell.gamma, size=(400,), sampler=sampler, rng=1)
+    fast = _draw.histories(source.draw(1500, cell.generator(1)), cell, source.ticks_per_count)
+    plain = simulate_pair(
+        cell.sector, cell.sector, cell.gamma, size=(1500,), sampler=sampler, rng=1
+    )
     for weights in ((1, 0), (0, 1), (1, 1), (1, -1)):
         samples = [
             (weights[0] * a.defaults + weights[1] * b.defaults).ravel() for a, b in (fast, plain)

@@ -75,7 +75,9 @@ def test_large_sectors_against_the_normal_closed_form(n, gamma):
     assert curve.ml == pytest.approx(r, abs=2e-4)
     # The normal profile is -T log cosh(z - atanh r).
     half = np.arccosh(np.exp(1.96**2 / (2 * 17.5)))
-    assert curve.interval(1.96) == pytest.approx(np.tanh(np.arctanh(r) + [-half, half]), abs=2e-3)
+    assert curve.interval(1.96) == pytest.approx(
+        np.tanh(np.arctanh(r) + np.array([-half, half])), abs=2e-3
+    )
     assert fit_sector(a).sigma == pytest.approx(a.probit.std(), rel=1e-3)
     assert curve.p_value(1) < 1e-10
 

@@ -66,6 +66,9 @@ SAVED = {
         for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
     },
     "decomposed accent": CLEAN.replace("é", "e\u0301", 1),
+    "full width": CLEAN.replace("NA,310", "\uff2e\uff21,\uff1310"),
+    "one name in another case": CLEAN.replace("Café", "café.", 1),
+    "years with exponents": CLEAN.replace("2001,", "2.001E+03,"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -273,6 +276,8 @@ def test_impossible_data_names_its_row(row, message):
             "sector 'NA' needs",
         ),
         (b"PK\x03\x04 cut short", "xlsx"),
+        (CLEAN.encode() + b"2004,Caf\xe9,9,1", "line 11 is not utf-8"),
+        (CLEAN + "2004,N\0A,9,1", "line 11 holds a NUL"),
         (b"PAR1 cut short", "Parquet"),
         (b"\xd0\xcf\x11\xe0", "xls"),
     ],
@@ -300,6 +305,12 @@ SUMS = FRAME.groupby("period", as_index=False)[["obligors", "defaults"]].sum()
 def test_a_total_is_left_out_with_a_warning(content):
     with pytest.warns(EstimationWarning, match="Left out as (a )?total"):
         assert_same_as_clean(read(content))
+
+
+def test_names_alike_that_share_a_period_stay_apart():
+    with pytest.warns(EstimationWarning, match="different sectors.*'AA', 'Aa'"):
+        panel = read(HEAD + "1,AA,9,1\n1,Aa,8,1\n1,BB+,7,3\n2,BB-,9,1\n")
+    assert panel.sectors == ["AA", "Aa", "BB+", "BB-"]
 
 
 def test_sectors_can_be_chosen_and_ordered_and_a_total_kept():

@@ -32,7 +32,8 @@ FILE = (
 
 def test_the_columns_of_a_result():
     results = run_study(**SMALL, sampler=["exact", "approximate"])
-    names = "sampler T n p rho gamma estimator replicates undefined bias sd rmse min q05 q25 median q75 q95 max"
+    names = "sampler T n p rho gamma estimator replicates undefined bias sd rmse"
+    names += " min q05 q25 median q75 q95 max"
     assert list(results.columns[:19]) == names.split()
     assert list(results.estimator[:7]) == ["IMM", "IM2", "IM3", "MAD", "DMM", "MAX", "KEN"]
     assert len(results) == 2 * 8 * 7

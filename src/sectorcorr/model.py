@@ -57,7 +57,7 @@ class Sector(NamedTuple):
 def bivariate_normal_cdf(h: ArrayLike, k: ArrayLike, r: ArrayLike) -> Array:
     """Phi_2(h, k, r) for finite h and k, by Owen's T function."""
     # Owen's formula divides by h and k; a tiny value gives its limit at 0.
-    h, k = (np.where(np.equal(x, 0), 1e-150, x) for x in (h, k))
+    h, k = (np.where(np.abs(x) < 1e-150, 1e-150, x) for x in (h, k))
     r = np.asarray(r, dtype=float)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         root = np.sqrt((1 - r) * (1 + r))
@@ -65,7 +65,7 @@ def bivariate_normal_cdf(h: ArrayLike, k: ArrayLike, r: ArrayLike) -> Array:
             (ndtr(h) + ndtr(k)) / 2
             - owens_t(h, (k - r * h) / (h * root))
             - owens_t(k, (h - r * k) / (k * root))
-            - (h * k < 0) / 2
+            - ((h < 0) != (k < 0)) / 2
         )
     lowest, highest = np.maximum(ndtr(h) - ndtr(-k), 0), ndtr(np.minimum(h, k))
     return np.where(r >= 1, highest, np.where(r <= -1, lowest, np.clip(inside, lowest, highest)))

@@ -26,6 +26,8 @@ MOST_UNPACKED_BYTES = 100 * 2**20
 MOST_CELLS = 5_000_000
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+# Invisible marks go, and full-width letters and digits become the usual ones.
+_PLAIN_FORMS = {0xFEFF: None, 0x200B: None} | {c: c - 0xFEE0 for c in range(0xFF01, 0xFF5F)}
 _MARKS = [  # UTF-32's mark begins with UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
@@ -53,7 +55,7 @@ class Sheet(NamedTuple):
 def _cell(value: Any) -> str:
     if isinstance(value, str):
         if not value.isascii():
-            value = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", value))
+            value = unicodedata.normalize("NFC", value.translate(_PLAIN_FORMS))
         value = " ".join(value.split())
         # ="011" is how some exports keep a spreadsheet from making a number.
         return value[2:-1] if value.startswith('="') and value.endswith('"') else value
@@ -94,7 +96,9 @@ def _decode(content: bytes, encoding: str | None, log: Log) -> tuple[str, str]:
     except UnicodeError as error:
         start = getattr(error, "start", 0)
     line = content.count(b"\n", 0, start) + 1
-    if encoding or guess != "utf-8" or re.search(b"[\x81\x8d\x8f\x90\x9d]", content):
+    # Bytes that Windows-1252 lacks, or accents in UTF-8 elsewhere, rule that code page out.
+    unlikely = re.search(b"[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", content)
+    if encoding or guess != "utf-8" or unlikely:
         raise InputError(f"line {line} is not {encoding or guess} text: name it with --encoding")
     log.warnings.append(
         f"Line {line} is not UTF-8, so the file was read as Windows-1252. If a sector's name "
@@ -135,7 +139,11 @@ def _likely_delimiter(text: str) -> str:
 def from_text(content: bytes, options: Options, log: Log) -> Sheet:
     text, encoding = _decode(content, options.encoding, log)
     if "\0" in text:
-        raise InputError("not CSV, TSV, xlsx or Parquet; for unusual text, name it with --encoding")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"line {line} holds a NUL byte: the file is damaged, is not CSV, TSV, xlsx or "
+            "Parquet, or needs --encoding"
+        )
     text = text.lstrip("\ufeff").rstrip("\x1a")
     delimiter = "\t" if options.delimiter in ("tab", "\\t") else options.delimiter
     delimiter = delimiter or _likely_delimiter(text)

@@ -1,6 +1,5 @@
 """Find the header, and what each column holds."""
 
-import itertools
 import re
 import unicodedata
 from typing import NamedTuple
@@ -105,15 +104,20 @@ def _period_columns(names: list[str], options: Options) -> list[int]:
 
 def _measure(name: str, options: Options) -> tuple[str, str, int] | None:
     """Split a wide column's name into its sector and its role, by the longest role that fits."""
-    if len(name) > 200 or any(_is(role, name, options) for role in _MEASURES):
+    # Brackets hold a unit, as in "Retail rate (%)", or one of the two parts: "Defaults (Retail)".
+    brackets = re.fullmatch(r"(.+?) ?[(\[](?!(?:in )?(?:%|pct|bps?|#)[)\]])(.+)[)\]]", name)
+    if len(name) > 200 or (not brackets and any(_is(role, name, options) for role in _MEASURES)):
         return None
-    marks = list(re.finditer(r"[\s_.:|/-]+|(?<=[a-z])(?=[A-Z][a-z])", name))
-    splits = [(name[: m.start()], name[m.end() :]) for m in marks]
-    splits += [(name[m.end() :], name[: m.start()]) for m in marks]
-    splits = [(s[1:-1] if re.fullmatch(r"\(.*\)|\[.*\]", s) else s, word) for s, word in splits]
-    # "Energy total obligors" is rarer than the total "Grand total obligors".
-    splits = [s for s in splits if s[0] and not re.match(r"(?i)total\W|\(", s[1])]
-    splits = [s for s in splits if not re.search(r"\((?!\s*(in )?(%|pct|bps?|#|n)\s*\))", s[1])]
+    marks = re.finditer(r"[\s_.:|/-]+|(?<=[a-z])(?=[A-Z][a-z])", name)
+    halves = [(name[: mark.start()], name[mark.end() :]) for mark in marks]
+    halves = [(a, b) for a, b in halves if not re.search(r"\([^)]*$", a)]
+    halves += [(brackets[1], brackets[2])] if brackets else []
+    splits = [
+        (sector, word)
+        for sector, word in [*halves, *(pair[::-1] for pair in halves)]
+        # "Grand total obligors" belongs to "Grand total", and a sector's own brackets stay its own.
+        if sector and not re.match(r"(?i)total\W|[(\[]", word) and sector[0] not in "(["
+    ]
     fits = [(s, role, word) for s, word in splits for role in _MEASURES if _is(role, word, options)]
     for role, words in _GLUED.items():
         given = getattr(options, f"{role}_column")
@@ -205,15 +209,15 @@ def _layout(header: Row, body: list[Row], options: Options) -> Layout:
     )
 
 
-def _joined(upper: Row, lower: Row) -> Row:
+def _joined(upper: Row, lower: Row, options: Options) -> Row:
     """A header of two rows, where a merged cell above spans the columns to its right."""
-    spans: list[str] = list(itertools.accumulate(upper.cells, lambda left, cell: cell or left))
-    spans += spans[-1:] * (len(lower.cells) - len(spans))
-    names = [
-        f"{span} {lower.get(i)}" if lower.get(i) and i else lower.get(i) or upper.get(i)
-        for i, span in enumerate(spans)
-    ]
-    return Row(lower.place, [name.strip() for name in names])
+    corner = lower.get(0) or upper.get(0)
+    # pandas writes the name of the columns' level above the periods.
+    names, span = ["" if _is("sector", corner, options) else corner], upper.get(0)
+    for i in range(1, len(lower.cells)):
+        span = upper.get(i) or span
+        names.append(f"{span} {lower.get(i)}".strip() if lower.get(i) else upper.get(i))
+    return Row(lower.place, names)
 
 
 def find_layout(rows: list[Row], options: Options) -> Layout:
@@ -222,7 +226,7 @@ def find_layout(rows: list[Row], options: Options) -> Layout:
     for i, row in enumerate(rows[:_SEARCHED_ROWS]):
         headers = [row]
         if i and not any(re.fullmatch(r"[\d.,% ]+", cell) for cell in row.cells[:1]):
-            headers.append(_joined(rows[i - 1], row))
+            headers.append(_joined(rows[i - 1], row, options))
         for header in headers:
             try:
                 return _layout(header, rows[i + 1 :], options)

@@ -14,7 +14,7 @@ from sectorcorr.errors import InputError
 from sectorcorr.model import Array
 
 MOST_OBLIGORS = 10**9
-_MISSING = re.compile(r"(?i)|#?n[./ ]?a\.?|nan|<na>|null|none|missing|[-–—.?]+|\([dsx]\)")  # noqa: RUF001
+_MISSING = re.compile(r"(?i)|#?n[./ ]?a\.?|nan|<na>|#div/0!|null|none|missing|[-–—.?]+|\([dsx]\)")  # noqa: RUF001
 _SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}
 _FORMS = {
     mark: re.compile(
@@ -175,16 +175,15 @@ def defaults_from_rates(
         )
     units = sorted({unit or guess for unit, r in zip(stated, rate, strict=True) if r > 0})
     log.notes.append(f"Defaults are rate ({', '.join(units) or guess}) times obligors, rounded.")
-    if (odd := off_whole(scale)).any():
-        log.warnings.append(
-            f"{odd.sum():,} default rates give no whole number of defaults (first at "
-            f"{entries[int(odd.argmax())].place}) and were rounded. Check their unit, or supply counts."
-        )
-    elif (coarse := (step * obligors / scale > 1) & np.isfinite(rate)).any() and np.any(
-        np.abs((counts := rate * obligors / scale) - counts.round()) > 1e-6
+    counts = rate * obligors / scale
+    rounded = (np.abs(counts - counts.round()) > 1e-6).any()
+    for doubtful, why in (
+        (off_whole(scale), "give no whole number of defaults. Check their unit"),
+        (rounded & (step * obligors / scale > 1), "have too few digits to fix a count. Add digits"),
     ):
-        log.warnings.append(
-            f"{coarse.sum():,} default rates have too few digits to fix the number of defaults "
-            f"(first at {entries[int(coarse.argmax())].place}). Supply counts, or more digits."
-        )
-    return (rate * obligors / scale).round()
+        if doubtful.any():
+            first = entries[int(doubtful.argmax())].place
+            log.warnings.append(
+                f"{doubtful.sum():,} default rates (first at {first}) {why}, or supply counts."
+            )
+    return counts.round()

@@ -93,7 +93,9 @@ def parse(text: str, date_order: str, fiscal: bool = False, dotted: bool = False
                 return _dated(found.groupdict(), date_order, fiscal)
             except ValueError:
                 continue
-    if found := re.fullmatch(r"(?:(?:t|p|y|period|year)[ _]?)?(-?\d{1,9}(?:[.,]\d+)?)", text):
+    if found := re.fullmatch(
+        r"(?:(?:t|p|y|period|year)[ _]?)?(-?\d{1,9}(?:[.,]\d+(?:e\+0?\d)?)?)", text
+    ):
         number = float(found[1].replace(",", "."))
         return Period((number,), "period", f"{number:.15g}")
     return None

@@ -5,7 +5,6 @@ import os
 import re
 import sys
 import warnings
-from collections import Counter
 from typing import IO, Any, TypeAlias
 
 import pandas as pd
@@ -52,7 +51,7 @@ def _only_table(sheets: list[cells.Sheet], options: Options) -> tuple[cells.Shee
     return found[0]
 
 
-def _describe(layout: Layout) -> list[str]:
+def _describe(layout: Layout, log: Log) -> None:
     names, first = layout.header.cells, layout.groups[0]
     roles = {"period": " and ".join(repr(names[i]) for i in layout.period)}
     if layout.sector is not None:
@@ -60,14 +59,15 @@ def _describe(layout: Layout) -> list[str]:
     more = " and the like" if layout.sector is None else ""
     roles["obligors"] = repr(names[first.obligors]) + more
     roles["rate" if first.is_rate else "defaults"] = repr(names[first.events]) + more
-    notes = [
+    log.notes += [
         f"Layout: {'wide' if layout.sector is None else 'long'}; header: {layout.header.place}.",
         f"Columns: {', '.join(f'{role} = {name}' for role, name in roles.items())}.",
     ]
     used = {*layout.period, layout.sector, *(i for group in layout.groups for i in group[1:3])}
     if ignored := [repr(name) for i, name in enumerate(names) if name and i not in used]:
-        notes.append(f"Ignored: {listing(ignored, 'columns')}.")
-    return notes
+        log.notes.append(f"Ignored: {listing(ignored, 'columns')}.")
+    if totals := [name for name in ignored if "total" in name.lower()]:
+        log.warnings.append(f"Left out as totals: {listing(totals, 'columns')}.")
 
 
 def _without_gaps(records: pd.DataFrame, log: Log) -> pd.DataFrame:
@@ -121,7 +121,8 @@ def _read(source: Source, name: str, options: Options) -> Panel:
         content = _content(source)
         sheets = cells.from_bytes(content, options, log)
     sheet, layout = _only_table(sheets, options)
-    log.notes += [f"Read {name} as {sheet.name}.", *_describe(layout)]
+    log.notes.append(f"Read {name} as {sheet.name}.")
+    _describe(layout, log)
     records = _without_gaps(read_records(layout, sheet.delimiter, options, log), log)
     if not options.sectors and len(records):
         records = _without_totals(records, log)
@@ -132,12 +133,6 @@ def _read(source: Source, name: str, options: Options) -> Panel:
     sectors, periods = [s for s in order if s in present], list(records.period.unique())
     if len(sectors) < 2:
         raise InputError(f"a correlation needs two sectors with counts; found {sectors or 'none'}")
-    spellings = Counter(sector.casefold() for sector in sectors)
-    if alike := [sector for sector in sectors if spellings[sector.casefold()] > 1]:
-        log.warnings.append(
-            f"Read as different sectors, though only their case differs: {listing(alike, 'names')}."
-            " If they are one, spell them alike."
-        )
     log.notes += [
         f"Periods: {len(periods):,}, from {periods[0]} to {periods[-1]}.",
         f"Sectors: {listing(sectors, 'in all', 8)}.",

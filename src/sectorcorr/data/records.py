@@ -72,6 +72,21 @@ def _check_size(what: str, count: int, most: int) -> None:
         raise InputError(f"more than {most:,} {what}, which is the limit")
 
 
+def _one_spelling(records: pd.DataFrame, log: Log) -> pd.Series:
+    """Names that differ only in case, spaces or dots are one sector, unless they share a period."""
+    names = records.sector
+    key = names.map({name: re.sub(r"(?<!\d)[ ._]", "", name.casefold()) for name in names.unique()})
+    for _, group in records[names.groupby(key).transform("nunique") > 1].groupby(key):
+        spellings, one = sorted(group.sector.unique()), group.period.is_unique
+        log.warnings.append(
+            f"Read as {'one sector' if one else 'different sectors, as they share a period'}: "
+            f"{listing([repr(name) for name in spellings], 'names')}. Check the spelling."
+        )
+        if one:
+            names = names.mask(names.isin(spellings), group.sector.mode()[0])
+    return names
+
+
 def _check_counts(records: pd.DataFrame) -> None:
     for row in records[records.defaults > records.obligors].head(1).itertuples():
         raise InputError(
@@ -130,5 +145,6 @@ def read_records(layout: Layout, delimiter: str, options: Options, log: Log) -> 
         [(place, periods[t].label, sector, rank[periods[t]]) for place, t, sector in labels],
         columns=["place", "period", "sector", "rank"],
     ).assign(obligors=obligors, defaults=defaults)
+    records["sector"] = _one_spelling(records, log)
     _check_counts(records)
     return records.sort_values("rank", kind="stable").drop(columns="rank")

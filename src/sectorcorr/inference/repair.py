@@ -43,5 +43,4 @@ def repair(gamma: Array) -> tuple[Array, Array]:
         kept[undefined.argmax()] = False
     repaired, block = np.full(gamma.shape, np.nan), np.ix_(kept, kept)
     repaired[block] = nearest_correlation(gamma[block])
-    np.fill_diagonal(repaired, 1)
     return repaired, kept

@@ -3,15 +3,16 @@
 python -m sectorcorr.pipeline.execute NOTEBOOK OUTPUT [NAME=VALUE ...]
 """
 
-import contextlib
 import os
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import papermill
 import yaml
+from traitlets.config import Config
 
 from sectorcorr.files import write_text
 
@@ -40,9 +41,16 @@ def execute(source: Path, output: Path, parameters: dict[str, Any]) -> None:
     if unknown := [name for name in parameters if name not in known]:
         sys.exit(f"{source} has no parameter {unknown[0]!r}; it has {', '.join(known)}")
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
-    with contextlib.redirect_stdout(sys.stderr):
+    with tempfile.TemporaryDirectory() as folder:
+        # Private sockets, where the system has them, in place of unencrypted TCP.
+        sockets = {"transport": "ipc", "ip": f"{folder}/kernel"} if os.name == "posix" else {}
         notebook = papermill.execute_notebook(
-            str(source), None, parameters, progress_bar=False, stderr_file=sys.stderr
+            str(source),
+            None,
+            parameters,
+            progress_bar=False,
+            stderr_file=sys.stderr,
+            config=Config(KernelManager=sockets),
         )
     _strip(notebook)
     write_text(output, nbformat.writes(notebook) + "\n")
