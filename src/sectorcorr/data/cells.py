@@ -203,7 +203,7 @@ def from_frame(frame: pd.DataFrame, name: str = "a table") -> Sheet:
     columns += [frame.iloc[:, i] for i in range(frame.shape[1])]
     body = zip(*(column.tolist() for column in columns), strict=True)
     places = (f"row {i} (index {label})" for i, label in enumerate(frame.index, 1))
-    top = ("the header", [*(frame.index.names[i] for i in levels), *header])
+    top = ("the column names", [*(frame.index.names[i] for i in levels), *header])
     return Sheet(name, _rows(itertools.chain([top], zip(places, body, strict=False))))
 
 

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from sectorcorr.estimators import METHODS
 from sectorcorr.model import History, Sector, draw_history
-from sectorcorr.report.style import Figure, look, panels
+from sectorcorr.report.style import Figure, box, panels
 
 
 def example_history(seed: int) -> pd.DataFrame:
@@ -81,9 +81,7 @@ def sampling_spread(estimates: pd.DataFrame, gamma: float) -> Figure:
     )
     figure, (ax,) = panels(title, size=(11, 4))
     for x, name in enumerate(estimates):
-        q05, q25, median, q75, q95 = estimates[name].quantile([0.05, 0.25, 0.5, 0.75, 0.95])
-        ax.vlines(x, [q05, q25], [q95, q75], color=look(name)["color"], linewidth=[1.5, 12])
-        ax.plot(x, median, "o", color="white", markeredgecolor=look(name)["color"])
+        box(ax, x, name, estimates[name].quantile([0.05, 0.25, 0.5, 0.75, 0.95]))
     ax.axhline(gamma, color="black", linestyle="--", linewidth=0.8)
     ax.set_xticks(range(estimates.shape[1]), estimates.columns, fontsize=9)
     ax.set_ylabel("estimate")

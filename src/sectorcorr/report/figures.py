@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgb
 
-from sectorcorr.report.style import SYMBOLS, Figure, legend_below, lines_by_level, look, panels
+from sectorcorr.report.style import SYMBOLS, Figure, box, legend_below, lines_by_level, look, panels
 from sectorcorr.report.tables import ROUNDING, TABLE_2_GAMMA, by_level
 from sectorcorr.study.grid import PARAMETERS
 
@@ -50,10 +50,8 @@ def spread(results: pd.DataFrame, T: int = 25, p: float = 0.02, rho: float = 0.0
     for ax, (gamma, n) in zip(axes, cells, strict=True):
         cell = chosen[(chosen.gamma == gamma) & (chosen.n == n)]
         for x, row in enumerate(cell.itertuples()):
-            colour = look(row.estimator)["color"]
-            ax.plot([x, x], [row.min, row.max], "_", color=colour)
-            ax.vlines(x, [row.q05, row.q25], [row.q95, row.q75], color=colour, linewidth=[1.5, 12])
-            ax.plot(x, row.median, "o", color="white", markeredgecolor=colour)
+            ax.plot([x, x], [row.min, row.max], "_", color=look(row.estimator)["color"])
+            box(ax, x, row.estimator, [row.q05, row.q25, row.median, row.q75, row.q95])
         ax.axhline(gamma, color="black", linestyle="--", linewidth=0.8)
         ax.set_xticks(range(len(cell)), cell.estimator)
         ax.set_title(rf"$\gamma$ = {gamma}, $n$ = {n}")

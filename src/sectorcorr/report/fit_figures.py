@@ -25,11 +25,12 @@ def _short(name: str, most: int = 26) -> str:
 
 def rates(panel: Panel) -> Figure:
     sectors, periods = panel.sectors[:_MOST_RATE_PANELS], panel.obligors.index
-    columns = min(len(sectors), 3 if len(sectors) <= 9 else 4 if len(sectors) <= 24 else 6)
-    rows = math.ceil(len(sectors) / columns)
+    count = len(sectors)
+    columns = next((c for most, c in ((2, 2), (3, 3), (4, 2), (9, 3), (24, 4)) if count <= most), 6)
+    rows = math.ceil(count / columns)
     title = "Default rates over time, each sector on its own scale"
-    if len(sectors) < len(panel.sectors):
-        title += f" (the first {len(sectors)} sectors)"
+    if count < len(panel.sectors):
+        title += f" (the first {count} sectors)"
     figure, axes = panels(title, rows, columns, (11, 1.2 + rows * (1.8 if columns < 4 else 1.2)))
     ticks = np.unique(np.linspace(0, len(periods) - 1, 3 if columns < 6 else 2).round().astype(int))
     for ax, sector in zip(axes, sectors, strict=False):
@@ -40,7 +41,7 @@ def rates(panel: Panel) -> Figure:
         ax.set(xlim=(-0.5, len(periods) - 0.5), ylim=(0, 1.08 * np.nanmax(rate) or 0.01))
         ax.yaxis.set(major_locator=MaxNLocator(3), major_formatter=PercentFormatter(1))
         ax.tick_params(labelsize=7)
-    for ax in axes[len(sectors) :]:
+    for ax in axes[count:]:
         ax.remove()
     return figure
 
@@ -48,7 +49,7 @@ def rates(panel: Panel) -> Figure:
 def _heat_map(ax: Any, matrix: pd.DataFrame) -> None:
     size, names = len(matrix), [_short(name) for name in matrix.index]
     colours = colormaps["RdBu_r"].with_extremes(bad="#bbbbbb")
-    image = ax.imshow(matrix, cmap=colours, vmin=-1, vmax=1)
+    image = ax.imshow(matrix, cmap=colours, vmin=-1, vmax=1, aspect="auto")  # fixed clips names
     style = {"fontsize": min(9, 520 / size), "parse_math": False}
     ax.set_xticks(
         range(size), names, rotation=90 if size > 6 or len(max(names, key=len)) > 8 else 0, **style
@@ -64,7 +65,7 @@ def _heat_map(ax: Any, matrix: pd.DataFrame) -> None:
 
 def heat_map(fit: "Fit") -> Figure:
     side = min(4 + 0.35 * len(fit.gamma), 11)
-    figure, (ax,) = panels(f"Pairwise correlations ({fit.method})", size=(side + 0.8, side))
+    figure, (ax,) = panels(f"Pairwise correlations ({fit.method})", size=(side + 1.2, side))
     _heat_map(ax, fit.gamma)
     return figure
 

@@ -1,6 +1,7 @@
 """One look for all figures."""
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -67,6 +68,13 @@ def lines_by_level(ax: Any, table: Any) -> None:
         ax.plot(table[estimator].to_numpy(), label=estimator, linewidth=1.3, **look(estimator))
     labels = [level if isinstance(level, str) else f"{level:g}" for level in table.index]
     ax.set_xticks(range(len(table)), labels, fontsize=8)
+
+
+def box(ax: Any, x: int, estimator: str, quantiles: Sequence[float]) -> None:
+    """A box from the 5%, 25%, 50%, 75% and 95% quantiles."""
+    (q05, q25, median, q75, q95), colour = quantiles, look(estimator)["color"]
+    ax.vlines([x, x], [q05, q25], [q95, q75], color=colour, linewidth=[1.5, 12])
+    ax.plot(x, median, "o", color="white", markeredgecolor=colour)
 
 
 def legend_below(figure: Figure, *axes: Any) -> None:
