@@ -44,8 +44,16 @@ class Paper(Output):
     def beside_print(self, number: int, sampler: str) -> pd.DataFrame:
         """Each entry as: ours (its Monte Carlo error) / published."""
         chosen = self.comparison[self.comparison.sampler == sampler]
-        entry = chosen.apply(lambda r: f"{r.value:.4f} ({r.se:.4f}) / {r.published:.3f}", axis=1)
+        entry = chosen.apply(lambda r: f"{r.value:.4f} ({r.se:.5f}) / {r.published:.3f}", axis=1)
         return tables.layout(chosen.assign(entry=entry), number, "entry")
+
+    def bias_row(self, T: int, sampler: str) -> pd.DataFrame:
+        """A row of Table 2 against the print, with the Monte Carlo error of one of its cells."""
+        row = self.comparison.query(
+            f"sampler == @sampler and statistic == 'bias' and parameter == 'T' and level == '{T}'"
+        ).set_index("estimator")[["value", "published", "distance", "se"]]
+        cells = self.of(sampler).query(f"T == {T} and gamma == {tables.TABLE_2_GAMMA}")
+        return row.assign(se_of_one_cell=cells.groupby("estimator").bias_se.mean()).round(4)
 
     def summary(self) -> str:
         self.text(

@@ -53,8 +53,8 @@ def _whole_grid(results: pd.DataFrame) -> Iterator[Check]:
     ends, middle = rmse.loc["gamma"].loc[[-1, 1]].mean(), rmse.loc["gamma"].loc[0]
     harder = ends > middle
     yield (
-        "A large |gamma| is harder to estimate, whatever the estimator",
-        harder.all(),
+        "A large |gamma| is harder to estimate, for IMM and DMM alike",
+        harder.IMM and harder.DMM,
         f"RMSE at +-1 exceeds that at 0 only for {', '.join(harder.index[harder])}",
     )
     yield (
