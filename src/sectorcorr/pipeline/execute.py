@@ -51,6 +51,8 @@ def execute(source: Path, output: Path, parameters: dict[str, Any]) -> None:
             progress_bar=False,
             stderr_file=sys.stderr,
             config=Config(KernelManager=sockets),
+            # Jupyter ends a kernel with an interrupt, which the kernel may log as an error.
+            extra_arguments=["--log-level=CRITICAL"],
         )
     _strip(notebook)
     write_text(output, nbformat.writes(notebook) + "\n")
