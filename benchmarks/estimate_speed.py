@@ -63,7 +63,11 @@ def main():
         lambda: sectorcorr.estimate(panel, "ml"),
         lambda: multi_cohort_mle(*counts),
     )
-    print(f"The ml fit alone: {1000 * seconds(lambda: METHODS['ml'].function(a, b)):.1f} ms")
+    compare(
+        "The ml fit alone, against pyAssetCorr",
+        lambda: METHODS["ml"].function(a, b),
+        lambda: multi_cohort_mle(*counts),
+    )
 
 
 if __name__ == "__main__":

@@ -42,6 +42,7 @@ stages:
       - outputs/beyond/contamination.parquet
       - outputs/beyond/serial.parquet
       - outputs/beyond/intervals.parquet
+      - src/sectorcorr/pipeline/paper.py
       - src/sectorcorr/report/beyond_figures.py
       - src/sectorcorr/report/beyond_tables.py
       - src/sectorcorr/report/figures.py
