@@ -60,4 +60,7 @@ def execute(source: Path, output: Path, parameters: dict[str, Any]) -> None:
 
 if __name__ == "__main__":
     pairs = (argument.partition("=") for argument in sys.argv[3:])
-    execute(Path(sys.argv[1]), Path(sys.argv[2]), {k: yaml.safe_load(v) for k, _, v in pairs})
+    try:
+        execute(Path(sys.argv[1]), Path(sys.argv[2]), {k: yaml.safe_load(v) for k, _, v in pairs})
+    except KeyboardInterrupt:
+        sys.exit("\nStopped. The same command goes on from the simulations that were finished.")
