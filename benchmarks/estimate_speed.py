@@ -43,8 +43,8 @@ def plain_interval():
     return np.quantile(estimates, [0.025, 0.975])
 
 
-def compare(title, ours, theirs):
-    mine, other = seconds(ours), seconds(theirs)
+def compare(title, ours, other):
+    mine = seconds(ours)
     print(f"{title}: {1000 * mine:.1f} ms against {1000 * other:,.0f} ms, ratio {other / mine:.0f}")
 
 
@@ -56,17 +56,18 @@ def main():
     compare(
         "estimate(), DMM with a 1,000-draw interval, against a SciPy loop",
         lambda: sectorcorr.estimate(panel, "dmm", rng=1),
-        plain_interval,
+        seconds(plain_interval),
     )
+    peer = seconds(lambda: multi_cohort_mle(*counts))
     compare(
         "estimate(), ml with its interval and tests, against pyAssetCorr",
         lambda: sectorcorr.estimate(panel, "ml"),
-        lambda: multi_cohort_mle(*counts),
+        peer,
     )
     compare(
         "The ml fit alone, against pyAssetCorr",
         lambda: METHODS["ml"].function(a, b),
-        lambda: multi_cohort_mle(*counts),
+        peer,
     )
 
 

@@ -39,9 +39,9 @@ def ours(cell):
     return REPLICATES
 
 
-def drawing(cell, panels=DRAWN):
-    simulate_pair(cell.sector, cell.sector, cell.gamma, size=(panels,), rng=1)
-    return panels
+def drawing(cell):
+    simulate_pair(cell.sector, cell.sector, cell.gamma, size=(DRAWN,), rng=1)
+    return DRAWN
 
 
 def literal(cell):
