@@ -49,6 +49,7 @@ def test_the_full_results_against_the_published_tables(full):
     missed = approximate[approximate.distance.abs() > 0.002]
     key = ["table", "parameter", "level", "statistic", "estimator"]
     assert missed[key].to_numpy().tolist() == [[2, "T", "25", "bias", "MAD"]]
+    assert missed.distance.abs().round(4).tolist() == [0.0022]
     # The same check must fail where the model really differs from the print.
     assert not comparison[comparison.sampler == "exact"].explained.all()
 

@@ -67,8 +67,8 @@ def test_the_census_sectors_run_with_every_method(real, method):
 
 
 # Industry 483 shows no variance beyond binomial noise, which leaves its likelihood flat.
-@pytest.mark.parametrize(("method", "left_out"), [("imm", []), ("bayes", ["483"])])
-def test_86_industries_give_a_valid_matrix_and_a_few_warnings(real, method, left_out):
+@pytest.mark.parametrize(("method", "left_out", "most"), [("imm", [], 6), ("bayes", ["483"], 7)])
+def test_86_industries_give_a_valid_matrix_and_a_few_warnings(real, method, left_out, most):
     result = fit(real, INDUSTRIES, method)
     pairwise, repaired = (
         matrix.drop(index=left_out, columns=left_out) for matrix in (result.gamma, result.gamma_psd)
@@ -76,4 +76,4 @@ def test_86_industries_give_a_valid_matrix_and_a_few_warnings(real, method, left
     assert len(result.gamma) == 86
     assert np.linalg.eigvalsh(pairwise)[0] < 0 < np.linalg.eigvalsh(repaired)[0]
     assert any("serial correlation" in message for message in result.warnings)
-    assert len(result.warnings) <= 8
+    assert len(result.warnings) <= most
