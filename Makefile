@@ -38,7 +38,7 @@ lab: $(READY)
 
 notebooks: $(READY)  ## renew the outputs that nbval compares
 	for notebook in notebooks/*.ipynb; do \
-		TQDM_DISABLE=1 $(BIN)/python -m sectorcorr.pipeline.execute $$notebook $$notebook || exit 1; \
+		TQDM_DISABLE=1 $(BIN)/python -m sectorcorr.research.execute $$notebook $$notebook || exit 1; \
 	done
 
 pins: $(READY)

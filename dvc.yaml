@@ -8,7 +8,7 @@ stages:
       sampler: ${sampler}
       T: ${T}
     cmd: >-
-      python -m sectorcorr.pipeline.execute notebooks/stratum.ipynb
+      python -m sectorcorr.research.execute notebooks/stratum.ipynb
       outputs/quick/strata/${item.sampler}_T_${item.T}.ipynb
       profile=quick parameter=T level=${item.T} sampler=${item.sampler} save=true
     deps:
@@ -18,7 +18,7 @@ stages:
       - src/sectorcorr/estimators/indirect.py
       - src/sectorcorr/estimators/robust.py
       - src/sectorcorr/study
-      - src/sectorcorr/pipeline/strata.py
+      - src/sectorcorr/research/strata.py
     params:
       - params/paper_grid.yaml: [n, p, rho, gamma]
       - params/quick.yaml: [grid, replicates, seed]
@@ -26,10 +26,10 @@ stages:
       - outputs/quick/strata/${item.sampler}_T_${item.T}.parquet
       - outputs/quick/strata/${item.sampler}_T_${item.T}.ipynb
   results:
-    cmd: python -m sectorcorr.pipeline.strata quick
+    cmd: python -m sectorcorr.research.strata quick
     deps:
       - outputs/quick/strata
-      - src/sectorcorr/pipeline/strata.py
+      - src/sectorcorr/research/strata.py
     params:
       - params/paper_grid.yaml: [T]
       - params/quick.yaml: [sampler]
@@ -37,17 +37,17 @@ stages:
       - outputs/quick/results.parquet
   paper:
     cmd: >-
-      python -m sectorcorr.pipeline.execute notebooks/paper.ipynb outputs/quick/paper.ipynb
+      python -m sectorcorr.research.execute notebooks/paper.ipynb outputs/quick/paper.ipynb
       profile=quick save=true
     deps:
       - outputs/quick/results.parquet
       - notebooks/paper.ipynb
       - reference/published_tables.csv
-      - src/sectorcorr/pipeline/paper.py
-      - src/sectorcorr/report/conclusions.py
-      - src/sectorcorr/report/figures.py
+      - src/sectorcorr/research/paper/notebook.py
+      - src/sectorcorr/research/paper/conclusions.py
+      - src/sectorcorr/research/paper/figures.py
       - src/sectorcorr/report/style.py
-      - src/sectorcorr/report/tables.py
+      - src/sectorcorr/research/paper/tables.py
     outs:
       - outputs/quick/paper.ipynb
       - outputs/quick/report

@@ -12,7 +12,7 @@ import numpy as np
 
 import sectorcorr
 from sectorcorr.model import Sector, draw_history
-from sectorcorr.report.explore import as_long
+from sectorcorr.research.explore import as_long
 
 
 def study(T, replicates, cells):

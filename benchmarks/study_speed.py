@@ -9,7 +9,7 @@ import numpy as np
 from sectorcorr import run_study
 from sectorcorr.estimators import concordance, direct, indirect, robust
 from sectorcorr.model import simulate_pair
-from sectorcorr.pipeline import paths
+from sectorcorr.research import paths
 from sectorcorr.study.cell import simulate_cell
 from sectorcorr.study.grid import PARAMETERS, Cell, load_study
 from sectorcorr.study.summary import summarise

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sectorcorr.model import Sector, simulate_pair
-from sectorcorr.report.explore import as_long, example_history
+from sectorcorr.research.explore import as_long, example_history
 
 ROOT = Path(__file__).parent.parent
 

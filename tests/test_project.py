@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 from sectorcorr import run_study
-from sectorcorr.pipeline.execute import execute
+from sectorcorr.research.execute import execute
 from sectorcorr.study.store import PACKAGE, STUDY_SOURCES
 
 

@@ -2,9 +2,9 @@
 stages:
   grid:
     wdir: ../..
-    cmd: python -m sectorcorr.beyond.grid
+    cmd: python -m sectorcorr.research.beyond.grid
     deps:
-      - src/sectorcorr/beyond/grid.py
+      - src/sectorcorr/research/beyond/grid.py
       - src/sectorcorr/model.py
       - src/sectorcorr/estimators
       - src/sectorcorr/study
@@ -18,13 +18,13 @@ stages:
     foreach: [users, contamination, serial, intervals]
     do:
       wdir: ../..
-      cmd: python -m sectorcorr.beyond.random_panels ${item}
+      cmd: python -m sectorcorr.research.beyond.random_panels ${item}
       deps:
-        - src/sectorcorr/beyond/random_panels.py
+        - src/sectorcorr/research/beyond/random_panels.py
         - src/sectorcorr/model.py
         - src/sectorcorr/estimators
-        - src/sectorcorr/inference/bootstrap.py
-        - src/sectorcorr/inference/pair.py
+        - src/sectorcorr/analysis/bootstrap.py
+        - src/sectorcorr/analysis/pair.py
       params:
         - params/beyond_random.yaml: [seed, design, "studies.${item}"]
       outs:
@@ -33,7 +33,7 @@ stages:
   notebook:
     wdir: ../..
     cmd: >-
-      python -m sectorcorr.pipeline.execute notebooks/beyond.ipynb outputs/beyond/beyond.ipynb
+      python -m sectorcorr.research.execute notebooks/beyond.ipynb outputs/beyond/beyond.ipynb
       save=true
     deps:
       - notebooks/beyond.ipynb
@@ -42,12 +42,12 @@ stages:
       - outputs/beyond/contamination.parquet
       - outputs/beyond/serial.parquet
       - outputs/beyond/intervals.parquet
-      - src/sectorcorr/pipeline/paper.py
-      - src/sectorcorr/report/beyond_figures.py
-      - src/sectorcorr/report/beyond_tables.py
-      - src/sectorcorr/report/figures.py
+      - src/sectorcorr/research/paper/notebook.py
+      - src/sectorcorr/research/beyond/figures.py
+      - src/sectorcorr/research/beyond/tables.py
+      - src/sectorcorr/research/paper/figures.py
       - src/sectorcorr/report/style.py
-      - src/sectorcorr/report/tables.py
+      - src/sectorcorr/research/paper/tables.py
     outs:
       - outputs/beyond/beyond.ipynb:
           cache: false

@@ -9,7 +9,7 @@ stages:
       T: ${T}
     wdir: ../..
     cmd: >-
-      python -m sectorcorr.pipeline.execute notebooks/stratum.ipynb
+      python -m sectorcorr.research.execute notebooks/stratum.ipynb
       outputs/full/strata/${item.sampler}_T_${item.T}.ipynb
       profile=full parameter=T level=${item.T} sampler=${item.sampler} save=true
     deps:
@@ -19,7 +19,7 @@ stages:
       - src/sectorcorr/estimators/indirect.py
       - src/sectorcorr/estimators/robust.py
       - src/sectorcorr/study
-      - src/sectorcorr/pipeline/strata.py
+      - src/sectorcorr/research/strata.py
     params:
       - params/paper_grid.yaml: [n, p, rho, gamma]
       - params/full.yaml: [grid, replicates, seed]
@@ -28,10 +28,10 @@ stages:
       - outputs/full/strata/${item.sampler}_T_${item.T}.ipynb
   results:
     wdir: ../..
-    cmd: python -m sectorcorr.pipeline.strata full
+    cmd: python -m sectorcorr.research.strata full
     deps:
       - outputs/full/strata
-      - src/sectorcorr/pipeline/strata.py
+      - src/sectorcorr/research/strata.py
     params:
       - params/paper_grid.yaml: [T]
       - params/full.yaml: [sampler]
@@ -41,17 +41,17 @@ stages:
   paper:
     wdir: ../..
     cmd: >-
-      python -m sectorcorr.pipeline.execute notebooks/paper.ipynb outputs/full/paper.ipynb
+      python -m sectorcorr.research.execute notebooks/paper.ipynb outputs/full/paper.ipynb
       profile=full save=true
     deps:
       - outputs/full/results.parquet
       - notebooks/paper.ipynb
       - reference/published_tables.csv
-      - src/sectorcorr/pipeline/paper.py
-      - src/sectorcorr/report/conclusions.py
-      - src/sectorcorr/report/figures.py
+      - src/sectorcorr/research/paper/notebook.py
+      - src/sectorcorr/research/paper/conclusions.py
+      - src/sectorcorr/research/paper/figures.py
       - src/sectorcorr/report/style.py
-      - src/sectorcorr/report/tables.py
+      - src/sectorcorr/research/paper/tables.py
     outs:
       - outputs/full/paper.ipynb:
           cache: false

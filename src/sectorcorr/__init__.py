@@ -2,12 +2,17 @@
 
 from importlib.metadata import version as _version
 
+from sectorcorr import _moved
+from sectorcorr.analysis.estimation import estimate
+from sectorcorr.analysis.fit import Fit
+from sectorcorr.analysis.planning import plan
+from sectorcorr.data.example import example_panel
 from sectorcorr.data.panel import Panel
 from sectorcorr.data.read import read_panel
 from sectorcorr.errors import EstimationWarning, InputError
-from sectorcorr.fit import Fit, estimate
-from sectorcorr.planning import plan
 from sectorcorr.study.runner import run_study
+
+_moved.install()
 
 __version__ = _version("sectorcorr")
 
@@ -18,6 +23,7 @@ __all__ = [
     "InputError",
     "Panel",
     "estimate",
+    "example_panel",
     "plan",
     "read_panel",
     "run_study",

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import sectorcorr
-from sectorcorr import planning
+from sectorcorr.analysis import planning
+from sectorcorr.analysis.estimation import Fit, compare
+from sectorcorr.analysis.pair import INTERVALS
 from sectorcorr.data.options import CHOICES, Options
 from sectorcorr.data.panel import Panel
 from sectorcorr.errors import EstimationWarning, InputError
 from sectorcorr.estimators import DEFAULT, METHODS, method_name
 from sectorcorr.files import write_text
-from sectorcorr.fit import Fit, compare
-from sectorcorr.inference.pair import INTERVALS
 from sectorcorr.report import plan_text, text
 
 _FILE = "CSV, TSV, xlsx or Parquet; - for standard input"

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from sectorcorr.data.cells import Row
 from sectorcorr.data.options import Options
-from sectorcorr.data.panel import listing
-from sectorcorr.errors import InputError
+from sectorcorr.errors import InputError, listing
 
 _SEARCHED_ROWS = 60
 _UNITS = r"\(.*?\)|\[.*?\]|\bin\s*%|%|(?<![a-z])(in )?(pct|percent|bps?)$"

@@ -1,6 +1,5 @@
 """A validated history of default counts."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,14 +7,6 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr.model import History
-
-
-def listing(items: Sequence[object], plural: str, most: int = 6) -> str:
-    """A few items by name, and how many there are if that is not all."""
-    shown = ", ".join(map(str, items[:most]))
-    if len(items) <= most:
-        return shown
-    return f"{len(items):,} {plural} ({shown} and {len(items) - most:,} more)"
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -12,9 +12,9 @@ import pandas as pd
 from sectorcorr.data import cells
 from sectorcorr.data.header import Layout, NoHeader, find_layout
 from sectorcorr.data.options import Log, Options
-from sectorcorr.data.panel import Panel, listing
+from sectorcorr.data.panel import Panel
 from sectorcorr.data.records import read_records
-from sectorcorr.errors import EstimationWarning, InputError
+from sectorcorr.errors import EstimationWarning, InputError, listing
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 

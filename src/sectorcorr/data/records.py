@@ -10,9 +10,8 @@ from sectorcorr.data.cells import Row
 from sectorcorr.data.header import Layout, is_total
 from sectorcorr.data.numbers import Entry, defaults_from_rates, holds_number, read_numbers
 from sectorcorr.data.options import Log, Options
-from sectorcorr.data.panel import listing
 from sectorcorr.data.periods import looks_like_period, read_periods
-from sectorcorr.errors import InputError
+from sectorcorr.errors import InputError, listing
 
 MOST_SECTORS = 1_000
 MOST_PERIODS = 5_000

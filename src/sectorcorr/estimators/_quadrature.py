@@ -1,238 +1,203 @@
-"""The pair's log-likelihood by adaptive Gauss-Hermite quadrature, and Newton's method on it.
+"""A pair's log-likelihood and its derivatives, by adaptive Gauss-Hermite quadrature.
 
-The probits are x = mu + a Y1 and x~ = mu~ + b Y1 + c Y2, with independent standard normal Y1 and
-Y2. In theta = (mu, a, mu~, b, c) the likelihood is smooth everywhere: gamma = +-1 is c = 0.
-
-A row of `counts` is (d, n - d, d~, n~ - d~, number of such periods); the same row of `rules` picks
-the quadrature rules for Y1 and Y2. One sector alone is a pair whose second sector has no obligors.
-
-numba's cache sees changes to one file only, so all that the compiled functions use is here.
+The two probits are x1 = mu1 + a Y1 and x2 = mu2 + b Y1 + c Y2, with independent standard normal
+Y1 and Y2. In theta = (mu1, a, mu2, b, c) the likelihood is smooth everywhere: gamma = +-1 is just
+c = 0. One sector alone is a pair whose second sector has no obligors.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
-from scipy.special import log_ndtr
 
+from sectorcorr._jit import compiled
+from sectorcorr.estimators._binomial import binomial
 from sectorcorr.model import Array
 
-_SIZES = np.array([1, 5, 7, 10, 14, 20, 32, 64, 128])
-FINEST = len(_SIZES) - 1
-_REACH, _KNOTS = 16, 32
+MU1, A, MU2, B, C = range(5)  # places in theta, its gradient and its Hessian
+THETA_SIZE = 5
 
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+# One record for each distinct period. A name ends in the number of its sector or factor.
+PERIOD = np.dtype(
+    [
+        *((name, float) for name in ("defaults1", "survivors1", "defaults2", "survivors2")),
+        ("repeats", float),  # how many periods have these counts
+        *((name, np.uint64) for name in ("rule1", "rule2")),  # places in NODES
+        *((name, float) for name in ("mode1", "mode2")),  # the likeliest probits, as last found
+        ("log_likelihood", float),  # of one such period, as last computed
+    ]
+)
+NODES = np.array([1, 5, 7, 10, 14, 20, 32, 64, 128])  # of each rule
+
+_MODE_STEPS = 100
+_LONGEST_MODE_STEP = 0.5  # in probits; far from the mode, Newton's step overshoots
+_MODE_TOLERANCE = 0.01  # the mode only centres the rule, and the last step is still taken
+
+_kernel = compiled("estimators/_binomial.py", error_model="numpy", fastmath={"contract"})
+_step = compiled(error_model="numpy", fastmath={"contract"}, inline="always")
 
 
-def _hermite_rules() -> Array:
-    """Nodes z and log weights for integrals over dz / sqrt(2 pi)."""
-    rules = np.zeros((len(_SIZES), _SIZES[-1], 2))
-    for rule, size in zip(rules, _SIZES, strict=True):
+def _hermite_rules() -> tuple[Array, Array]:
+    """For each rule, the nodes z and log weights for integrals over dz / sqrt(2 pi)."""
+    nodes, log_weights = np.zeros((2, len(NODES), NODES[-1]))
+    for rule, size in enumerate(NODES):
         z, weight = np.polynomial.hermite_e.hermegauss(size)
-        rule[:size] = np.column_stack([z, np.log(weight / weight.sum()) + z * z / 2])
-    return rules
+        nodes[rule, :size], log_weights[rule, :size] = z, np.log(weight / weight.sum()) + z * z / 2
+    return nodes, log_weights
 
 
-def _taylor_table() -> Array:
-    """Quintic Taylor coefficients of log Phi(x) and log Phi(-x), good to about 1e-14."""
-    x = np.arange(-_REACH * _KNOTS, _REACH * _KNOTS + 1) / _KNOTS
-    # The derivative m = phi / Phi solves m' = -m (x + m), which gives its series term by term.
-    m = [np.exp(-x * x / 2 - log_ndtr(x)) / math.sqrt(2 * math.pi)]
-    for k in range(4):
-        square = sum(m[j] * m[k - j] for j in range(k + 1))
-        m.append(-(x * m[k] + (m[k - 1] if k else 0) + square) / (k + 1))
-    table = np.column_stack([log_ndtr(x), *(m[k] / (k + 1) for k in range(5))])
-    table[[0, -1], 3:] = 0  # beyond the table, log Phi is as good as quadratic
-    return np.hstack([table, table[::-1] * [1, -1, 1, -1, 1, -1]])
+_Z, _LOG_WEIGHT = _hermite_rules()
 
 
-_RULES, _TAYLOR = _hermite_rules(), _taylor_table()
+class Theta(NamedTuple):
+    mu1: float
+    a: float
+    mu2: float
+    b: float
+    c: float
 
 
-@compiled
-def _binomial(x: float, d: float, rest: float) -> tuple[float, float, float]:
-    """d log Phi(x) + rest log Phi(-x), and its first two derivatives."""
-    knot = int(((x if x < _REACH else _REACH) + _REACH) * _KNOTS + 0.5) if x > -_REACH else 0
-    t, row = x - (knot / _KNOTS - _REACH), np.uint64(knot)
-    c0 = d * _TAYLOR[row, 0] + rest * _TAYLOR[row, 6]
-    c1 = d * _TAYLOR[row, 1] + rest * _TAYLOR[row, 7]
-    c2 = d * _TAYLOR[row, 2] + rest * _TAYLOR[row, 8]
-    c3 = d * _TAYLOR[row, 3] + rest * _TAYLOR[row, 9]
-    c4 = d * _TAYLOR[row, 4] + rest * _TAYLOR[row, 10]
-    c5 = d * _TAYLOR[row, 5] + rest * _TAYLOR[row, 11]
-    return (
-        c0 + t * (c1 + t * (c2 + t * (c3 + t * (c4 + t * c5)))),
-        c1 + t * (2 * c2 + t * (3 * c3 + t * (4 * c4 + t * 5 * c5))),
-        2 * c2 + t * (6 * c3 + t * (12 * c4 + t * 20 * c5)),
+class Laplace(NamedTuple):
+    """The normal approximation to (Y1, Y2) given a period's counts. It places the nodes."""
+
+    mean1: float
+    sd1: float
+    mean2: float  # at Y1 = mean1
+    sd2: float  # given Y1
+    tilt: float  # how the mean of Y2 moves with Y1
+    peak1: float  # each sector's log integrand at the mode, taken out against underflow
+    peak2: float
+
+
+class Inner(NamedTuple):
+    """Weighted sums over Y2 at one Y1. s and q are sector 2's likelihood's L'/L and L''/L."""
+
+    one: float
+    s: float
+    s_y: float
+    q: float
+    q_y: float
+    q_yy: float
+
+
+@_step
+def _laplace(period: Any, theta: Theta) -> Laplace:
+    """Newton's method for the likeliest probits, from the last ones found."""
+    mu1, a, mu2, b, c = theta
+    x1, x2 = period.mode1, period.mode2
+    for _ in range(_MODE_STEPS):
+        value1, slope1, bend1 = binomial(x1, period.defaults1, period.survivors1)
+        value2, slope2, bend2 = binomial(x2, period.defaults2, period.survivors2)
+        pull1, pull2 = slope1 - bend1 * (x1 - mu1), slope2 - bend2 * (x2 - mu2)
+        precision2 = 1 - bend2 * c * c
+        precision1 = 1 - bend1 * a * a - bend2 * b * b / precision2
+        mean1 = (a * pull1 + b * pull2 / precision2) / precision1
+        mean2 = c * (pull2 + bend2 * b * mean1) / precision2
+        step1, step2 = mu1 + a * mean1 - x1, mu2 + b * mean1 + c * mean2 - x2
+        x1 += min(max(step1, -_LONGEST_MODE_STEP), _LONGEST_MODE_STEP)
+        x2 += min(max(step2, -_LONGEST_MODE_STEP), _LONGEST_MODE_STEP)
+        if abs(step1) + abs(step2) < _MODE_TOLERANCE:
+            break
+    period.mode1, period.mode2 = x1, x2
+    return Laplace(
+        mean1=mean1,
+        sd1=1 / math.sqrt(precision1),
+        mean2=mean2,
+        sd2=1 / math.sqrt(precision2),
+        tilt=bend2 * b * c / precision2,
+        peak1=value1 + step1 * (slope1 + bend1 * step1 / 2) - mean1 * mean1 / 2,
+        peak2=value2 + step2 * (slope2 + bend2 * step2 / 2) - mean2 * mean2 / 2,
     )
 
 
-@compiled
-def log_likelihood(
-    counts: Array, rules: Array, modes: Array, theta: Array, terms: Array
-) -> tuple[float, Array, Array, float]:
-    """The value, gradient and Hessian, and the derivative in cov(x, x~).
+_WEIGHT, _Y, _S, _Q = range(4)  # columns of the scratch space, which has a row for each node
 
-    `modes` holds a start for each period's most likely (x, x~), and is updated. `terms` receives
-    each row's log-likelihood. Binomial coefficients are left out.
+
+@_step
+def _over_y2(
+    period: Any, theta: Theta, near: Laplace, y1: float, log_weight1: float, scratch: Array
+) -> Inner:
+    rule, centre = period.rule2, near.mean2 + near.tilt * (y1 - near.mean1)
+    defaults, survivors = period.defaults2, period.survivors2
+    # Three short loops: a call of exp amid the sums would spill every register.
+    for j in range(NODES[rule]):
+        y = centre + near.sd2 * _Z[rule, j]
+        value, s, bend = binomial(theta.mu2 + theta.b * y1 + theta.c * y, defaults, survivors)
+        scratch[j, _WEIGHT] = log_weight1 + (value - near.peak2) - y * y / 2 + _LOG_WEIGHT[rule, j]
+        scratch[j, _Y], scratch[j, _S], scratch[j, _Q] = y, s, bend + s * s
+    for j in range(NODES[rule]):
+        scratch[j, _WEIGHT] = math.exp(scratch[j, _WEIGHT])
+    one = s = s_y = q = q_y = q_yy = 0.0
+    for j in range(NODES[rule]):
+        weight, y = scratch[j, _WEIGHT], scratch[j, _Y]
+        weighted_s, weighted_q = weight * scratch[j, _S], weight * scratch[j, _Q]
+        one, s, s_y = one + weight, s + weighted_s, s_y + weighted_s * y
+        q, q_y, q_yy = q + weighted_q, q_y + weighted_q * y, q_yy + weighted_q * y * y
+    return Inner(one, s, s_y, q, q_y, q_yy)
+
+
+@_step
+def _add_derivatives(
+    first: Array, second: Array, y1: float, s1: float, q1: float, inner: Inner
+) -> None:
+    """The chain rule: x1 moves by (1, Y1) in (mu1, a), and x2 by (1, Y1, Y2) in (mu2, b, c)."""
+    first[MU1] += inner.one * s1
+    first[A] += inner.one * s1 * y1
+    first[MU2] += inner.s
+    first[B] += inner.s * y1
+    first[C] += inner.s_y
+    second[MU1, MU1] += inner.one * q1
+    second[MU1, A] += inner.one * q1 * y1
+    second[A, A] += inner.one * q1 * y1 * y1
+    second[MU1, MU2] += s1 * inner.s
+    second[MU1, B] += s1 * inner.s * y1
+    second[A, MU2] = second[MU1, B]
+    second[A, B] += s1 * inner.s * y1 * y1
+    second[MU1, C] += s1 * inner.s_y
+    second[A, C] += s1 * inner.s_y * y1
+    second[MU2, MU2] += inner.q
+    second[MU2, B] += inner.q * y1
+    second[B, B] += inner.q * y1 * y1
+    second[MU2, C] += inner.q_y
+    second[B, C] += inner.q_y * y1
+    second[C, C] += inner.q_yy
+
+
+@_step
+def _integrate(period: Any, theta: Theta, first: Array, second: Array, scratch: Array) -> float:
+    """A period's likelihood and its first and second derivatives, all up to one factor."""
+    near, rule, total = _laplace(period, theta), period.rule1, 0.0
+    first[:], second[:] = 0.0, 0.0
+    for i in range(NODES[rule]):
+        y1 = near.mean1 + near.sd1 * _Z[rule, i]
+        value, s1, bend = binomial(theta.mu1 + theta.a * y1, period.defaults1, period.survivors1)
+        log_weight = value - y1 * y1 / 2 - near.peak1 + _LOG_WEIGHT[rule, i]
+        inner = _over_y2(period, theta, near, y1, log_weight, scratch)
+        _add_derivatives(first, second, y1, s1, bend + s1 * s1, inner)
+        total += inner.one
+    period.log_likelihood = near.peak1 + near.peak2 + math.log(total * near.sd1 * near.sd2)
+    return total
+
+
+@_kernel
+def log_likelihood(periods: Array, at: Array) -> tuple[float, Array, Array, float]:
+    """At theta: the value, gradient and Hessian, and the derivative in cov(x1, x2).
+
+    Binomial coefficients are left out. Each period's modes and log-likelihood are updated.
     """
-    mu1, a, mu2, b, c = theta[0], theta[1], theta[2], theta[3], theta[4]
+    theta = Theta(at[MU1], at[A], at[MU2], at[B], at[C])
     value = by_covariance = 0.0
-    gradient, hessian = np.zeros(5), np.zeros((5, 5))
-    g, h, nodes = np.empty(5), np.empty((5, 5)), np.empty((_SIZES[-1], 4))
-    for row in range(len(counts)):
-        d1, rest1, d2, rest2 = counts[row, 0], counts[row, 1], counts[row, 2], counts[row, 3]
-        x1, x2 = modes[row, 0], modes[row, 1]
-        for _ in range(100):
-            l1, s1, k1 = _binomial(x1, d1, rest1)
-            l2, s2, k2 = _binomial(x2, d2, rest2)
-            r1, r2 = s1 - k1 * (x1 - mu1), s2 - k2 * (x2 - mu2)
-            inner = 1 - k2 * c * c  # the precision of Y2 given Y1
-            outer = 1 - k1 * a * a - k2 * b * b / inner  # the precision of Y1
-            m1 = (a * r1 + b * r2 / inner) / outer
-            m2 = c * (r2 + k2 * b * m1) / inner
-            e1, e2 = mu1 + a * m1 - x1, mu2 + b * m1 + c * m2 - x2
-            x1, x2 = x1 + min(max(e1, -0.5), 0.5), x2 + min(max(e2, -0.5), 0.5)
-            if abs(e1) + abs(e2) < 0.01:
-                break
-        modes[row, 0], modes[row, 1] = x1, x2
-        peak1 = l1 + e1 * (s1 + k1 * e1 / 2) - m1 * m1 / 2
-        peak2 = l2 + e2 * (s2 + k2 * e2 / 2) - m2 * m2 / 2
-        sd1, sd2, tilt = 1 / math.sqrt(outer), 1 / math.sqrt(inner), k2 * b * c / inner
-
-        total = 0.0
-        g[:], h[:] = 0.0, 0.0
-        rule1, rule2 = np.uint64(rules[row, 0]), np.uint64(rules[row, 1])
-        for i in range(_SIZES[rule1]):
-            y1 = m1 + sd1 * _RULES[rule1, i, 0]
-            l1, s1, k1 = _binomial(mu1 + a * y1, d1, rest1)
-            base = l1 - y1 * y1 / 2 - peak1 + _RULES[rule1, i, 1]
-            centre = m2 + tilt * (y1 - m1)
-            w0 = ws = wsy = wq = wqy = wqyy = 0.0
-            # Three short loops: a call of exp amid the sums would spill every register.
-            for j in range(_SIZES[rule2]):
-                y2 = centre + sd2 * _RULES[rule2, j, 0]
-                l2, s2, k2 = _binomial(mu2 + b * y1 + c * y2, d2, rest2)
-                nodes[j, 0] = base + (l2 - peak2) - y2 * y2 / 2 + _RULES[rule2, j, 1]
-                nodes[j, 1], nodes[j, 2], nodes[j, 3] = y2, s2, k2 + s2 * s2
-            for j in range(_SIZES[rule2]):
-                nodes[j, 0] = math.exp(nodes[j, 0])
-            for j in range(_SIZES[rule2]):
-                w, y2, s2, q = nodes[j, 0], nodes[j, 1], nodes[j, 2], nodes[j, 0] * nodes[j, 3]
-                w0, ws, wsy = w0 + w, ws + w * s2, wsy + w * s2 * y2
-                wq, wqy, wqyy = wq + q, wqy + q * y2, wqyy + q * y2 * y2
-            total += w0
-            q, yy = w0 * (k1 + s1 * s1), y1 * y1
-            g[0] += w0 * s1
-            g[1] += w0 * s1 * y1
-            g[2] += ws
-            g[3] += ws * y1
-            g[4] += wsy
-            h[0, 0] += q
-            h[0, 1] += q * y1
-            h[1, 1] += q * yy
-            h[0, 2] += s1 * ws
-            h[0, 3] += s1 * ws * y1
-            h[1, 3] += s1 * ws * yy
-            h[0, 4] += s1 * wsy
-            h[1, 4] += s1 * wsy * y1
-            h[2, 2] += wq
-            h[2, 3] += wq * y1
-            h[3, 3] += wq * yy
-            h[2, 4] += wqy
-            h[3, 4] += wqy * y1
-            h[4, 4] += wqyy
-        h[1, 2] = h[0, 3]
-        periods, scale = counts[row, 4], 1 / total
-        terms[row] = peak1 + peak2 + math.log(total * sd1 * sd2)
-        value += periods * terms[row]
-        by_covariance += periods * h[0, 2] * scale  # Price's theorem
-        for i in range(5):  # Louis's identity
-            gradient[i] += periods * g[i] * scale
-            for j in range(i, 5):
-                hessian[i, j] += periods * scale * (h[i, j] - g[i] * g[j] * scale)
+    gradient, hessian = np.zeros(THETA_SIZE), np.zeros((THETA_SIZE, THETA_SIZE))
+    first, second = np.empty_like(gradient), np.empty_like(hessian)
+    scratch = np.empty((NODES[-1], _Q + 1))
+    for period in periods:
+        scale = 1 / _integrate(period, theta, first, second, scratch)
+        value += period.repeats * period.log_likelihood
+        by_covariance += period.repeats * second[MU1, MU2] * scale  # Price's theorem
+        for i in range(THETA_SIZE):  # (log L)' = L'/L, and (log L)'' = L''/L - (L'/L)^2
+            gradient[i] += period.repeats * first[i] * scale
+            for j in range(i, THETA_SIZE):
+                bend = second[i, j] - first[i] * first[j] * scale
+                hessian[i, j] += period.repeats * scale * bend
                 hessian[j, i] = hessian[i, j]
     return value, gradient, hessian, by_covariance
-
-
-@compiled
-def _ascent(g: Array, h: Array, step: Array) -> bool:
-    """Newton's step, damped where h is not negative definite. Returns whether it was."""
-    k = len(g)
-    work, damping = np.empty((k, k)), 0.0
-    while damping < 1e30:
-        for i in range(k):
-            for j in range(k):
-                work[i, j] = -h[i, j]
-            work[i, i] += damping * (abs(h[i, i]) + 1)
-            step[i] = g[i]
-        definite = True
-        for i in range(k):  # Gauss-Jordan: all pivots are positive just if the matrix is
-            definite = definite and work[i, i] > 0
-            for j in range(k):
-                if j != i:
-                    factor = work[j, i] / work[i, i]
-                    step[j] -= factor * step[i]
-                    for m in range(k):
-                        work[j, m] -= factor * work[i, m]
-        if definite:
-            for i in range(k):
-                step[i] /= work[i, i]
-            break
-        damping = max(3 * damping, 0.01)
-    return damping == 0
-
-
-@compiled
-def maximise(
-    counts: Array, rules: Array, modes: Array, phi: Array, gamma: float, tolerance: float
-) -> tuple[float, float, bool]:
-    """Move `phi` to the maximum. Returns its value, its slope in gamma, and whether it converged.
-
-    `phi` is (mu, sigma) of one sector; or (mu, sigma, mu~, sigma~) at the given gamma, with both
-    sigmas kept from below 0; or theta.
-    """
-    k = len(phi)
-    source, share = np.arange(5), np.ones(5)  # theta = share * phi[source]
-    if k == 2:
-        source[2:], share[2:] = 0, 0.0
-    elif k == 4:
-        source[4], share[3], share[4] = 3, gamma, math.sqrt(1 - gamma * gamma)
-    theta, terms = np.empty(5), np.empty(len(counts))
-    g, h, step, trial = np.empty(k), np.empty((k, k)), np.zeros(k), phi.copy()
-    best, slope, gain, length = -np.inf, 0.0, np.inf, 1.0
-    for _ in range(200):
-        for i in range(k):
-            trial[i] = phi[i] + length * step[i]
-            if k == 4 and i % 2:
-                trial[i] = max(trial[i], 0.0)
-        for i in range(5):
-            theta[i] = share[i] * trial[source[i]]
-        value, gradient, hessian, by_covariance = log_likelihood(counts, rules, modes, theta, terms)
-        if not best < value < np.inf:
-            # Steps may fail at the top, where only the quadrature's error is left.
-            if gain * length < 1e-7 or length < 1e-6:
-                return best, slope, gain < 0.01
-            length /= 3
-            continue
-        best, slope = value, by_covariance * trial[1] * trial[k - 1]
-        g[:], h[:] = 0.0, 0.0
-        for i in range(5):
-            phi[source[i]] = trial[source[i]]
-            g[source[i]] += share[i] * gradient[i]
-            for j in range(5):
-                h[source[i], source[j]] += share[i] * share[j] * hessian[i, j]
-        for i in range(k):
-            if k == 4 and i % 2 and phi[i] == 0 and g[i] <= 0:
-                g[i], h[i, :], h[:, i] = 0.0, 0.0, 0.0
-                h[i, i] = -1.0
-        concave = _ascent(g, h, step)
-        gain, length = 0.0, 1.0
-        for i in range(k):
-            gain += g[i] * step[i] / 2
-            length = min(length, 1 / abs(step[i]))
-        if gain < (tolerance if concave else 1e-10):
-            for i in range(k if concave else 0):
-                phi[i] += step[i]
-            return best + gain, slope, True
-    return best, slope, False

@@ -1,1 +1,1 @@
-"""Tables, figures and pages."""
+"""A result as text, a workbook, figures or HTML."""

@@ -1,19 +1,17 @@
 """Figures of one fit. Sector names are drawn as they are, never as mathematics."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from sectorcorr.analysis.fit import Fit
 from sectorcorr.data.panel import Panel
 from sectorcorr.report.style import Figure, legend_below, look, panels
 from sectorcorr.report.text import number, printable
-
-if TYPE_CHECKING:
-    from sectorcorr.fit import Fit
 
 MOST_LABELLED_PAIRS = 45
 _MOST_RATE_PANELS = 120
@@ -63,14 +61,14 @@ def _heat_map(ax: Any, matrix: pd.DataFrame) -> None:
             ax.text(j, i, number(value, 2), ha="center", va="center", color=ink, fontsize=font)
 
 
-def heat_map(fit: "Fit") -> Figure:
+def heat_map(fit: Fit) -> Figure:
     side = min(4 + 0.35 * len(fit.gamma), 11)
     figure, (ax,) = panels(f"Pairwise correlations ({fit.method})", size=(side + 1.2, side))
     _heat_map(ax, fit.gamma)
     return figure
 
 
-def _intervals(ax: Any, fit: "Fit", beside: "Fit | None" = None) -> None:
+def _intervals(ax: Any, fit: Fit, beside: Fit | None = None) -> None:
     pairs, style = fit.to_frame(), look(fit.method) | {"linestyle": "", "clip_on": False}
     labelled = len(pairs) <= MOST_LABELLED_PAIRS
     order = pairs.index if labelled else pairs.gamma.sort_values(ascending=False).index
@@ -95,19 +93,19 @@ def _intervals(ax: Any, fit: "Fit", beside: "Fit | None" = None) -> None:
         ax.set_ylabel(f"{len(pairs):,} pairs, in order of their estimate")
 
 
-def _height(fit: "Fit") -> float:
+def _height(fit: Fit) -> float:
     pairs = math.comb(len(fit.gamma), 2)
     return 1.7 + 0.22 * pairs if pairs <= MOST_LABELLED_PAIRS else 7
 
 
-def intervals(fit: "Fit", beside: "Fit | None" = None) -> Figure:
+def intervals(fit: Fit, beside: Fit | None = None) -> Figure:
     figure, (ax,) = panels("Estimates and intervals", size=(9, _height(fit)))
     _intervals(ax, fit, beside)
     legend_below(figure, ax)
     return figure
 
 
-def overview(fit: "Fit") -> Figure:
+def overview(fit: Fit) -> Figure:
     large = len(fit.gamma) > 8
     size = (18, 10) if large else (12, max(_height(fit), 4.5))
     title = f"Pairwise correlations ({fit.method})"
@@ -118,7 +116,7 @@ def overview(fit: "Fit") -> Figure:
     return figure
 
 
-def methods(fits: "dict[str, Fit]") -> Figure:
+def methods(fits: dict[str, Fit]) -> Figure:
     """Each other method's estimates against the first method's."""
     first, *others = fits
     columns = math.ceil(len(others) / 2)

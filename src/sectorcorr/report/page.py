@@ -3,19 +3,17 @@
 import base64
 import warnings
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import pandas as pd
 
+from sectorcorr.analysis.fit import Fit
 from sectorcorr.estimators import METHODS
 from sectorcorr.report import text
 
-if TYPE_CHECKING:
-    from sectorcorr.fit import Fit
 
-
-def _render(template: str, fit: "Fit", **values: Any) -> str:
+def _render(template: str, fit: Fit, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("sectorcorr.report"),
         autoescape=True,
@@ -33,11 +31,11 @@ def _render(template: str, fit: "Fit", **values: Any) -> str:
     )
 
 
-def fragment(fit: "Fit") -> str:
+def fragment(fit: Fit) -> str:
     return _render("fragment.html", fit)
 
 
-def side_by_side(fits: "dict[str, Fit]") -> pd.DataFrame:
+def side_by_side(fits: dict[str, Fit]) -> pd.DataFrame:
     """One row for each pair, and one column of estimates for each method."""
     frames = {
         name: fit.to_frame().set_index(["sector_1", "sector_2"]) for name, fit in fits.items()
@@ -46,7 +44,7 @@ def side_by_side(fits: "dict[str, Fit]") -> pd.DataFrame:
     return table.rename_axis(["sector", "with"])
 
 
-def page(fits: "dict[str, Fit]") -> str:
+def page(fits: dict[str, Fit]) -> str:
     """The report on the first fit, with the others beside it."""
     from sectorcorr.report import fit_figures  # importing matplotlib is slow
 

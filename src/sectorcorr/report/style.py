@@ -7,27 +7,19 @@ from typing import Any
 
 import matplotlib.figure
 import numpy as np
+from matplotlib import rc_context
 
+from sectorcorr.estimators import METHODS
 from sectorcorr.files import atomic
 
-# The paper's seven take Okabe and Ito's colour-blind-safe palette, the rest colours from Paul Tol's
-# schemes. Markers differ too, so that colour is never the only cue.
-LOOKS = {
-    "IMM": ("#0072B2", "o"),
-    "IM2": ("#56B4E9", "s"),
-    "IM3": ("#009E73", "^"),
-    "MAD": ("#999999", "v"),
-    "DMM": ("#D55E00", "D"),
-    "MAX": ("#E69F00", "P"),
-    "KEN": ("#CC79A7", "X"),
-    "bayes": ("#000000", "*"),
-    "ml": ("#882255", "h"),
-    "debiased": ("#999933", "p"),
-    "spearman": ("#332288", "<"),
-    "bayes_ken": ("#44AA99", ">"),
-    "gini": ("#DDCC77", "d"),
-    "blomqvist": ("#663333", "H"),
-}
+# Estimators take these in the order of METHODS. The paper's seven get Okabe and Ito's
+# colour-blind-safe palette, the rest colours from Paul Tol's schemes. Markers differ too, so that
+# colour is never the only cue.
+_COLOURS = (
+    "#000000 #882255 #999933 #0072B2 #56B4E9 #009E73 #999999 #D55E00 #E69F00 #CC79A7 #332288 "
+    "#44AA99 #DDCC77 #663333 #117733"
+)
+_MARKERS = "*hpos^vDPX<>dHo"
 SYMBOLS = {"T": "$T$", "n": "$n$", "p": "$p$", "rho": r"$\rho$", "gamma": r"$\gamma$"}
 
 
@@ -40,12 +32,18 @@ class Figure(matplotlib.figure.Figure):
         return image.getvalue()
 
     def save(self, path: Path) -> None:
+        """As PNG, and beside it as PDF. Neither holds a date, so their bytes are stable."""
         with atomic(path) as scratch:
             scratch.write_bytes(self._repr_png_())
+        # Publishers ask for TrueType in place of the default Type 3 fonts.
+        with atomic(path.with_suffix(".pdf")) as scratch, rc_context({"pdf.fonttype": 42}):
+            self.savefig(scratch, metadata=dict.fromkeys(("CreationDate", "Creator", "Producer")))
 
 
 def look(estimator: str) -> dict[str, Any]:
-    colour, marker = LOOKS.get(estimator) or LOOKS[estimator.upper()]
+    name = estimator.lower()
+    place = list(METHODS).index(name) % len(_MARKERS) if name in METHODS else -1
+    colour, marker = _COLOURS.split()[place], _MARKERS[place]
     return {"color": colour, "marker": marker, "markersize": 8 if marker == "*" else 5}
 
 

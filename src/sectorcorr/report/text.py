@@ -4,16 +4,14 @@ import csv
 import json
 import math
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sectorcorr.analysis.fit import Fit
 from sectorcorr.data.periods import looks_like_period
 from sectorcorr.estimators import METHODS
-
-if TYPE_CHECKING:
-    from sectorcorr.fit import Fit
 
 JSON_FORMAT = 1
 _WIDEST_MATRIX = 12
@@ -45,7 +43,7 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
-def settings_lines(fit: "Fit") -> list[str]:
+def settings_lines(fit: Fit) -> list[str]:
     method = f"Method: {fit.method} ({METHODS[fit.method].title})."
     if fit.method in ("bayes", "imm"):
         method += " It shrinks toward 0 where data is thin; compare with ml."
@@ -56,7 +54,7 @@ def settings_lines(fit: "Fit") -> list[str]:
     return [method, f"Intervals: {intervals}. Seed: {fit.seed}."]
 
 
-def repair_line(fit: "Fit") -> str:
+def repair_line(fit: Fit) -> str:
     if fit.repair_distance == 0:
         partial = " for the sectors that it covers" if fit.gamma.isna().any(axis=None) else ""
         return f"The matrix is valid as it stands{partial}: the repair moved nothing."
@@ -67,7 +65,7 @@ def repair_line(fit: "Fit") -> str:
     )
 
 
-def sector_table(fit: "Fit") -> pd.DataFrame:
+def sector_table(fit: Fit) -> pd.DataFrame:
     columns = {
         "periods": fit.panel.obligors.count().map(str),
         "mean obligors": fit.panel.obligors.mean().map("{:,.0f}".format),
@@ -79,7 +77,7 @@ def sector_table(fit: "Fit") -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("sector").reset_index()
 
 
-def pair_table(fit: "Fit") -> pd.DataFrame:
+def pair_table(fit: Fit) -> pd.DataFrame:
     pairs = fit.to_frame()
     columns = {"sector": pairs.sector_1, "with": pairs.sector_2, "gamma": pairs.gamma.map(number)}
     if fit.interval != "none":
@@ -109,7 +107,7 @@ def aligned(table: pd.DataFrame, text_columns: int = 0) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
-def as_table(fit: "Fit") -> str:
+def as_table(fit: Fit) -> str:
     parts = ["\n".join(settings_lines(fit)), aligned(sector_table(fit))]
     if 2 < len(fit.gamma) <= _WIDEST_MATRIX:
         matrix = fit.gamma.map(number)
@@ -128,7 +126,7 @@ def spreadsheet_text(name: str) -> str:
     return f"'{name}" if changed or dated else name
 
 
-def as_csv(fit: "Fit") -> str:
+def as_csv(fit: Fit) -> str:
     pairs = fit.to_frame()
     for side in "12":
         names = pairs[f"sector_{side}"]
@@ -146,7 +144,7 @@ def _lists(values: pd.DataFrame | pd.Series | None) -> Any:
     return values.astype(object).where(values.notna(), None).to_numpy().tolist()
 
 
-def as_json(fit: "Fit") -> str:
+def as_json(fit: Fit) -> str:
     arrays = "p rho gamma gamma_psd gamma_low gamma_high asset_correlation periods"
     arrays += " p_value_zero p_value_one converged"
     plain = ("repair_distance", "interval", "confidence_level", "draws", "seed", "warnings")
@@ -156,7 +154,7 @@ def as_json(fit: "Fit") -> str:
     return json.dumps(content, allow_nan=False, default=lambda scalar: scalar.item())
 
 
-def as_latex(fit: "Fit") -> str:
+def as_latex(fit: Fit) -> str:
     table = pair_table(fit)
     lines = [rf"\begin{{tabular}}{{ll{'r' * (table.shape[1] - 2)}}}", r"\hline"]
     for i, row in enumerate([table.columns, *table.to_numpy()]):

@@ -14,9 +14,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtr
 
+from sectorcorr._jit import compiled
 from sectorcorr.model import POISSON_BELOW, Array, History, simulate_pair
 from sectorcorr.study.grid import Cell
 
@@ -41,7 +41,7 @@ class Source(NamedTuple):
 Alias = tuple[Array, Array, int]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _alias_entries(mass: Array, bits: int) -> Array:
     rows, width = mass.shape
     entries = np.empty((rows, width), np.uint32)
@@ -70,7 +70,7 @@ def _alias_entries(mass: Array, bits: int) -> Array:
     return entries
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _binomial_rows(n: int, probability: Array, first: Array, width: int) -> Array:
     """Unnormalised binomial masses from `first` on, built outward from each mode."""
     mass = np.zeros((len(first), width))
@@ -127,7 +127,7 @@ def exact_tables(cell: Cell) -> tuple[Alias, Alias, Alias] | None:
     return _lattice_normal(sds[0], step), _lattice_normal(sds[1], step), counts
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _pick(table: Alias, rows: Array, random: Array) -> Array:
     """One outcome from each of `rows`, for 32 random bits each."""
     entries, first, bits = table
@@ -143,7 +143,7 @@ def _pick(table: Alias, rows: Array, random: Array) -> Array:
     return outcomes
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _draw_exact(a: Alias, b: Alias, counts: Alias, random: Array, keys: Array) -> None:
     rows, other_rows = np.zeros(len(keys), np.int32), np.empty(len(keys), np.int32)
     i, j = _pick(a, rows, random[0]), _pick(b, rows, random[1])
@@ -164,14 +164,14 @@ def _cubic_table(values: Array, slopes: Array) -> Array:
     )
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _cubic(table: Array, position: float) -> float:
     knot = np.uint64(np.int64(position))
     t = position - np.int64(position)
     return table[knot, 0] + t * (table[knot, 1] + t * (table[knot, 2] + t * table[knot, 3]))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _interpolate(table: Array, ticks: Array, knots_per_tick: float) -> Array:
     values = np.empty(len(ticks))
     for t in range(len(ticks)):
@@ -179,7 +179,7 @@ def _interpolate(table: Array, ticks: Array, knots_per_tick: float) -> Array:
     return values
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _look_up(table: Array, ticks: Array) -> Array:
     values = np.empty(len(ticks))
     for t in range(len(ticks)):
@@ -187,7 +187,7 @@ def _look_up(table: Array, ticks: Array) -> Array:
     return values
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _draw_approximate(
     rng: np.random.Generator, law: tuple, poisson_below: float, cdf: Array, keys: Array
 ) -> None:

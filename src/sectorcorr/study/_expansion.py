@@ -10,9 +10,9 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from scipy.special import gammaln, ndtr, ndtri, xlogy
 
+from sectorcorr._jit import compiled
 from sectorcorr.estimators.indirect import SIMULATIONS
 from sectorcorr.model import POISSON_BELOW, Array, History
 from sectorcorr.study.grid import Cell
@@ -67,7 +67,7 @@ def _conditional_moments(n: int, sampler: str) -> Array:
     return np.vstack([lower, lower[-2::-1] * [-1, 1, -1, 1]])
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 def _fill_node(conditional: Array, threshold: float, sigma: float, node: Array) -> None:
     mu = threshold * math.sqrt(1 + sigma * sigma)
     given = np.empty((4, len(_FACTOR)))
@@ -97,7 +97,7 @@ def _fill_node(conditional: Array, threshold: float, sigma: float, node: Array) 
             node[2 * _TERMS + k] += third * _HERMITE[j, k]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 def _correct(
     conditional: Array, u: Array, v: Array, imm: Array, noise: Array, T: int, simulations: int
 ) -> Array:

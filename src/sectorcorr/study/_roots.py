@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtri
 
+from sectorcorr._jit import compiled
 from sectorcorr.estimators.direct import ON_BOUND, gamma_from, implied_correlation
 from sectorcorr.model import Array
 
@@ -13,7 +13,7 @@ _LARGEST = 0.85  # the series is slow beyond this; such roots go to the readable
 _INVERSE = 1 / np.arange(1.0, 400.0)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@compiled(error_model="numpy", fastmath={"contract"})
 def _series_roots(h: Array, k: Array, covariance: Array) -> Array:
     """Solve covariance = phi(h) phi(k) sum r^(j+1) He_j(h) He_j(k) / (j+1)!; NaN on failure."""
     roots = np.full(len(h), np.nan)

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numba.extending import intrinsic
 
+from sectorcorr._jit import compiled
 from sectorcorr.estimators.robust import NO_SPREAD
 from sectorcorr.model import Array
 
@@ -29,7 +29,7 @@ def _count_bits(_context: Any, word: Any) -> Any:
 _popcount: Any = intrinsic(_count_bits)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _split(keys: Array) -> tuple[Array, Array, Array]:
     """Both sectors' ticks, and keys that sort by the second sector and remember the position."""
     panels, T = keys.shape
@@ -44,7 +44,7 @@ def _split(keys: Array) -> tuple[Array, Array, Array]:
     return x, y, by_second
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _median_and_deviation(ordered: Array) -> tuple[float, float]:
     """The values nearest the median are a window of the sorted row, found by bisection."""
     T = len(ordered)
@@ -63,7 +63,7 @@ def _median_and_deviation(ordered: Array) -> tuple[float, float]:
     return median, (lower + min(left, right)) / 2
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 def _moments(x: Array, y: Array, gx: Array, gy: Array, out: Array) -> None:
     panels, T = x.shape
     for i in range(panels):
@@ -83,7 +83,7 @@ def _moments(x: Array, y: Array, gx: Array, gy: Array, out: Array) -> None:
         out[IMM, i] = min(max(sxy / math.sqrt(sxx * syy), -1), 1) if sxx * syy > 0 else np.nan
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _kendall(keys: Array, by_second: Array, out: Array) -> None:
     """Discordant pairs are the inversions of the positions in `by_second`.
 
@@ -132,7 +132,7 @@ def _kendall(keys: Array, by_second: Array, out: Array) -> None:
         out[KEN, i] = math.sin(math.pi / 2 * tau)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _sum_and_difference(gx: Array, gy: Array, by_second: Array) -> Array:
     """MAD's u and v; all 0 where a sector's median absolute deviation is 0."""
     panels, T = gx.shape
@@ -150,7 +150,7 @@ def _sum_and_difference(gx: Array, gy: Array, by_second: Array) -> Array:
     return uv
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _select_median(x: Array, guess: float, width: float) -> int:
     """The median of integers, by counting those below a moving pivot.
 
@@ -181,7 +181,7 @@ def _select_median(x: Array, guess: float, width: float) -> int:
         pivot = min(max(pivot, low), high - 1)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 def _selected_deviation(x: Array, fixed: Array) -> float:
     """The MAD of an unsorted row, in fixed point: LLVM vectorises min and max of integers."""
     square = 0.0
@@ -198,7 +198,7 @@ def _selected_deviation(x: Array, fixed: Array) -> float:
     return _select_median(fixed, 0.67 * _UNIT, 1.6 * _UNIT) / scale
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _mad(uv: Array, no_spread: float, out: Array) -> None:
     fixed = np.empty(uv.shape[2], np.int64)
     for i in range(uv.shape[1]):

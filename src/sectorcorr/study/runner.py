@@ -17,7 +17,7 @@ from tqdm import tqdm
 from sectorcorr.errors import InputError
 from sectorcorr.model import Array
 from sectorcorr.study.grid import Cell, Study, checked
-from sectorcorr.study.store import Checkpoint, code_fingerprint
+from sectorcorr.study.store import Checkpoint, code_fingerprint, equivalent_fingerprints
 from sectorcorr.study.summary import ESTIMATORS, STATISTICS, summarise
 
 # Called with a cell, and a function that raises once the run should stop.
@@ -70,7 +70,7 @@ def _on_worker(work: Work, cell: Any, fingerprint: str) -> Array:
 def run_cells(
     work: Work,
     cells: Sequence[Any],
-    identity: str,
+    identities: Sequence[str],
     *,
     workers: int | None = None,
     checkpoint: str | Path | None = None,
@@ -78,11 +78,17 @@ def run_cells(
     progress: bool = True,
     label: str = "simulating",
 ) -> list[Array]:
-    """Each cell's result, flat and in order. `identity` names all else that it depends on."""
+    """Each cell's result, flat and in order.
+
+    An identity names all else that a result depends on. The checkpoint's cells serve under any of
+    them, and new ones are stored under the first.
+    """
     workers = available_cores() if workers is None else checked("workers", workers)
     pool = _threads(work, workers) if scheduler is None else _cluster(work, scheduler)
     with closing(Checkpoint(checkpoint)) as store, pool as (submit, slots):
-        results: list[Any] = [store.get(f"{identity} {tuple(cell)}") for cell in cells]
+        results: list[Any] = [
+            store.get(*(f"{identity} {tuple(cell)}" for identity in identities)) for cell in cells
+        ]
         missing = [i for i, result in enumerate(results) if result is None]
         # In a mixed order, the pace so far predicts the time left.
         waiting = iter(np.random.default_rng(0).permutation(missing))
@@ -106,7 +112,7 @@ def run_cells(
                     i = running.pop(future)
                     results[i] = future.result().ravel()
                     if checkpoint is not None:
-                        store.put(f"{identity} {tuple(cells[i])}", results[i])
+                        store.put(f"{identities[0]} {tuple(cells[i])}", results[i])
                     bar.update()
 
 
@@ -133,8 +139,8 @@ def run(study: Study, **options: Any) -> pd.DataFrame:
     """The study's results; the options are those of `run_cells`."""
     cells = list(study.cells())
     work = partial(_summarise_cell, study.replicates, study.seed)
-    identity = f"{code_fingerprint()} {study.replicates} {study.seed}"
-    results = run_cells(work, cells, identity, **options)
+    identities = [f"{code} {study.replicates} {study.seed}" for code in equivalent_fingerprints()]
+    results = run_cells(work, cells, identities, **options)
     return results_frame(cells, results, ESTIMATORS, STATISTICS, study.replicates)
 
 
@@ -155,12 +161,42 @@ def run_study(
 ) -> pd.DataFrame:
     """Simulate the paper's seven estimators at every combination of the given levels.
 
-    Returns one row for each cell, sampler and estimator. An undefined estimate counts as 0, and
-    the column `undefined` says how many there were.
+    Parameters
+    ----------
+    T, n : int or iterable of int
+        The number of periods, and of obligors in each of the two sectors.
+    p, rho, gamma : float or iterable of float
+        Both sectors' default probability and asset correlation, and the true correlation of
+        their factors.
+    replicates : int
+        Panels for each combination.
+    sampler : {"exact", "approximate"} or iterable of these
+        Binomial counts, or the approximation that reproduces the published tables.
+    seed : int
+        A cell's random numbers follow from this and its own parameters.
+    workers : int, optional
+        Threads; all cores by default. It does not affect the numbers.
+    checkpoint : path, optional
+        A file that keeps finished cells, so that a stopped run resumes.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then do the work.
+    progress : bool
+        Whether a long run shows its progress on standard error.
 
-    `workers` is the number of threads (default: all cores); it does not affect the numbers.
-    `checkpoint` names a file that keeps finished cells, so that a stopped run resumes.
-    `scheduler` is the address of a Dask scheduler, whose workers then do the work.
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each cell, sampler and estimator. An undefined estimate counts as 0, and the
+        column `undefined` says how many there were.
+
+    Examples
+    --------
+    >>> import sectorcorr
+    >>> results = sectorcorr.run_study(T=25, n=400, p=0.02, rho=0.08, gamma=0.5, replicates=500)
+    >>> results.estimator.tolist()
+    ['IMM', 'IM2', 'IM3', 'MAD', 'DMM', 'MAX', 'KEN']
+    >>> bool(results.bias[0] < -0.1)  # IMM shrinks toward 0
+    True
     """
     grid = {"sampler": sampler, "T": T, "n": n, "p": p, "rho": rho, "gamma": gamma}
     study = Study.of(grid | {"replicates": replicates, "seed": seed})

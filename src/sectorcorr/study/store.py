@@ -36,6 +36,19 @@ STUDY_SOURCES = (
 )
 
 
+# The first release's fingerprints under the libraries that it pinned. The code has changed since,
+# but not its numbers, so those checkpoints still resume. A test recomputes one: empty this table
+# when that fails.
+_RELEASED = {
+    ("2.4.6", "1.17.1", "0.68.1"): (
+        "c2dd74a158020744e44f51dc7dabfeab026d457660cb7ad94355c5a2188796cd"
+    ),
+    ("2.5.5", "1.18.1", "0.68.1"): (
+        "a036d54139cd1505d15a82bb7e7c1c87ffa1690699085c2cd880c1ef7be66d1a"
+    ),
+}
+
+
 def library_versions() -> dict[str, str]:
     return {name: version(name) for name in ("numpy", "scipy", "numba")}
 
@@ -48,6 +61,12 @@ def code_fingerprint(sources: tuple[str, ...] = STUDY_SOURCES) -> str:
         for path in sorted(PACKAGE.glob(pattern)):
             digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()
+
+
+def equivalent_fingerprints() -> list[str]:
+    """This code's fingerprint, then those of releases that give the same numbers."""
+    versions = tuple(library_versions().values())
+    return [code_fingerprint(), *(old for used, old in _RELEASED.items() if used == versions)]
 
 
 def save_results(results: pd.DataFrame, path: str | Path, parameters: dict[str, Any]) -> None:
@@ -97,9 +116,12 @@ class Checkpoint:
         except (sqlite3.Error, OSError) as error:
             raise InputError(f"{path} cannot serve as a checkpoint: {error}") from None
 
-    def get(self, key: str) -> Array | None:
-        row = self.db.execute("SELECT statistics FROM cells WHERE key = ?", (key,)).fetchone()
-        return None if row is None else np.frombuffer(row[0], "<f8")
+    def get(self, *keys: str) -> Array | None:
+        for key in keys:
+            row = self.db.execute("SELECT statistics FROM cells WHERE key = ?", (key,)).fetchone()
+            if row is not None:
+                return np.frombuffer(row[0], "<f8")
+        return None
 
     def put(self, key: str, statistics: Array) -> None:
         row = (key, statistics.astype("<f8").tobytes())

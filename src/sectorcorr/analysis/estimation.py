@@ -1,105 +1,27 @@
 """`estimate`, and the result that it returns."""
 
-import hashlib
 import itertools
-import secrets
 import warnings
-from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from sectorcorr.analysis import diagnostics
+from sectorcorr.analysis.bootstrap import FEWEST_DRAWS
+from sectorcorr.analysis.fit import Fit
+from sectorcorr.analysis.pair import INTERVALS, PairEstimate, Settings, estimate_pair
+from sectorcorr.analysis.repair import repair
 from sectorcorr.data.panel import Panel
 from sectorcorr.data.read import as_panel
-from sectorcorr.errors import EstimationWarning, InputError
+from sectorcorr.errors import EstimationWarning, InputError, check_count
 from sectorcorr.estimators import DEFAULT, METHODS, method_name
 from sectorcorr.estimators.direct import moments
 from sectorcorr.estimators.indirect import SIMULATIONS
-from sectorcorr.inference import diagnostics
-from sectorcorr.inference.bootstrap import FEWEST_DRAWS
-from sectorcorr.inference.pair import INTERVALS, PairEstimate, Settings, estimate_pair
-from sectorcorr.inference.repair import repair
 from sectorcorr.model import History
-from sectorcorr.report import text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Fit:
-    """Estimates for a panel. The DataFrames are sector by sector, with NaN where undefined."""
-
-    panel: Panel
-    method: str
-    interval: str  # "profile", "parametric", "block" or "none"
-    confidence_level: float
-    draws: int
-    seed: int
-    p: pd.Series
-    rho: pd.Series
-    gamma: pd.DataFrame
-    gamma_psd: pd.DataFrame
-    gamma_low: pd.DataFrame
-    gamma_high: pd.DataFrame
-    periods: pd.DataFrame  # how many each pair has in common
-    p_value_zero: pd.DataFrame | None  # this and the next two: ml and bayes only
-    p_value_one: pd.DataFrame | None
-    converged: pd.DataFrame | None
-    repair_distance: float  # from gamma to gamma_psd, in the Frobenius norm
-    flags: pd.DataFrame  # sector by kind of trouble
-    warnings: list[str]
-
-    @property
-    def asset_correlation(self) -> pd.DataFrame:
-        """gamma sqrt(rho rho~); its diagonal is rho."""
-        return self.gamma * np.sqrt(np.outer(self.rho, self.rho))
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row for each pair of sectors."""
-        i, j = np.triu_indices(len(self.gamma), 1)
-        names = ["gamma", "gamma_low", "gamma_high", "gamma_psd", "asset_correlation", "periods"]
-        names += ["p_value_zero", "p_value_one", "converged"] * (self.converged is not None)
-        columns = {"sector_1": self.gamma.index[i], "sector_2": self.gamma.index[j]}
-        return pd.DataFrame(columns | {n: getattr(self, n).to_numpy()[i, j] for n in names})
-
-    def plot(self) -> "Figure":
-        """The matrix as a heat map, beside the intervals."""
-        from sectorcorr.report.fit_figures import overview  # importing matplotlib is slow
-
-        return overview(self)
-
-    def __repr__(self) -> str:
-        return text.as_table(self)
-
-    def _repr_html_(self) -> str:
-        from sectorcorr.report.page import fragment
-
-        return fragment(self)
-
-
-def seed_from(rng: np.random.Generator | int | None) -> int:
-    if rng is None:
-        return secrets.randbelow(2**32)
-    if isinstance(rng, np.random.Generator):
-        return int(rng.integers(2**32))
-    if not isinstance(rng, Integral) or rng < 0:
-        raise InputError(f"the seed must be a whole number from 0 up, or a Generator, not {rng!r}")
-    return int(rng)
-
-
-def stream(seed: int, *labels: Any) -> np.random.Generator:
-    """Random numbers that follow from the seed and the labels, whatever else is computed."""
-    digest = hashlib.sha256(repr((seed, *labels)).encode()).digest()
-    return np.random.default_rng(int.from_bytes(digest))
-
-
-def check_count(name: str, value: Any, least: int, most: int = 100_000) -> None:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+from sectorcorr.seeds import seed_from, stream
 
 
 def _check(settings: Settings) -> None:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from sectorcorr.analysis.bootstrap import block_stretch, parametric_interval
 from sectorcorr.estimators import METHODS
 from sectorcorr.estimators.indirect import SIMULATIONS
-from sectorcorr.inference.bootstrap import block_stretch, parametric_interval
 from sectorcorr.model import History
 
 INTERVALS = ("auto", "parametric", "block", "none")

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from sectorcorr.report.beyond_tables import SEVEN, coverage, errors, rmse_by, thickness
 from sectorcorr.report.style import Figure, legend_below, lines_by_level, look, panels
+from sectorcorr.research.beyond.tables import SEVEN, coverage, errors, rmse_by, thickness
 
 RANK_METHODS = ["ken", "spearman", "gini", "blomqvist", "bayes_ken"]
 

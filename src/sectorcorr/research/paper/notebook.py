@@ -3,9 +3,9 @@
 import pandas as pd
 
 from sectorcorr.files import write_text
-from sectorcorr.pipeline import paths
-from sectorcorr.report import tables
 from sectorcorr.report.style import Figure
+from sectorcorr.research import paths
+from sectorcorr.research.paper import tables
 from sectorcorr.study.store import load_results
 
 

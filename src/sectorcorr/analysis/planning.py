@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from sectorcorr.analysis.pair import FEWEST_PERIODS
 from sectorcorr.data.panel import Panel
 from sectorcorr.data.read import as_panel
-from sectorcorr.errors import InputError
+from sectorcorr.errors import InputError, check_count
 from sectorcorr.estimators import METHODS, method_name
 from sectorcorr.estimators.direct import moments
-from sectorcorr.fit import check_count, seed_from, stream
-from sectorcorr.inference.pair import FEWEST_PERIODS
 from sectorcorr.model import Array, Sector, simulate_pair
+from sectorcorr.seeds import seed_from, stream
 from sectorcorr.study.grid import checked
 from sectorcorr.study.summary import STATISTICS, summarise
 

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from sectorcorr.estimators.profile import profile
 from sectorcorr.model import Array, History
-from sectorcorr.pipeline import paths
+from sectorcorr.research import paths
 from sectorcorr.study import _draw
 from sectorcorr.study.cell import seven_estimates
 from sectorcorr.study.grid import Cell, Study, load_study
@@ -24,7 +24,7 @@ _KEPT = ("undefined", "bias", "sd", "rmse", "rmse_se")
 # of the replicates, for bayes alone: its interval covers, the test rejects the true gamma (where
 # that is 0 or 1), the maximum did not converge.
 COLUMNS = (*_KEPT, "gap_se", "covered", "rejected", "unconverged")
-_SOURCES = (*STUDY_SOURCES, "estimators/*.py", "beyond/grid.py")
+_SOURCES = (*STUDY_SOURCES, "estimators/*.py", "research/beyond/grid.py")
 _LEVEL = 0.05
 
 
@@ -69,7 +69,7 @@ def run(study: Study, **options: Any) -> pd.DataFrame:
     cells = list(study.cells())
     work = partial(compare_cell, study.replicates, study.seed)
     identity = f"{code_fingerprint(_SOURCES)} {study.replicates} {study.seed}"
-    results = run_cells(work, cells, identity, **options)
+    results = run_cells(work, cells, [identity], **options)
     return results_frame(cells, results, NAMES, COLUMNS, study.replicates)
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sectorcorr.beyond import grid, random_panels
-from sectorcorr.pipeline import paths
-from sectorcorr.report import tables
+from sectorcorr.research import paths
+from sectorcorr.research.beyond import grid, random_panels
+from sectorcorr.research.paper import tables
 from sectorcorr.study.grid import Cell, Study, load_study
 from sectorcorr.study.runner import run
 from sectorcorr.study.store import load_results

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from sectorcorr.data.panel import Panel, listing
+from sectorcorr.analysis.pair import FEWEST_PERIODS, Settings
+from sectorcorr.data.panel import Panel
+from sectorcorr.errors import listing
 from sectorcorr.estimators import METHODS
 from sectorcorr.estimators.direct import moments
 from sectorcorr.estimators.indirect import correlation
-from sectorcorr.inference.pair import FEWEST_PERIODS, Settings
 from sectorcorr.model import History
 
 _FALSE_ALARMS = 0.05  # for each test of time dependence, over all sectors together

@@ -5,7 +5,7 @@ import sys
 import pandas as pd
 
 from sectorcorr.errors import InputError
-from sectorcorr.pipeline import paths
+from sectorcorr.research import paths
 from sectorcorr.study.grid import load_study
 from sectorcorr.study.runner import run
 from sectorcorr.study.store import load_results, save_results

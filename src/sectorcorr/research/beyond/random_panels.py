@@ -1,6 +1,6 @@
 """Studies on random panels like users' data: clean, contaminated, or serially correlated.
 
-python -m sectorcorr.beyond.random_panels STUDY
+python -m sectorcorr.research.beyond.random_panels STUDY
 """
 
 import math
@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from sectorcorr.analysis.pair import INTERVALS, Settings, estimate_pair
 from sectorcorr.errors import InputError
 from sectorcorr.estimators import method_name
-from sectorcorr.fit import stream
-from sectorcorr.inference.pair import INTERVALS, Settings, estimate_pair
 from sectorcorr.model import History, Sector, draw_factors, draw_history
-from sectorcorr.pipeline import paths
+from sectorcorr.research import paths
+from sectorcorr.seeds import stream
 from sectorcorr.study.grid import checked, read_settings
 from sectorcorr.study.runner import available_cores
 from sectorcorr.study.store import save_results

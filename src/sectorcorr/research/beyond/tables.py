@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sectorcorr.report.tables import row_averages
+from sectorcorr.research.paper.tables import row_averages
 from sectorcorr.study.summary import ESTIMATORS
 
 SEVEN = [name.lower() for name in ESTIMATORS]

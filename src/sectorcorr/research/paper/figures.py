@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.colors import to_rgb
 
 from sectorcorr.report.style import SYMBOLS, Figure, box, legend_below, lines_by_level, look, panels
-from sectorcorr.report.tables import ROUNDING, TABLE_2_GAMMA, by_level
+from sectorcorr.research.paper.tables import ROUNDING, TABLE_2_GAMMA, by_level
 from sectorcorr.study.grid import PARAMETERS
 
 

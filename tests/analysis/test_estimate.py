@@ -11,11 +11,11 @@ from statsmodels.stats.correlation_tools import corr_nearest
 
 import sectorcorr
 from sectorcorr import EstimationWarning, InputError, estimate
+from sectorcorr.analysis.pair import Settings, estimate_pair
+from sectorcorr.analysis.repair import nearest_correlation
 from sectorcorr.estimators import METHODS
-from sectorcorr.inference.pair import Settings, estimate_pair
-from sectorcorr.inference.repair import nearest_correlation
 from sectorcorr.model import Sector, draw_factors, draw_history, simulate_pair
-from sectorcorr.report.explore import as_long
+from sectorcorr.research.explore import as_long
 
 
 def warning(fit, words):
@@ -198,7 +198,7 @@ def test_a_bad_argument_is_refused_by_name(history, bad):
 
 def test_estimating_loads_none_of_the_studys_kernels():
     code = (
-        "import sys, sectorcorr; from sectorcorr.report.explore import example_history as h;"
+        "import sys, sectorcorr; from sectorcorr.research.explore import example_history as h;"
         "sectorcorr.estimate(h(1), 'im3', draws=100); assert 'numba' not in sys.modules;"
         "sectorcorr.estimate(h(1)); assert not [m for m in sys.modules if 'study._' in m]"
     )

@@ -1,6 +1,6 @@
 """Run a notebook with papermill, and save it with the same bytes each time.
 
-python -m sectorcorr.pipeline.execute NOTEBOOK OUTPUT [NAME=VALUE ...]
+python -m sectorcorr.research.execute NOTEBOOK OUTPUT [NAME=VALUE ...]
 """
 
 import os

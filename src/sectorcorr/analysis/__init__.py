@@ -1,0 +1,1 @@
+"""What users ask of a panel: estimates, intervals, warnings, a plan and a loss."""

@@ -1,1 +1,0 @@
-"""From a panel to a matrix: intervals, the repair, and warnings."""

@@ -1,1 +1,0 @@
-"""The steps that DVC and the notebooks run inside a checkout of the project."""

@@ -1,0 +1,1 @@
+"""What the notebooks and DVC run inside a checkout. The library never imports it."""

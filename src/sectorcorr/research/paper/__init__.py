@@ -1,0 +1,1 @@
+"""The tables, figures and conclusions of the paper, from a study's results."""
