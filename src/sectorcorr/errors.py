@@ -46,3 +46,8 @@ def listing(items: Sequence[object], plural: str, most: int = 6) -> str:
 def check_count(name: str, value: Any, least: int, most: int = 100_000) -> None:
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+
+
+def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")

@@ -1,110 +1,66 @@
-"""`estimate`, and the result that it returns."""
+"""`estimate`: check the arguments, and fit the pairs one by one or all sectors at once."""
 
-import itertools
 import warnings
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
-from sectorcorr.analysis import diagnostics
 from sectorcorr.analysis.bootstrap import FEWEST_DRAWS
 from sectorcorr.analysis.fit import Fit
-from sectorcorr.analysis.pair import INTERVALS, PairEstimate, Settings, estimate_pair
-from sectorcorr.analysis.repair import repair
+from sectorcorr.analysis.joint_fit import JOINT, OUTLIERS, JointOptions, fit_jointly
+from sectorcorr.analysis.pair import INTERVALS, Settings
+from sectorcorr.analysis.pairwise_fit import assemble, estimate_pairs
 from sectorcorr.data.panel import Panel
 from sectorcorr.data.read import as_panel
-from sectorcorr.errors import EstimationWarning, InputError, check_count
-from sectorcorr.estimators import DEFAULT, METHODS, method_name
-from sectorcorr.estimators.direct import moments
+from sectorcorr.errors import EstimationWarning, InputError, check_choice, check_count
+from sectorcorr.estimators import DEFAULT, METHODS
 from sectorcorr.estimators.indirect import SIMULATIONS
-from sectorcorr.model import History
-from sectorcorr.seeds import seed_from, stream
+from sectorcorr.joint.model import PRIORS
+from sectorcorr.seeds import seed_from
+
+ALL_METHODS = (JOINT, *METHODS)
+_COMPARED = ("bayes", "ml", "imm", "dmm", "ken", "mad")
+
+
+def any_method(name: str) -> str:
+    """The method's name, from any letter case."""
+    if str(name).lower() not in ALL_METHODS:
+        raise InputError(f"unknown method {name!r}; the methods are {', '.join(ALL_METHODS)}")
+    return name.lower()
 
 
 def _check(settings: Settings) -> None:
-    if settings.interval not in INTERVALS:
-        raise InputError(
-            f"interval must be one of {', '.join(INTERVALS)}, not {settings.interval!r}"
-        )
+    check_choice("interval", settings.interval, INTERVALS)
     level = settings.confidence_level
     if not isinstance(level, Real) or not 0.5 <= level <= 0.9999:
         raise InputError(f"confidence_level must lie between 0.5 and 0.9999, not {level!r}")
     check_count("draws", settings.draws, FEWEST_DRAWS)
     check_count("simulations", settings.simulations, 1)
+    if settings.method == JOINT and settings.interval not in ("auto", "none"):
+        raise InputError(
+            "joint takes its intervals from its posterior, which allows for serial correlation: "
+            f"leave out the interval {settings.interval!r}"
+        )
 
 
-def _margins(history: History, method: str) -> tuple[float, float]:
-    """A sector's p and rho, from all its periods."""
-    if METHODS[method].likelihood:
-        from sectorcorr.estimators.likelihood import fit_sector  # only these methods need numba
-
-        own = fit_sector(history, error=1e-9)
-        if np.isfinite(own.sigma):
-            return own.p, own.rho
-        return float(history.rate.mean()), np.nan
-    p, rho = moments(history)
-    return float(p), float(rho)
-
-
-def _pairs(panel: Panel, settings: Settings, seed: int, progress: bool) -> pd.DataFrame:
-    names, rows = list(itertools.combinations(panel.sectors, 2)), []
-    quiet: dict[str, Any] = {} if progress else {"disable": True}
-    for pair in tqdm(names, settings.method, unit="pair", delay=2, mininterval=0.5, **quiet):
-        ordered = sorted(pair)
-        a, b = panel.histories(*ordered)
-        rows.append((*estimate_pair(a, b, settings, stream(seed, *ordered)), len(a.defaults)))
-    return pd.DataFrame(rows, pd.MultiIndex.from_tuples(names), [*PairEstimate._fields, "periods"])
+def _joint_options(
+    method: str, outliers: str | None, detrend: bool, prior: str | None
+) -> JointOptions:
+    given = {"outliers": outliers, "detrend": detrend, "prior": prior}
+    options = JointOptions()._replace(**{k: v for k, v in given.items() if v is not None})  # type: ignore[arg-type]
+    check_choice("outliers", options.outliers, OUTLIERS)
+    check_choice("detrend", options.detrend, (False, True))
+    check_choice("prior", options.prior, tuple(PRIORS))
+    asked = [name for name, value in given.items() if value and value != "keep"]
+    if asked and method != JOINT:
+        raise InputError(f"{asked[0]} is an option of the joint model: add --method joint")
+    return options
 
 
 def estimate_quietly(panel: Panel, settings: Settings, seed: int, progress: bool) -> Fit:
-    """`estimate` on checked arguments; the warnings are kept in the result but not raised."""
-    sectors, likelihood = panel.sectors, METHODS[settings.method].likelihood
-    pairs = _pairs(panel, settings, seed, progress)
-
-    def matrix(column: str, diagonal: Any) -> pd.DataFrame:
-        values = np.empty((len(sectors),) * 2, pairs[column].dtype)
-        i, j = np.triu_indices(len(sectors), 1)
-        values[i, j] = values[j, i] = pairs[column]
-        np.fill_diagonal(values, diagonal)
-        return pd.DataFrame(values, sectors, sectors)
-
-    margins = [_margins(panel.histories(sector)[0], settings.method) for sector in sectors]
-    own = pd.DataFrame(margins, sectors, ["p", "rho"])
-    gamma = matrix("gamma", 1)
-    repaired, kept = repair(gamma.to_numpy())
-    moves = np.nan_to_num(repaired - gamma.to_numpy())
-    flags = diagnostics.sector_flags(panel, own.rho)
-    automatic = "profile" if likelihood else "parametric"
-    own_end = np.nan if settings.interval == "none" else 1
-    return Fit(
-        panel=panel,
-        method=settings.method,
-        interval=automatic if settings.interval == "auto" else settings.interval,
-        confidence_level=settings.confidence_level,
-        draws=settings.draws,
-        seed=seed,
-        p=own.p,
-        rho=own.rho,
-        gamma=gamma,
-        gamma_psd=pd.DataFrame(repaired, sectors, sectors),
-        gamma_low=matrix("low", own_end),
-        gamma_high=matrix("high", own_end),
-        periods=matrix("periods", panel.obligors.count().to_numpy()),
-        p_value_zero=matrix("p_value_zero", np.nan) if likelihood else None,
-        p_value_one=matrix("p_value_one", np.nan) if likelihood else None,
-        converged=matrix("converged", True) if likelihood else None,
-        repair_distance=float(np.linalg.norm(moves)),
-        flags=flags,
-        warnings=[
-            *panel.warnings,
-            *diagnostics.sector_warnings(flags, settings),
-            *diagnostics.pair_warnings(pairs, settings),
-            *diagnostics.repair_warnings(list(gamma.index[~kept]), np.abs(moves).max()),
-        ],
-    )
+    """A pairwise fit on checked arguments. Its warnings are kept in the result but not raised."""
+    return assemble(panel, settings, seed, estimate_pairs(panel, settings, seed, progress))
 
 
 def estimate(
@@ -116,25 +72,74 @@ def estimate(
     confidence_level: float = 0.95,
     draws: int = 1000,
     simulations: int = SIMULATIONS,
+    outliers: str | None = None,
+    detrend: bool = False,
+    prior: str | None = None,
     progress: bool = True,
 ) -> Fit:
-    """Estimate the correlation gamma of the sector factors, for each pair on its common periods.
+    """Estimate gamma, the correlation of the sector factors, with intervals.
 
-    `method` is one of bayes, ml, debiased, imm, im2, im3, mad, dmm, max, ken, spearman, bayes_ken,
-    gini and blomqvist. The default, bayes, has the lowest error but shrinks toward 0.
+    Parameters
+    ----------
+    panel : Panel or DataFrame
+        The history. A DataFrame goes through `read_panel`.
+    method : str
+        "joint" fits all sectors at once. Choose it for a matrix that goes into a portfolio model,
+        and wherever sectors are thin, rates persist or counts may be wrong. The others fit each
+        pair alone, on its common periods: bayes (the default), ml, debiased, imm, im2, im3, mad,
+        dmm, max, ken, spearman, bayes_ken, gini and blomqvist.
+    rng : int or Generator, optional
+        The result records the seed.
+    interval : {"auto", "parametric", "block", "none"} or None
+        "auto" is the posterior for joint, the profile likelihood for ml and bayes, and else
+        "parametric", a bootstrap. "block" widens a pairwise interval for serial correlation.
+    confidence_level : float
+        Of the intervals, from 0.5 to 0.9999.
+    draws : int
+        Of a bootstrap. joint runs until its chains agree, whatever this is.
+    simulations : int
+        The panels simulated in each step of im2, im3 and debiased.
+    outliers : {"discount", "keep"}, optional
+        joint discounts a count that fits neither its own sector nor the others, unless told to
+        keep it. The other methods keep every count.
+    detrend : bool
+        For joint: take a linear trend out of each sector. gamma and rho then describe the
+        movement about the trends.
+    prior : {"credit", "neutral"}, optional
+        For joint. "credit", the default, expects sectors to move together; "neutral" does not.
+    progress : bool
+        Show a bar on standard error during long runs.
 
-    `interval` is "auto" (the profile likelihood for ml and bayes, else "parametric"),
-    "parametric" (a bootstrap of `draws` panels), "block" (the automatic one, widened for serial
-    correlation), or "none" or None. `simulations` is the M of im2, im3 and debiased. `rng` is a
-    seed or a Generator; the result records the seed.
+    Returns
+    -------
+    Fit
 
-    Each entry of the result's `warnings` is also raised as an EstimationWarning.
+    Warns
+    -----
+    EstimationWarning
+        Once for each entry of the result's `warnings`.
+
+    Examples
+    --------
+    >>> import sectorcorr
+    >>> panel = sectorcorr.example_panel()
+    >>> pair = "Construction", "Manufacturing"
+    >>> fit = sectorcorr.estimate(panel)
+    >>> print(f"{fit.gamma.loc[pair]:.2f}")
+    0.00
+    >>> joint = sectorcorr.estimate(panel, "joint", rng=1)
+    >>> print(f"{joint.gamma_low.loc[pair]:.1f} to {joint.gamma_high.loc[pair]:.1f}")
+    0.0
     """
     settings = Settings(
-        method_name(method), interval or "none", confidence_level, draws, simulations
+        any_method(method), interval or "none", confidence_level, draws, simulations
     )
     _check(settings)
-    fit = estimate_quietly(as_panel(panel), settings, seed_from(rng), progress)
+    options = _joint_options(settings.method, outliers, detrend, prior)
+    if settings.method == JOINT:
+        fit = fit_jointly(as_panel(panel), settings, options, seed_from(rng), progress)
+    else:
+        fit = estimate_quietly(as_panel(panel), settings, seed_from(rng), progress)
     # read_panel has raised its own already.
     for message in fit.warnings[len(fit.panel.warnings) :]:
         warnings.warn(message, EstimationWarning, stacklevel=2)
@@ -142,8 +147,23 @@ def estimate(
 
 
 def compare(fit: Fit) -> dict[str, Fit]:
-    """The fit first, then the main other methods on the same panel, without intervals."""
-    others = [name for name in ("bayes", "ml", "imm", "dmm", "ken", "mad") if name != fit.method]
-    return {fit.method: fit} | {
-        name: estimate_quietly(fit.panel, Settings(name, "none"), fit.seed, True) for name in others
-    }
+    """The fit first, then the main pairwise methods on the same panel, without intervals."""
+    fits, profiled = {fit.method: fit}, fit._pairs
+    for name in (name for name in _COMPARED if name != fit.method):
+        settings = Settings(name, "none")
+        if METHODS[name].likelihood and profiled is not None:  # one profile gives ml and bayes
+            pairs = profiled.assign(gamma=profiled[name], low=np.nan, high=np.nan)
+            fits[name] = assemble(fit.panel, settings, fit.seed, pairs)
+        else:
+            fits[name] = estimate_quietly(fit.panel, settings, fit.seed, True)
+        if profiled is None:
+            profiled = fits[name]._pairs
+    return fits
+
+
+def other_prior(fit: Fit) -> Fit:
+    """A joint fit again under the other prior, to show how much the choice matters."""
+    options = JointOptions(**fit.options)
+    options = options._replace(prior=next(name for name in PRIORS if name != options.prior))
+    settings = Settings(JOINT, confidence_level=fit.confidence_level)
+    return fit_jointly(fit.panel, settings, options, fit.seed, True)

@@ -30,6 +30,9 @@ class PairEstimate(NamedTuple):
     p_value_zero: float = math.nan
     p_value_one: float = math.nan
     converged: bool = False
+    ml: float = math.nan  # this and the rest come with any profile likelihood
+    bayes: float = math.nan
+    loadings: float = math.nan
 
 
 def estimate_pair(
@@ -56,6 +59,9 @@ def estimate_pair(
             p_value_zero=curve.p_value(0, stretch),
             p_value_one=curve.p_value(1, stretch),
             converged=curve.likelihood.converged,
+            ml=curve.ml,
+            bayes=curve.bayes,
+            loadings=curve.loadings,
         )
     else:
         curve, found = None, PairEstimate(float(method(a, b, rng, settings.simulations)))

@@ -15,9 +15,9 @@ def _lift_eigenvalues(matrix: Array) -> Array:
 def nearest_correlation(matrix: Array) -> Array:
     """Nearest in the Frobenius norm, by Higham's alternating projections (2002).
 
-    A matrix that is valid already comes back unchanged.
+    A matrix that is positive definite already comes back unchanged.
     """
-    if np.linalg.eigvalsh(matrix)[0] > -1e-13:
+    if np.linalg.eigvalsh(matrix)[0] > _SMALLEST_EIGENVALUE / 2:
         return matrix.copy()
     shifted = matrix.copy()  # with Dykstra's correction, only the diagonal ever moves
     for _ in range(20_000):
@@ -44,3 +44,16 @@ def repair(gamma: Array) -> tuple[Array, Array]:
     repaired, block = np.full(gamma.shape, np.nan), np.ix_(kept, kept)
     repaired[block] = nearest_correlation(gamma[block])
     return repaired, kept
+
+
+def rounded(matrix: Array, decimals: int) -> Array:
+    """A valid matrix, rounded so that it keeps a Cholesky factor, in single precision too.
+
+    Where rounding alone would lose it, all correlations shrink by the least that is enough.
+    """
+    identity, shrink = np.eye(len(matrix)), 0.0
+    while True:
+        written = np.round((1 - shrink) * matrix + shrink * identity, decimals) + 0.0
+        if np.linalg.eigvalsh(written)[0] > 10.0**-decimals * len(matrix):
+            return written
+        shrink = 2 * shrink or 10.0**-decimals

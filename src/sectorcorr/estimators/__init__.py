@@ -24,6 +24,7 @@ class Method(NamedTuple):
     stand_in: Callable[[History, History], Array] | None = None
     simulates: bool = False
     likelihood: bool = False
+    shrinks: bool = False  # toward 0, where data is thin
 
     def __call__(
         self, a: History, b: History, rng: np.random.Generator, simulations: int = SIMULATIONS
@@ -44,10 +45,12 @@ _FLAT = "the likelihood is flat, so the data says nothing about gamma"
 
 DEFAULT = "bayes"
 METHODS = {
-    "bayes": Method(partial(_from_profile, "bayes"), "posterior mean", _FLAT, imm, likelihood=True),
+    "bayes": Method(
+        partial(_from_profile, "bayes"), "posterior mean", _FLAT, imm, likelihood=True, shrinks=True
+    ),
     "ml": Method(partial(_from_profile, "ml"), "maximum likelihood", _FLAT, imm, likelihood=True),
     "debiased": Method(debiased, "IMM with its shrinkage removed", _NO_RHO, imm, simulates=True),
-    "imm": Method(imm, "indirect moment matching", _CONSTANT),
+    "imm": Method(imm, "indirect moment matching", _CONSTANT, shrinks=True),
     "im2": Method(im2, "IMM after one bias correction", _CONSTANT, imm, simulates=True),
     "im3": Method(im3, "IMM after two bias corrections", _CONSTANT, imm, simulates=True),
     "mad": Method(mad, "median absolute deviations", _TIES),

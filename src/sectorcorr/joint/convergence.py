@@ -8,6 +8,8 @@ from scipy import fft
 
 from sectorcorr.model import Array
 
+LARGEST_R_HAT = 1.01
+FEWEST_EFFECTIVE = 400
 _AT_ONCE = 128  # quantities, which bounds the transforms' memory
 
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri, stdtrit
 
+from sectorcorr.joint.convergence import FEWEST_EFFECTIVE, LARGEST_R_HAT
 from sectorcorr.model import Array, History
 
 LARGEST_PERSISTENCE = 0.98  # nearer to 1, a factor's variance is as good as unbounded
@@ -60,6 +61,24 @@ class Counts(NamedTuple):
     defaults: Array
     survivors: Array
     outlier_density: Array  # the log-likelihood of a count as an outlier; -inf rules that out
+
+
+class Posterior(NamedTuple):
+    """Draws along the first axis, chain after chain, and how well the chains agree."""
+
+    gamma: Array  # the upper triangle, by rows
+    p: Array
+    rho: Array
+    persistence: Array
+    outlier_chance: Array  # sector by period
+    expected_rate: Array  # sector by period: in an outlier's place
+    r_hat: Array  # this and the next: the gammas, then each sector's mu, then its sigma
+    effective: Array
+    sweeps: int  # of each chain, after the warm-up
+
+    @property
+    def settled(self) -> Array:
+        return (self.r_hat <= LARGEST_R_HAT) & (self.effective >= FEWEST_EFFECTIVE)
 
 
 def outlier_density(defaults: Array, survivors: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,36 +10,15 @@ from tqdm import tqdm
 
 from sectorcorr.joint._chain import Record, advance, empty_record, start
 from sectorcorr.joint.convergence import effective_size, split_r_hat
-from sectorcorr.joint.model import Counts, Prior
-from sectorcorr.model import Array
+from sectorcorr.joint.model import Counts, Posterior, Prior
 from sectorcorr.seeds import stream
 
 CHAINS = 4
-LARGEST_R_HAT = 1.01
-FEWEST_EFFECTIVE = 400
 MOST_DOUBLINGS = 4
 _TUNING = (0.3, 0.1, 0.03)  # how fast the steps adapt, in each part of the warm-up
 _WARM_UP = 200  # sweeps in each part
 _MANY_SECTORS = 30  # beyond this, fewer draws are kept, for their memory
 _CELLS_AT_ONCE = 500_000  # a fraction of a second, between looks at Ctrl-C
-
-
-class Posterior(NamedTuple):
-    """Draws along the first axis, chain after chain, and how well the chains agree."""
-
-    gamma: Array  # the upper triangle, by rows
-    p: Array
-    rho: Array
-    persistence: Array
-    outlier_chance: Array  # sector by period
-    expected_rate: Array  # sector by period: in an outlier's place
-    r_hat: Array  # this and the next: the gammas, then each sector's mu, then its sigma
-    effective: Array
-    sweeps: int  # of each chain, after the warm-up
-
-    @property
-    def settled(self) -> Array:
-        return (self.r_hat <= LARGEST_R_HAT) & (self.effective >= FEWEST_EFFECTIVE)
 
 
 def _posterior(records: list[Record], sweeps: int) -> Posterior:

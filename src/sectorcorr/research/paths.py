@@ -37,3 +37,12 @@ def checkpoint(output: Path) -> Path:
 
 def report(profile: str) -> Path:
     return root() / "outputs" / profile / "report"
+
+
+def census_correlations() -> Path:
+    return root() / "reference" / "census_correlations.csv"
+
+
+def census_counts() -> Path:
+    """The project does not ship this file."""
+    return root() / "data" / "census_firm_exits.csv"

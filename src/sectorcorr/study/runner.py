@@ -1,7 +1,6 @@
 """Run a study's cells on threads or on a Dask cluster, with progress and a checkpoint."""
 
 import itertools
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from sectorcorr.cores import available_cores
 from sectorcorr.errors import InputError
 from sectorcorr.model import Array
 from sectorcorr.study.grid import Cell, Study, checked
@@ -22,10 +22,6 @@ from sectorcorr.study.summary import ESTIMATORS, STATISTICS, summarise
 
 # Called with a cell, and a function that raises once the run should stop.
 Work = Callable[[Any, Callable[[], None]], Array]
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
