@@ -10,7 +10,7 @@ from sectorcorr.data.panel import Panel
 from sectorcorr.estimators.noise import probit_noise
 from sectorcorr.model import Array, History
 
-_FALSE_ALARMS = 0.05  # over all the cells of a clean panel
+_FALSE_ALARMS = 0.1  # a bound over all cells: about one clean panel in twenty gets a warning
 _FEWEST_PERIODS = 8
 _UNUSUAL = 2.0  # robust standard deviations from the sector's median
 _MOST_SHARE = 0.1  # of a sector's periods
@@ -57,6 +57,10 @@ def _far_from_the_rest(history: History, variance: Array, others: Array, level: 
     # However well the line fits, a count keeps its binomial noise.
     noise = probit_noise((history.defaults.sum() + 0.5) / (history.obligors.sum() + 1), 1)
     least = noise * weight / np.sqrt(history.obligors)
+    # A count far below the usual one is noisier than its weight says.
+    rates = (history.defaults + 0.6) / (history.obligors + 1.2)
+    own = np.array([probit_noise(rate, 1) for rate in rates]) * weight / np.sqrt(history.obligors)
+    extra = np.sqrt(np.maximum(own**2 - least**2, 0) / 2)
     kept, suspects = np.ones(len(probit), bool), np.full(len(probit), np.nan)
     found = suspects.copy()
     for taken in range(math.ceil(_MOST_SHARE * len(probit))):
@@ -64,7 +68,7 @@ def _far_from_the_rest(history: History, variance: Array, others: Array, level: 
         room = np.maximum(1 - (design * solver.T).sum(axis=1), 1e-12)  # 1 - leverage
         residual = kept * (weight * probit - design @ (solver @ (weight * probit)))
         without = np.sqrt(np.maximum(residual @ residual - residual**2 / room, 0) / free)
-        t = np.abs(residual) / np.sqrt(room) / np.maximum(without, least)
+        t = np.abs(residual) / np.sqrt(room) / np.hypot(np.maximum(without, least), extra)
         worst = t.argmax()
         kept[worst] = False
         suspects[worst] = probit[worst] - residual[worst] / room[worst] / weight[worst]

@@ -8,7 +8,7 @@ from numba import njit
 
 from sectorcorr._jit import compiled
 from sectorcorr.estimators._binomial import binomial
-from sectorcorr.joint.model import LARGEST_PERSISTENCE, Prior
+from sectorcorr.joint.model import LARGEST_LOADING, LARGEST_PERSISTENCE, Prior
 from sectorcorr.model import Array
 
 # Columns of State.sectors. COMMON is the loading times the shock's sd, OWN the log of the rest's
@@ -71,6 +71,8 @@ def sector_prior(sector: Array, populations: Array, prior: Prior) -> float:
     """The log density of a row of State.sectors, given the populations."""
     student = 1.0
     for trait, value in enumerate(traits(sector)):
+        if trait == LOADING and abs(value) > LARGEST_LOADING:
+            return -math.inf
         z = (value - populations[trait, CENTRE]) / populations[trait, SPREAD]
         student *= 1 + z * z / prior.tails
     level, trend = (

@@ -20,6 +20,7 @@ from sectorcorr.joint.convergence import FEWEST_EFFECTIVE, LARGEST_R_HAT
 from sectorcorr.model import Array, History
 
 LARGEST_PERSISTENCE = 0.98  # nearer to 1, a factor's variance is as good as unbounded
+LARGEST_LOADING = 5.0  # as atanh: 0.9999. Nearer to 1, Sigma is singular but for rounding
 _NODES = 2000
 _NARROW_FROM = 5  # defaults and survivors
 
@@ -34,15 +35,15 @@ class Population(NamedTuple):
 
 class Prior(NamedTuple):
     loading: Population = Population(0.8, 0.5, 0.3)  # atanh of the loading on the common factor
-    size: Population = Population(math.log(0.25), 0.8, 0.4)  # log of the probit's sd
-    persistence: Population = Population(0.2, 0.7, 0.12)  # atanh(phi / LARGEST_PERSISTENCE)
+    size: Population = Population(math.log(0.25), 0.5, 0.4)  # log of the probit's sd
+    persistence: Population = Population(0.2, 0.5, 0.12)  # atanh(phi / LARGEST_PERSISTENCE)
     tails: float = 5.0  # degrees of freedom of a trait
     spread_weight: float = 3.0  # in sectors
     least_pull: float = 3.0  # with less, Sigma has no finite mean to speak of
     pull_median: float = 20.0  # of pull - least_pull, which is log-normal
     pull_log_sd: float = 1.3
     level_mean: float = -2.0
-    level_sd: float = 2.0
+    level_sd: float = 1.0
     trend_sd: float = 1.0  # over the whole history, in probits
     outliers: float = 0.5  # this and the next: the beta law of the share of outliers
     ordinary: float = 30.0
