@@ -1,8 +1,8 @@
 """The tail of a portfolio's default loss, by importance sampling on scrambled Sobol points.
 
-Here a high factor is a bad period. Most of the tail lies in one direction, a weighted sum of the
-factors. That sum takes Sobol's best coordinate, and is shifted into the tail for most points. The
-others keep the true law, which bounds every weight wherever else the tail may lie.
+Here a high factor is a bad period. A large loss comes about in a few ways: all sectors do badly, or
+one does very badly. Each way is a weighted sum of the factors, which some of the points shift into
+the tail. A quarter of the points keep the true law, which bounds every weight.
 """
 
 import math
@@ -17,8 +17,8 @@ from sectorcorr.model import Array
 BATCHES = 16  # independent runs, whose spread gives the Monte Carlo error
 WANTED_ERROR = 0.004  # as a share of the figure, so that 1% is 2.5 standard errors
 _UNSHIFTED = 0.25
-_FIRST_POINTS, _PILOT_POINTS = 2**11, 2**11  # in a batch
-_MOST_POINTS, _MOST_VALUES = 2**18, 2**22  # in a batch: points, and points times rows
+_FIRST_POINTS, _PILOT_POINTS = 2**12, 2**13  # the first in a batch
+_MOST_POINTS, _MOST_VALUES = 2**17, 2**21  # in a batch: points, and points times rows
 _VALUES_AT_ONCE = 2**20
 _PREDICTIVE_POINTS = 32  # for each posterior draw
 _INTERVAL_DRAWS, _INTERVAL_POINTS = 1000, 512
@@ -44,8 +44,11 @@ class Book(NamedTuple):
 
 
 class Tilt(NamedTuple):
-    direction: Array  # the weights of the factors
-    shift: float  # of their standardised sum
+    """A mixture of shifted laws, with one entry for each way. The first way has no shift."""
+
+    directions: Array  # the weights of the factors
+    shifts: Array  # of their standardised sums
+    shares: Array  # of the points
 
 
 class Sample(NamedTuple):
@@ -91,17 +94,19 @@ def root_of(gamma: Array) -> Array:
 
 
 def _factors(book: Book, tilt: Tilt, uniform: Array) -> tuple[Array, Array, Array]:
-    """The factors, their standardised sum, and the weights; `uniform` is draw by point."""
-    first = uniform[..., 0]
-    shifted = first >= _UNSHIFTED
-    within = np.where(shifted, (first - _UNSHIFTED) / (1 - _UNSHIFTED), first / _UNSHIFTED)
-    index = ndtri(within) + tilt.shift * shifted
-    ratio = np.exp(tilt.shift * (index - tilt.shift / 2))
-    along = tilt.direction @ book.root
-    along = (along / np.linalg.norm(along, axis=1, keepdims=True))[:, None]
-    normal = ndtri(uniform[..., 1:])
-    normal += (index - np.vecdot(normal, along))[..., None] * along
-    return normal @ book.root.mT, index, 1 / (_UNSHIFTED + (1 - _UNSHIFTED) * ratio)
+    """The factors; and for each way its standardised sum, and its part of the density ratio.
+
+    Sobol's first and best coordinate picks the way, and then that way's sum.
+    """
+    starts = tilt.shares.cumsum() - tilt.shares
+    way = np.searchsorted(starts, uniform[..., 0], "right") - 1
+    within = ((uniform[..., 0] - starts[way]) / tilt.shares[way]).clip(1e-12, 1 - 1e-12)
+    axes = tilt.directions @ book.root
+    axes /= np.linalg.norm(axes, axis=2, keepdims=True)
+    along, normal = axes[np.arange(len(axes))[:, None], way], ndtri(uniform[..., 1:])
+    normal += (ndtri(within) + tilt.shifts[way] - np.vecdot(normal, along))[..., None] * along
+    sums = normal @ axes.mT
+    return normal @ book.root.mT, sums, tilt.shares * np.exp(tilt.shifts * (sums - tilt.shifts / 2))
 
 
 def _points(book: Book, count: int, rng: np.random.Generator) -> Array:
@@ -128,36 +133,57 @@ def _losses(book: Book, factors: Array, rng: np.random.Generator) -> Array:
     return losses
 
 
+def _sample(book: Book, factors: Array, ratios: Array, rng: np.random.Generator) -> Sample:
+    by_sector = _losses(book, factors, rng).reshape(-1, factors.shape[2])
+    return Sample(by_sector.sum(axis=1), 1 / ratios.sum(axis=2).ravel(), by_sector.astype("f4"))
+
+
 def _simulate(book: Book, tilt: Tilt, count: int, rng: np.random.Generator) -> Sample:
-    factors, _, weight = _factors(book, tilt, _points(book, count, rng))
-    by_sector = _losses(book, factors, rng).reshape(weight.size, -1)
-    return Sample(by_sector.sum(axis=1), weight.ravel(), by_sector.astype(np.float32))
+    factors, _, ratios = _factors(book, tilt, _points(book, count, rng))
+    return _sample(book, factors, ratios, rng)
 
 
-def _slopes(book: Book, factors: Array, weights: Array) -> Array:
-    """The weighted mean of the expected loss's gradient in the factors."""
+def _gradients(book: Book, factors: Array, weights: Array) -> Array:
+    """For each way, a weighted mean of the expected loss's gradient in the factors."""
     steepness = book.stake * np.sqrt(book.rho / (1 - book.rho))[:, None]
-    rows = np.einsum("dp,dpr->r", weights, steepness * np.exp(-(book.probits(factors) ** 2) / 2))
-    slopes = np.bincount(book.sector, rows)
-    return slopes / slopes.max() if slopes.max() > 0 else np.ones(len(slopes))
+    slopes = steepness * np.exp(-(book.probits(factors) ** 2) / 2)
+    rows = np.einsum("dpw,dpr->wr", weights, slopes)
+    sectors = np.array([np.bincount(book.sector, way) for way in rows]) + 1e-300
+    return sectors / sectors.max(axis=1, keepdims=True)
 
 
 def _tuned_tilt(book: Book, level: float, rng: np.random.Generator) -> Tilt:
-    """Aim along the loss's gradient in the tail, at the tail's mean, as a pilot run finds them."""
+    """Pilot runs move each way to the part of the tail that it explains (an EM algorithm)."""
     book = book.take(slice(None, None, math.ceil(len(book.root) / 256)))
     draws, size, _ = book.root.shape
     stressed = np.full((draws, 1, size), ndtri(level) / 2)
-    tilt = Tilt(_slopes(book, stressed, np.ones((draws, 1))), float(ndtri(level)))
-    count = 2 ** round(math.log2(_PILOT_POINTS / draws))
-    factors, index, weight = _factors(book, tilt, _points(book, count, rng))
-    by_sector = _losses(book, factors, rng).reshape(weight.size, -1)
-    pilot = Sample(by_sector.sum(axis=1), weight.ravel(), by_sector)
-    in_tail = pilot.tail_weights(level).reshape(weight.shape)
-    return Tilt(_slopes(book, factors, in_tail), float((in_tail * index).sum()))
+    directions = np.vstack([_gradients(book, stressed, np.ones((draws, 1, 1))), np.eye(size)])
+    shifts, shares = np.full(size + 1, ndtri(level)), np.append(size, np.ones(size))
+    for rounds_left in (2, 1, 0):
+        tilt = Tilt(
+            np.vstack([directions[:1], directions]),
+            np.append(0, shifts),
+            np.append(_UNSHIFTED, (1 - _UNSHIFTED) * shares / shares.sum()),
+        )
+        if rounds_left:
+            count = 2 ** round(math.log2(_PILOT_POINTS / draws))
+            factors, sums, ratios = _factors(book, tilt, _points(book, count, rng))
+            in_tail = _sample(book, factors, ratios, rng).tail_weights(level).reshape(draws, -1, 1)
+            owed = in_tail * ratios[..., 1:] / ratios[..., 1:].sum(axis=2, keepdims=True)
+            shares = owed.sum(axis=(0, 1))
+            kept = shares > 0.03 / len(shares)
+            owed, sums, shares = owed[..., kept], sums[..., 1:][..., kept], shares[kept]
+            directions = _gradients(book, factors, owed)
+            shifts = (owed * sums).sum(axis=(0, 1)) / shares
+    return tilt
+
+
+def _joined(samples: list[Sample]) -> Sample:
+    return Sample(*map(np.concatenate, zip(*samples, strict=True)))
 
 
 def _summary(batches: list[Sample], level: float) -> Tail:
-    whole = Sample(*map(np.concatenate, zip(*batches, strict=True)))
+    whole = _joined(batches)
     var, in_tail = whole.var(level), whole.tail_weights(level)
     es, parts = float((in_tail * whole.loss).sum()), np.einsum("p,ps->s", in_tail, whole.by_sector)
     figures = [(batch.var(level), batch.es(level)) for batch in batches]
@@ -168,13 +194,15 @@ def _summary(batches: list[Sample], level: float) -> Tail:
 def tail(book: Book, level: float, rng: np.random.Generator) -> Tail:
     """Under the book's one draw. The points grow, up to a limit, until the error is small."""
     tilt, count = _tuned_tilt(book, level, rng), _FIRST_POINTS
+    batches = [_simulate(book, tilt, count, rng) for _ in range(BATCHES)]
     while True:
-        found = _summary([_simulate(book, tilt, count, rng) for _ in range(BATCHES)], level)
+        found = _summary(batches, level)
         precise = found.var_error <= WANTED_ERROR * found.var
         precise &= found.es_error <= WANTED_ERROR * found.es
-        count *= 4 if 4 * count <= _MOST_POINTS else 2
-        if precise or count > _MOST_POINTS or count * len(book.stake) > _MOST_VALUES:
+        if precise or count >= _MOST_POINTS or count * len(book.stake) >= _MOST_VALUES:
             return found
+        batches = [_joined([batch, _simulate(book, tilt, count, rng)]) for batch in batches]
+        count *= 2
 
 
 def predictive_tail(book: Book, level: float, rng: np.random.Generator) -> Tail:
