@@ -1,21 +1,24 @@
-"""Counts and rates, with either decimal mark and any usual thousands separator."""
+"""Numbers, with either decimal mark, any usual thousands separator, and footnote marks."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
+from sectorcorr.data.grid import Number
+from sectorcorr.data.options import Log, Unclear
 
-from sectorcorr.data.cells import Number
-from sectorcorr.data.options import Log
-from sectorcorr.errors import InputError
-from sectorcorr.model import Array
-
-MOST_OBLIGORS = 10**9
-_MISSING = re.compile(r"(?i)|#?n[./ ]?a\.?|nan|<na>|#div/0!|null|none|missing|[-–—.?]+|\([dsx]\)")  # noqa: RUF001
-_SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}
+# The second line has the signs that statistical offices put for a suppressed cell.
+_MISSING = re.compile(
+    r"(?i)|#?n[./ ]?a\.?|#nv|nan|<na>|#div/0!|null|none|missing|[-–—.?…·]+|"  # noqa: RUF001
+    r":(?: ?[a-z]{1,3})?|[(\[][a-z]{1,3}[)\]]|[cdfsx/]|n\.?p\.?|\*+|[<≤] ?\d+|suppressed|confidential"
+)
+_FOOTNOTE = re.compile(
+    r"(?<=[\d%])(?: ?[*†‡⁰¹²³⁴-⁹ᵃ-ᵛ]+\)?| ?\([a-jln-z]\)| ?\[(?:[a-jln-z]|note ?\d+|\d)\]| \(?\d\)|"
+    r" [bdeprsuE]{1,3}|[prE])+$"
+)
 _FORMS = {
     mark: re.compile(
         rf"'?(?P<sign>[+-]?)(?P<whole>\d*|[1-9]\d{{0,2}}(?P<group>[{other} '’_])"  # noqa: RUF001
@@ -33,7 +36,9 @@ class Entry(NamedTuple):
     place: str
     column: str
     text: str
-    is_rate: bool
+
+    def __str__(self) -> str:
+        return f"{self.place}, column {self.column!r}: {self.text[:40]!r}"
 
 
 class Value(NamedTuple):
@@ -43,60 +48,51 @@ class Value(NamedTuple):
     grouped: bool = False
 
 
+def is_missing(text: str) -> bool:
+    return bool(_MISSING.fullmatch(text))
+
+
+@lru_cache(2**16, typed=True)
 def parse(text: str, mark: str) -> Value | None:
     """NaN for a missing value, and None for text that is no number."""
     if text.isascii() and text.isdigit():
         return Value(float(text))
-    if _MISSING.fullmatch(text):
+    if is_missing(text):
         return Value(math.nan)
-    found = _FORMS["." if isinstance(text, Number) else mark].fullmatch(text.replace("\u2212", "-"))
-    if not found or not (found["whole"] or found["part"]) or len(text) > 60:
+    bare = _FOOTNOTE.sub("", text.replace("\u2212", "-")) if len(text) <= 60 else ""
+    found = _FORMS["." if isinstance(text, Number) else mark].fullmatch(bare)
+    if not found or not (found["whole"] or found["part"]):
         return None
     whole = re.sub(r"\D", "", found["whole"])
     exact = Decimal(f"{found['sign']}{whole or 0}.{found['part'] or ''}{found['power'] or ''}")
     step = float(f"1e{exact.as_tuple().exponent}")
-    return Value(float(exact), step, bool(found["percent"]), found["group"] in (".", ","))
+    value = Value(float(exact), step, bool(found["percent"]), found["group"] in (".", ","))
+    return None if math.isinf(value.number) else value
 
 
+@lru_cache(2**16, typed=True)
 def holds_number(text: str) -> bool:
     return any((value := parse(text, mark)) and not math.isnan(value.number) for mark in ".,")
 
 
-def _fault(entry: Entry, value: Value | None) -> str | None:
-    if value is None or math.isinf(value.number):
-        return "is not a number (leave a missing value empty; --decimal sets the decimal mark)"
-    if value.number < 0:
-        return "is negative"
-    if not entry.is_rate and (value.percent or 1e-6 < value.number % 1 < 1 - 1e-6):
-        return "is not a whole count (for default rates, name their column with --rate-column)"
-    if value.number > MOST_OBLIGORS:
-        return f"is above the limit of {MOST_OBLIGORS:,}"
+def is_whole(number: float) -> bool:
+    return not 1e-6 < number % 1 < 1 - 1e-6
+
+
+def whole_numbers(texts: Iterable[str]) -> list[float] | None:
+    """The numbers among the texts, if under some decimal mark all are whole."""
+    numbers = list(filter(holds_number, texts))
+    for mark in ".,":
+        values = [parse(text, mark) for text in numbers]
+        if all(value and is_whole(value.number) and not value.percent for value in values):
+            return [value.number for value in values if value]
     return None
 
 
-def _refuse(entry: Entry, why: str) -> InputError:
-    return InputError(f"{entry.place}, column {entry.column!r}: {entry.text[:40]!r} {why}")
-
-
-def read_numbers(
-    entries: Sequence[Entry], decimal: str | None, delimiter: str, log: Log
-) -> list[Value]:
-    """All entries under the one decimal mark that makes sense of the file."""
-    readings, faults = {}, {}
-    has_marks = any(not isinstance(e.text, Number) and re.search("[.,]", e.text) for e in entries)
-    for mark in decimal or (".," if has_marks else "."):
-        values = [parse(entry.text, mark) for entry in entries]
-        faults[mark] = [
-            (entry, why)
-            for entry, value in zip(entries, values, strict=True)
-            if (why := _fault(entry, value))
-        ]
-        if not faults[mark]:
-            readings[mark] = [value for value in values if value]
-    if not readings:
-        raise _refuse(*min(faults.values(), key=len)[0])
-    if decimal or not has_marks:
-        return next(iter(readings.values()))
+def _likeliest(
+    entries: Sequence[Entry], readings: dict[str, list[Value]], delimiter: str
+) -> list[str]:
+    """Of the decimal marks under which all entries are numbers, those that a program would write."""
 
     def plausible(mark: str) -> bool:
         """Whether 1.234 can be taken for thousands: a spreadsheet groups a whole column."""
@@ -120,70 +116,43 @@ def read_numbers(
             or (delimiter == "," and mark == ".")
             or not any(v.grouped for values in readings.values() for v in values)
         ][:1]
-    if len(marks) != 1:
-        doubtful = next(
-            entry
-            for values in readings.values()
-            for entry, value in zip(entries, values, strict=True)
-            if value.grouped
+    return marks
+
+
+def read_numbers(
+    entries: Sequence[Entry],
+    doubt: Callable[[int, Value], float],
+    decimal: str | None,
+    delimiter: str,
+    log: Log,
+) -> list[Value | None]:
+    """All entries under the one decimal mark that makes most sense of them.
+
+    `doubt` says how unlikely a value is for the entry in that position: from 0, to 1 if impossible.
+    """
+    has_marks = any(
+        not isinstance(e.text, Number)
+        and not e.text.isdigit()
+        and re.search(r"\d[.,]|[.,]\d", e.text)
+        for e in entries
+    )
+    marks = decimal or (".," if has_marks else ".")
+    values = {mark: [parse(entry.text, mark) for entry in entries] for mark in marks}
+    if len(marks) == 1:
+        return values[marks]
+    doubts = {m: sum(doubt(i, v) if v else 1 for i, v in enumerate(values[m])) for m in marks}
+    best = [mark for mark in marks if doubts[mark] == min(doubts.values())]
+    if min(doubts.values()) >= 1:  # the caller names the faults
+        return values[best[0]]
+    readings = {mark: [value or Value(math.nan) for value in values[mark]] for mark in best}
+    if len(likely := _likeliest(entries, readings, delimiter)) != 1:
+        pairs = (
+            pair for reading in readings.values() for pair in zip(entries, reading, strict=True)
         )
-        raise _refuse(
-            doubtful, "may hold decimals or thousands. Name the decimal mark: --decimal . or ,"
+        raise Unclear(
+            f"{next(entry for entry, value in pairs if value.grouped)} may hold decimals or "
+            "thousands. Name the decimal mark: --decimal . or ,",
+            *({"decimal": mark} for mark in marks),
         )
-    log.notes.append(f"Numbers: the decimal mark is a {'point' if marks[0] == '.' else 'comma'}.")
-    return readings[marks[0]]
-
-
-def _stated_unit(entry: Entry, value: Value, option: str | None) -> str | None:
-    name = entry.column.lower()
-    if value.percent:
-        return "percent"
-    if option is None and re.search(r"(?<![a-z])bps?\W*$", name):
-        return "bp"
-    return option or ("percent" if re.search("%|pct|percent", name) else None)
-
-
-def defaults_from_rates(
-    entries: Sequence[Entry], values: Sequence[Value], obligors: Array, unit: str | None, log: Log
-) -> Array:
-    """Whole counts. Rates in no stated unit take the only one under which they come from counts."""
-    rate = np.array([value.number for value in values])
-    # Spreadsheets drop trailing zeros, so the longest rate shows how all were rounded.
-    step = min((value.step for value in values if value.number > 0), default=0)
-    stated = [_stated_unit(e, v, unit) for e, v in zip(entries, values, strict=True)]
-    bare = np.array([unit is None for unit in stated]) & (rate > 0)
-
-    def off_whole(scale: float | Array) -> Array:
-        counts = rate * obligors / scale
-        return np.abs(counts - counts.round()) > step / 2 * obligors / scale + 1e-6 * (
-            1 + counts / 10
-        )
-
-    guess = "fraction"
-    if bare.any():
-        fits = [u for u in ("fraction", "percent") if not off_whole(_SCALES[u])[bare].any()]
-        if rate[bare].max() > 1:
-            fits = [u for u in fits if u != "fraction"]
-        if len(fits) != 1:
-            why = "could be a fraction or a percentage. Say which with --rate-unit"
-            raise _refuse(entries[int(np.where(bare, rate, 0).argmax())], why)
-        guess = fits[0]
-    scale = np.array([_SCALES[unit or guess] for unit in stated])
-    if (rate > scale).any():
-        raise _refuse(
-            entries[int((rate > scale).argmax())], "is a rate above 100% (see --rate-unit)"
-        )
-    units = sorted({unit or guess for unit, r in zip(stated, rate, strict=True) if r > 0})
-    log.notes.append(f"Defaults are rate ({', '.join(units) or guess}) times obligors, rounded.")
-    counts = rate * obligors / scale
-    rounded = (np.abs(counts - counts.round()) > 1e-6).any()
-    for doubtful, why in (
-        (off_whole(scale), "give no whole number of defaults. Check their unit"),
-        (rounded & (step * obligors / scale > 1), "have too few digits to fix a count. Add digits"),
-    ):
-        if doubtful.any():
-            first = entries[int(doubtful.argmax())].place
-            log.warnings.append(
-                f"{doubtful.sum():,} default rates (first at {first}) {why}, or supply counts."
-            )
-    return counts.round()
+    log.notes.append(f"Numbers: the decimal mark is a {'point' if likely == ['.'] else 'comma'}.")
+    return values[likely[0]]

@@ -2,9 +2,10 @@
 
 import datetime
 import re
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
-from sectorcorr.data.options import Log
+from sectorcorr.data.options import Log, Unclear
 from sectorcorr.errors import InputError
 
 _MONTHS = [
@@ -44,6 +45,11 @@ _FORMS = [
         rf"(?P<y>\d{{4}}){_SEP}{_WORD}{_SEP}{_DAY}",
     )
 ]
+_MARKS = re.compile(
+    r"^[Xx_](?=\d{4})|(?:\s*(?:[*†‡⁰¹²³⁴-⁹ᵃ-ᵛ]+\)?|\([^)]*\)|\[[^]]*\]|(?<= )\d\))|"
+    r"(?<=\d) ?[perPER]|(?<=\d) (?:prov|prel|est)[a-z.]*)+$"
+)
+_MONTHS_IN = {"quarter": 3, "half-year": 6}
 _PARTS = {"q": ("quarter", 4), "h": ("half-year", 2), "s": ("half-year", 2), "w": ("week", 53)}
 
 
@@ -101,6 +107,22 @@ def parse(text: str, date_order: str, fiscal: bool = False, dotted: bool = False
     return None
 
 
+def without_marks(text: str) -> str:
+    """A period without the footnote marks of a statistical table, or the X that R puts first."""
+    return _MARKS.sub("", text) if re.search(r"\d{4}", text) else text
+
+
+@lru_cache(2**14)
+def is_dated(text: str) -> bool:
+    """Whether this is a period that names its year, and so no mere number."""
+    text = without_marks(text)
+    if re.fullmatch(r"[\d.,]+", text):
+        return bool(re.fullmatch(r"(19|20)\d\d(\.0|\.?[1-4]|\.?[01]\d|[01]\d[0-3]\d)?", text))
+    found = parse(text, "dmy", True) or parse(text, "mdy", True)
+    return bool(found and "1800" <= found.label[:4] <= "2199" and len(found.label) > 3)
+
+
+@lru_cache(2**14)
 def looks_like_period(text: str) -> bool:
     return any(parse(text, order, fiscal=True) for order in ("dmy", "mdy"))
 
@@ -132,7 +154,10 @@ def read_periods(places: dict[str, str], date_order: str | None, log: Log) -> di
         text = next(text for text in texts if periods[text] != other[text])
         doubt = f"{text!r} could be day/month or month/day"
         if sorted(texts, key=periods.__getitem__) != sorted(texts, key=other.__getitem__):
-            raise InputError(f"{places[text]}: {doubt}. Say which with --date-order dmy or mdy")
+            raise Unclear(
+                f"{places[text]}: {doubt}. Say which with --date-order dmy or mdy",
+                *({"date_order": order} for order in whole),
+            )
         log.notes.append(f"{doubt}; the order is the same, and the day was taken first.")
     for text in texts:
         if periods[text].kind != periods[texts[0]].kind:
@@ -144,3 +169,29 @@ def read_periods(places: dict[str, str], date_order: str | None, log: Log) -> di
         if re.fullmatch(r"(?!1[89]|20[0-9]{2}[01])\d{2,4}(19|20)\d\d", text):
             raise InputError(f"{places[text]}: write {text!r} with the year first, as 2001-07")
     return periods
+
+
+def _months(period: Period) -> tuple[int, int] | None:
+    """The first and the last month of a part of a year, counted from the year 0."""
+    if period.kind in _MONTHS_IN:
+        last = int(12 * period.order[0] + _MONTHS_IN[period.kind] * period.order[1])
+        return last - _MONTHS_IN[period.kind] + 1, last
+    if period.kind in ("month", "date"):
+        return (12 * int(period.label[:4]) + int(period.label[5:7]),) * 2
+    return None
+
+
+def compared(period: Period, bound: Any, date_order: str | None) -> int:
+    """-1 if the period lies before the bound, 1 if after it, and else 0. A year spans its parts."""
+    text = bound.isoformat() if isinstance(bound, datetime.date) else str(bound).strip()
+    dotted = period.kind == "period" and len(period.order) == 2
+    limit = parse(text, date_order or "dmy", period.kind == "fiscal year", dotted)
+    own, other = _months(period), limit and _months(limit)
+    if limit and re.fullmatch(r"\d{4}", limit.label) and is_dated(period.label):
+        difference = int(period.label[:4]) - int(limit.label)
+        return (difference > 0) - (difference < 0)
+    if limit and limit.kind == period.kind:
+        return (period.order > limit.order) - (period.order < limit.order)
+    if own and other:
+        return (own[0] > other[1]) - (own[1] < other[0])
+    raise InputError(f"--from and --to take a year or a period like {period.label}, not {text!r}")

@@ -1,174 +1,156 @@
 """`read_panel`: a user's file or table in, a validated panel out."""
 
-import hashlib
+import io
 import os
-import re
-import sys
 import warnings
-from typing import IO, Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
-from sectorcorr.data import cells
-from sectorcorr.data.header import Layout, NoHeader, find_layout
-from sectorcorr.data.options import Log, Options
+from sectorcorr.data import advice
+from sectorcorr.data.history import Loaded, load, read_history, read_loans
+from sectorcorr.data.options import Options, Unclear
 from sectorcorr.data.panel import Panel
-from sectorcorr.data.records import read_records
-from sectorcorr.errors import EstimationWarning, InputError, listing
+from sectorcorr.data.source import Source, name_of
+from sectorcorr.errors import EstimationWarning, InputError
 
-Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame
+_SMALL = 2**18  # bytes: advice on a larger input is not tried first, to keep its refusal quick
 
 
-def _content(source: Any) -> bytes:
-    """One byte more than the limit at most, so that a huge file is refused at once."""
-    if isinstance(source, str) and source == "-":
-        source = sys.stdin.buffer
-    if hasattr(source, "read"):
-        content = source.read(cells.MOST_BYTES + 1)
-        return content.encode() if isinstance(content, str) else content
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"expected a path, a file or a DataFrame, not {type(source).__name__}")
+def _load_obligors(source: Source | None) -> Loaded | None:
+    if source is None:
+        return None
     try:
-        with open(source, "rb") as file:
-            return file.read(cells.MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be opened: {error.strerror}") from None
-
-
-def _only_table(sheets: list[cells.Sheet], options: Options) -> tuple[cells.Sheet, Layout]:
-    found, failures = [], []
-    for sheet in sheets:
-        try:
-            found.append((sheet, find_layout(sheet.rows, options)))
-        except NoHeader as error:
-            prefix = f"{sheet.name}, " if len(sheets) > 1 else ""
-            failures.append(NoHeader(f"{prefix}{error}", error.recognised))
-    if not found:
-        raise max(failures, key=lambda error: error.recognised)
-    if len(found) > 1:
-        names = listing([sheet.name for sheet, _ in found], "sheets")
-        raise InputError(f"default histories stand in {names}: choose one with --sheet")
-    return found[0]
-
-
-def _describe(layout: Layout, log: Log) -> None:
-    names, first = layout.header.cells, layout.groups[0]
-    roles = {"period": " and ".join(repr(names[i]) for i in layout.period)}
-    if layout.sector is not None:
-        roles["sector"] = repr(names[layout.sector])
-    more = " and the like" if layout.sector is None else ""
-    roles["obligors"] = repr(names[first.obligors]) + more
-    roles["rate" if first.is_rate else "defaults"] = repr(names[first.events]) + more
-    log.notes += [
-        f"Layout: {'wide' if layout.sector is None else 'long'}; header: {layout.header.place}.",
-        f"Columns: {', '.join(f'{role} = {name}' for role, name in roles.items())}.",
-    ]
-    used = {*layout.period, layout.sector, *(i for group in layout.groups for i in group[1:3])}
-    if ignored := [repr(name) for i, name in enumerate(names) if name and i not in used]:
-        log.notes.append(f"Ignored: {listing(ignored, 'columns')}.")
-    if totals := [name for name in ignored if "total" in name.lower()]:
-        log.warnings.append(f"Left out as totals: {listing(totals, 'columns')}.")
-
-
-def _without_gaps(records: pd.DataFrame, log: Log) -> pd.DataFrame:
-    half = (records.obligors > 0) & records.defaults.isna()
-    half |= records.obligors.isna() & records.defaults.notna()
-    if half.any():
-        where = [f"{row.sector} in {row.period}" for row in records[half].itertuples()]
-        log.warnings.append(
-            f"A count is missing for {listing(where, 'cells')}, first at "
-            f"{records.place[half].iloc[0]}, so these were left out. An empty cell or a dash is "
-            "never read as 0: write 0 if that is meant."
-        )
-    usable = records[(records.obligors > 0) & records.defaults.notna()]
-    if empty := sorted(set(records.sector) - set(usable.sector)):
-        log.warnings.append(f"Left out, with no counts at all: {listing(empty, 'sectors')}.")
-    return usable
-
-
-def _without_totals(records: pd.DataFrame, log: Log) -> pd.DataFrame:
-    """A total under any name is exactly half of every period's sum."""
-    counts = records[["obligors", "defaults"]]
-    half = (2 * counts == counts.groupby(records.period).transform("sum")).all(axis=1)
-    sums = half.groupby(records.sector).all() & (counts.defaults.groupby(records.sector).sum() > 0)
-    if len(sums) > 2 and sums.sum() == 1:
-        log.warnings.append(
-            f"Left out as a total: {sums.idxmax()}, the sum of the other sectors in every period. "
-            "To keep it, list it in --sectors."
-        )
-        records = records[records.sector != sums.idxmax()]
-    names = list(records.sector.unique())
-    if named := [name for name in names if re.search(r"(?i)(\b|_)(sub)?total(\b|_)|^all\b", name)]:
-        log.warnings.append(
-            f"Read as a sector, though named like a total: {listing(named, 'sectors')}. "
-            "If it is one, list the others in --sectors."
-        )
-    return records
-
-
-def _natural(name: str) -> tuple[list[str], str]:
-    return [
-        part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name.casefold())
-    ], name
-
-
-def _read(source: Source, name: str, options: Options) -> Panel:
-    log = Log()
-    if isinstance(source, pd.DataFrame):
-        sheets = [cells.from_frame(source)]
-        content = repr([row.cells for row in sheets[0].rows]).encode()
-    else:
-        content = _content(source)
-        sheets = cells.from_bytes(content, options, log)
-    sheet, layout = _only_table(sheets, options)
-    log.notes.append(f"Read {name} as {sheet.name}.")
-    _describe(layout, log)
-    records = _without_gaps(read_records(layout, sheet.delimiter, options, log), log)
-    if not options.sectors and len(records):
-        records = _without_totals(records, log)
-
-    # Sorted, so that the order of the rows cannot change the result.
-    present = set(records.sector)
-    order = dict.fromkeys(map(str, options.sectors or sorted(present, key=_natural)))
-    sectors, periods = [s for s in order if s in present], list(records.period.unique())
-    if len(sectors) < 2:
-        raise InputError(f"a correlation needs two sectors with counts; found {sectors or 'none'}")
-    log.notes += [
-        f"Periods: {len(periods):,}, from {periods[0]} to {periods[-1]}.",
-        f"Sectors: {listing(sectors, 'in all', 8)}.",
-    ]
-    if gaps := len(sectors) * len(periods) - len(records):
-        log.notes.append(f"Gaps: {gaps:,}; each pair uses the periods that it has in common.")
-    obligors, defaults = (
-        records.pivot(index="period", columns="sector", values=column).reindex(periods)[sectors]
-        for column in ("obligors", "defaults")
-    )
-    checksum = hashlib.sha256(content).hexdigest()
-    return Panel(obligors, defaults, tuple(log.notes), tuple(log.warnings), checksum)
-
-
-def read_panel(source: Source, **options: Any) -> Panel:
-    """Read a history of default counts, in the long or the wide layout.
-
-    `source` is a path (CSV, TSV, xlsx or Parquet), "-" for standard input, an open file, or a
-    DataFrame. Printing the result shows how it was read. Where the input is impossible or
-    ambiguous, an InputError names the place and the option that settles it.
-
-    The options are sheet, encoding, delimiter, decimal, date_order, rate_unit, period_column,
-    sector_column, obligors_column, defaults_column, rate_column and sectors. Messages spell them
-    as on the command line: --date-order is date_order.
-    """
-    name = "the DataFrame" if isinstance(source, pd.DataFrame) else "the input"
-    if isinstance(source, str | os.PathLike):
-        name = "standard input" if source == "-" else os.fspath(source)
-    try:
-        panel = _read(source, os.path.basename(name), Options(**options))
+        return load(source)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"--obligors-from {name_of(source)}: {error}") from None
+
+
+def _read(source: Source, options: Options) -> Panel:
+    main = None if options.one_row_per_loan else load(source)
+    second = _load_obligors(options.obligors_from)
+
+    def attempt(options: Options) -> Panel:
+        if main is None:
+            return read_loans(source, options)
+        if options.one_row_per_loan:
+            content = main.content
+            return read_loans(
+                io.BytesIO(content) if isinstance(content, bytes) else content, options
+            )
+        return read_history(main, second, options)
+
+    try:
+        return attempt(options)
+    except Unclear as error:
+        if main is not None:
+            small = len(main.content) < (_SMALL if isinstance(main.content, bytes) else _SMALL / 50)
+        else:
+            small = (
+                isinstance(source, str | os.PathLike)
+                and os.path.isfile(source)
+                and os.path.getsize(source) < _SMALL
+            )
+        found = advice.working(error, options, attempt if small else None)
+        commands = "".join(f"\n  {advice.command(source, each)}" for each in found)
+        ending = "" if not found else f". Try{' one of' if len(found) > 1 else ''}:{commands}"
+        raise InputError(f"{error}{ending}") from None
+
+
+def read_panel(
+    source: Source,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    rate_unit: str | None = None,
+    period_column: str | None = None,
+    sector_column: str | None = None,
+    obligors_column: str | None = None,
+    defaults_column: str | None = None,
+    rate_column: str | None = None,
+    sectors: Sequence[str] | None = None,
+    assume_obligors: int | Mapping[str, int] | None = None,
+    obligors_from: Source | None = None,
+    obligors_sheet: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    sum_over: Sequence[str] | str | None = None,
+    one_row_per_loan: bool = False,
+    merge: Mapping[str, Sequence[str]] | None = None,
+    start: Any = None,
+    end: Any = None,
+) -> Panel:
+    """Read a history of default counts. Most files need no option.
+
+    Parameters
+    ----------
+    source : path, "-" for standard input, open file or DataFrame
+        CSV, TSV, xlsx, xls, ods, Parquet, dta, rds or RData, also in gzip or zip.
+    sheet : str, optional
+        A workbook's sheet, or a table in an R file.
+    encoding, delimiter : str, optional
+        Of a text file, such as "cp1250" and "tab".
+    decimal : {".", ","}, optional
+    date_order : {"dmy", "mdy"}, optional
+    rate_unit : {"fraction", "percent", "bp"}, optional
+        Of rates without a percent sign.
+    period_column, sector_column, obligors_column, defaults_column, rate_column : str, optional
+        A column's name. In a wide table, the word that marks such columns; where a column names
+        the measure, its label.
+    sectors : list of str, optional
+        Keep just these, in this order.
+    assume_obligors : int or dict, optional
+        For a file of rates only: the number of obligors, or a number for each sector.
+    obligors_from : path, open file or DataFrame, optional
+        The obligors, where `source` holds only the defaults or their rates.
+    obligors_sheet : str, optional
+        The obligors' sheet, in `obligors_from` or else in `source`.
+    where : dict, optional
+        Keep the rows with this value, or one of a list, in each named column.
+    sum_over : list of str, optional
+        Add up the rows that differ only in these columns.
+    one_row_per_loan : bool
+        Count up a table with a row for each loan and period, and a flag for default.
+    merge : dict, optional
+        New sectors, each with the list of those that it adds up.
+    start, end : period, optional
+        The first and the last period to keep. A year includes all its quarters or months.
+
+    Returns
+    -------
+    Panel
+        Printing it shows how the input was read.
+
+    Raises
+    ------
+    InputError
+        Where the input is impossible or ambiguous. It names the place, and the option that
+        settles it as on the command line: --date-order is `date_order`, and --from is `start`.
+
+    Examples
+    --------
+    >>> import io
+    >>> import sectorcorr
+    >>> text = '''Year;Sector;Firms (thousands);Bankruptcies
+    ... 2023;Energy;0,4;6
+    ... 2023;Retail;1,25;31'''
+    >>> sectorcorr.read_panel(io.StringIO(text)).to_frame()
+      period  sector  obligors  defaults
+    0   2023  Energy       400         6
+    1   2023  Retail      1250        31
+    """
+    keywords = {name: value for name, value in locals().items() if name != "source"}
+    try:
+        panel = _read(source, Options(**keywords))
+    except InputError as error:
+        raise InputError(f"{name_of(source)}: {error}") from None
     for message in panel.warnings:
         warnings.warn(message, EstimationWarning, stacklevel=2)
     return panel
 
 
-def as_panel(data: Panel | Source) -> Panel:
+def as_panel(data: Panel | pd.DataFrame | Source) -> Panel:
     return data if isinstance(data, Panel) else read_panel(data)

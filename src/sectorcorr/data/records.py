@@ -1,82 +1,31 @@
-"""From the rows under a header to checked counts, one record for each period and sector."""
+"""From numbers to checked records: obligors and defaults for each period, sector and level."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
-from sectorcorr.data.cells import Row
-from sectorcorr.data.header import Layout, is_total
-from sectorcorr.data.numbers import Entry, defaults_from_rates, holds_number, read_numbers
+from sectorcorr.data import rates
+from sectorcorr.data.counts import KEYS
+from sectorcorr.data.facts import refuse
 from sectorcorr.data.options import Log, Options
-from sectorcorr.data.periods import looks_like_period, read_periods
 from sectorcorr.errors import InputError, listing
 
-MOST_SECTORS = 1_000
-MOST_PERIODS = 5_000
-MOST_RECORDS = 500_000
+ASSUMED = "The number of obligors was assumed, not observed"
 
 
-def _period_text(row: Row, layout: Layout) -> str:
-    text, *rest = (row.get(i) for i in layout.period)
-    if rest and text and rest[0].isdigit():
-        return text + ("Q" if layout.header.cells[layout.period[1]][0] in "qQ" else "M") + rest[0]
-    return text if not rest else rest[0] if text in rest[0] else f"{text} {rest[0]}".strip()
+def spelling_key(name: str) -> str:
+    return re.sub(r"(?<!\d)[ ._]", "", name.casefold())
 
 
-def _check_width(row: Row, layout: Layout, usual: int) -> None:
-    """An unquoted 1,234 in a comma-separated file shifts the fields after it."""
-    width = len(layout.header.cells)
-    split_number = len(row.cells) > max(usual, width) and re.search(
-        r"\d,\d{3}\b", ",".join(row.cells)
-    )
-    if split_number or any(map(holds_number, row.cells[width:])):
-        raise InputError(
-            f"{row.place} has {len(row.cells)} fields and the header has {width}. Put quotation "
-            "marks around a name or number that holds a comma, and give every column a name"
-        )
-
-
-def _data_rows(layout: Layout, delimiter: str, log: Log) -> Iterator[tuple[Row, str]]:
-    """Rows with their period's text, without notes, repeated headers and totals over periods."""
-    numeric = [i for group in layout.groups for i in (group.obligors, group.events)]
-    usual = min((len(row.cells) for row in layout.body[:5]), default=0)
-    notes, totals = [], []
-    for row in layout.body:
-        text = _period_text(row, layout)
-        name = "" if layout.sector is None else row.get(layout.sector)
-        if not any(holds_number(row.get(i)) for i in numeric) and not looks_like_period(text):
-            notes.append(row.place)
-        elif (
-            is_total(re.sub(r"[\d\W]+", "", text))
-            or (not text and is_total(name or next(filter(None, row.cells))))
-            or (not text and re.search(r"(?i)\btotal$", name))
-        ):
-            totals.append(row.place)
-        elif not text:
-            raise InputError(f"{row.place} has counts but no period. Fill it in, or delete a total")
-        else:
-            if delimiter == ",":
-                _check_width(row, layout, usual)
-            yield row, text
-    if notes:
-        log.notes.append(f"Skipped, as they hold no counts: {listing(notes, 'rows')}.")
-    if totals:
-        log.warnings.append(f"Left out as totals: {listing(totals, 'rows')}.")
-
-
-def _check_size(what: str, count: int, most: int) -> None:
-    if count > most:
-        raise InputError(f"more than {most:,} {what}, which is the limit")
-
-
-def _one_spelling(records: pd.DataFrame, log: Log) -> pd.Series:
+def _one_spelling(facts: pd.DataFrame, log: Log) -> pd.Series:
     """Names that differ only in case, spaces or dots are one sector, unless they share a period."""
-    names = records.sector
-    key = names.map({name: re.sub(r"(?<!\d)[ ._]", "", name.casefold()) for name in names.unique()})
-    for _, group in records[names.groupby(key).transform("nunique") > 1].groupby(key):
-        spellings, one = sorted(group.sector.unique()), group.period.is_unique
+    names, alike = facts.sector, dict[str, list[str]]()
+    for name in sorted(names.unique()):
+        alike.setdefault(spelling_key(name), []).append(name)
+    for spellings in (group for group in alike.values() if len(group) > 1):
+        group = facts[names.isin(spellings)]
+        one = not group.duplicated(["period", "level", "role"]).any()
         log.warnings.append(
             f"Read as {'one sector' if one else 'different sectors, as they share a period'}: "
             f"{listing([repr(name) for name in spellings], 'names')}. Check the spelling."
@@ -86,64 +35,73 @@ def _one_spelling(records: pd.DataFrame, log: Log) -> pd.Series:
     return names
 
 
-def _check_counts(records: pd.DataFrame) -> None:
-    for row in records[records.defaults > records.obligors].head(1).itertuples():
+def _assumed(sectors: pd.Series, assumed: int | Mapping[str, int], log: Log) -> pd.Series:
+    names = list(sectors.unique())
+    by_sector = (
+        {str(k): n for k, n in assumed.items()}
+        if isinstance(assumed, Mapping)
+        else dict.fromkeys(names, assumed)
+    )
+    if absent := [name for name in names if name not in by_sector]:
         raise InputError(
-            f"{row.place}: more defaults ({row.defaults:.0f}) than obligors ({row.obligors:.0f}) "
-            f"for sector {row.sector!r} in {row.period}"
+            f"--assume-obligors has no number for {listing(absent, 'sectors')}, only for "
+            f"{listing(list(by_sector), 'sectors')}"
         )
-    for row in records[records.duplicated(["period", "sector"])].head(1).itertuples():
-        first = records[(records.period == row.period) & (records.sector == row.sector)].iloc[0]
-        raise InputError(
-            f"{row.place}: period {row.period} is repeated for sector {row.sector!r}; "
-            f"it first stands at {first.place}"
-        )
+    each = listing([f"{by_sector[name]:,.0f} in {name}" for name in names], "sectors", 12)
+    log.warnings.append(
+        f"{ASSUMED}: {each if isinstance(assumed, Mapping) else f'{assumed:,.0f} in each sector'}. "
+        "Too large a number takes noise for signal, which lowers gamma and raises rho: try half "
+        "and double."
+    )
+    return sectors.map(by_sector).astype(float)
 
 
-def read_records(layout: Layout, delimiter: str, options: Options, log: Log) -> pd.DataFrame:
-    """Columns place, period, sector, obligors and defaults, in time order; NaN where missing."""
-    _check_size("records", len(layout.body) * len(layout.groups), MOST_RECORDS)
-    names, wanted = layout.header.cells, options.sectors and set(map(str, options.sectors))
-    labels, entries = [], []
-    places: dict[str, str] = {}
-    sectors: dict[str, None] = {}
-    for row, text in _data_rows(layout, delimiter, log):
-        for group in layout.groups:
-            sector = str(group.sector or row.get(layout.sector or 0))
-            if not sector:
-                raise InputError(
-                    f"{row.place} has no sector. Fill it in, or delete a total. (pandas reads a "
-                    "sector called NA as missing: give read_panel the file itself.)"
-                )
-            sectors[sector] = None
-            if (sector in wanted) if wanted else not is_total(sector):
-                places.setdefault(text, row.place)
-                labels.append((row.place, text, sector))
-                for i, is_rate in ((group.obligors, False), (group.events, group.is_rate)):
-                    entries.append(Entry(row.place, names[i], row.get(i), is_rate))
-        _check_size("sectors", len(wanted or sectors), MOST_SECTORS)
-        _check_size("periods", len(places), MOST_PERIODS)
-    if absent := sorted((wanted or set()) - set(sectors)):
-        raise InputError(f"no sector {absent[0]!r} among {listing(list(sectors), 'sectors', 20)}")
-    if not wanted and (totals := list(filter(is_total, sectors))):
+def _rounded(obligors: pd.DataFrame, log: Log) -> pd.Series:
+    whole = obligors.number.round()
+    if (average := (obligors.number - whole).abs() > 1e-6).any():
         log.warnings.append(
-            f"Left out as a total: {listing(totals, 'names')}. To keep it, list it in --sectors."
+            f"{average.sum():,} counts of obligors are not whole (first at "
+            f"{obligors.entry[average.idxmax()].place}), and were rounded. That suits an average "
+            "over the period; an amount of money is no count."
         )
-    if not labels:
-        raise InputError(f"no rows of counts under the header at {layout.header.place}")
+    return whole
 
-    periods = read_periods(places, options.date_order, log)
-    values = read_numbers(entries, options.decimal, delimiter, log)
-    obligors, defaults = np.array([value.number for value in values]).reshape(-1, 2).T.round()
-    if rates := [i for i in range(1, len(entries), 2) if entries[i].is_rate]:
-        at = np.array(rates) // 2
-        chosen = [entries[i] for i in rates], [values[i] for i in rates]
-        defaults[at] = defaults_from_rates(*chosen, obligors[at], options.rate_unit, log)
-    rank = {period: i for i, period in enumerate(sorted(set(periods.values())))}
-    records = pd.DataFrame(
-        [(place, periods[t].label, sector, rank[periods[t]]) for place, t, sector in labels],
-        columns=["place", "period", "sector", "rank"],
-    ).assign(obligors=obligors, defaults=defaults)
-    records["sector"] = _one_spelling(records, log)
-    _check_counts(records)
-    return records.sort_values("rank", kind="stable").drop(columns="rank")
+
+def to_records(facts: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
+    """Columns period, sector, level, place, obligors and defaults, in time order; NaN if missing."""
+    facts = facts.assign(sector=_one_spelling(facts, log))
+    stock = facts[facts.role == "obligors"]
+    stock = stock[KEYS].assign(obligors=_rounded(stock, log), source=stock.entry)
+    events = facts[facts.role.isin(["defaults", "rate"])].assign(position=lambda f: f.index)
+    records = events.merge(stock, "outer", KEYS).sort_values("position", kind="stable")
+    if options.assume_obligors is not None:
+        records["obligors"] = _assumed(records.sector, options.assume_obligors, log).where(
+            records.number.notna()
+        )
+    elif records[["entry", "source"]].dropna().empty:
+        raise InputError(
+            "the defaults and the obligors have no period and sector in common: the first have "
+            f"{events.sector.iloc[:1].sum()!r} in {events.period.iloc[:1].sum()}, the second "
+            f"{stock.sector.iloc[:1].sum()!r} in {stock.period.iloc[:1].sum()}"
+        )
+    is_rate = records.role == "rate"
+    records["defaults"] = records.number.round()
+    if is_rate.any():
+        records.loc[is_rate, "defaults"] = rates.defaults_from(records[is_rate], options, log)
+    records["place"] = [entry.place for entry in records.entry.fillna(records.source)]
+
+    faults = facts.fault[facts.fault != ""].to_dict()
+    for row in records[records.defaults > records.obligors].itertuples():
+        faults[row.position] = (
+            f"{row.entry} is a rate above 100% (see --rate-unit)"
+            if row.role == "rate"
+            else f"{row.place}: more defaults ({row.defaults:.0f}) than obligors "
+            f"({row.obligors:.0f}) for sector {row.sector!r} in {row.period}"
+        )
+    refuse([faults[position] for position in sorted(faults)])
+    counts = records[[*KEYS, "place", "obligors", "defaults"]]
+    if (checks := facts.role == "check").any():
+        rates.check_against(facts[checks].merge(counts, on=KEYS), options, log)
+    order = dict(zip(facts.period.tolist(), facts.order, strict=True))
+    rank = {label: i for i, label in enumerate(sorted(order, key=order.__getitem__))}
+    return counts.sort_values("period", key=lambda labels: labels.map(rank), kind="stable")

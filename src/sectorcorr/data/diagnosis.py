@@ -1,0 +1,57 @@
+"""Tables that look like a history of counts at first sight, but hold single loans or ratings."""
+
+import re
+
+from sectorcorr.data import names as known
+from sectorcorr.data.options import Options, Unclear
+from sectorcorr.data.table import Table, candidates
+
+_RATING = r"[A-D][A-Ca-c]{0,2}[+\-123]?|SD|NR|WR|RD"
+
+
+def flag_value(text: str) -> int | None:
+    """Whether a loan defaulted; None for anything but a yes or a no."""
+    word = re.sub(r"[.,]0+$", "", text.casefold())
+    return next((value for words, value in known.FLAGS.items() if re.fullmatch(words, word)), None)
+
+
+def flag_columns(table: Table) -> list[int]:
+    samples = {i: set(table.sample(i)) - {""} for i, name in enumerate(table.names) if name}
+    return [i for i, texts in samples.items() if texts and None not in map(flag_value, texts)]
+
+
+def not_a_history(table: Table, options: Options) -> Unclear | None:
+    names = table.names
+    if (
+        options.obligors_apart
+        or options.assume_obligors
+        or not candidates("period", names, options)
+    ):
+        return None
+    if len(table.body) < 4 or any(
+        candidates(role, names, options) for role in ("obligors", "value")
+    ):
+        return None
+    flags, has_id = flag_columns(table), bool(candidates("loan", names, options))
+    named = set(flags) & set(candidates("flag", names, options))
+    keys = [*candidates("period", names, options), *candidates("sector", names, options)]
+    rows = list(zip(*map(table.sample, keys), strict=True))
+    if (named and len(set(rows)) < len(rows)) or (flags and has_id):
+        return Unclear(
+            "it seems to have one row for each loan and period, with a flag for default. "
+            "--one-row-per-loan counts them up",
+            {"one_row_per_loan": True},
+            rank=5,
+        )
+    graded = any(
+        all(re.fullmatch(_RATING, text) for text in table.sample(i)) for i in range(len(names))
+    )
+    rated = graded or any(known.is_named(name, "rating|grade") for name in names)
+    if has_id and rated and not any(candidates(role, names, options) for role in known.MEASURES):
+        return Unclear(
+            "it seems to be a rating history, with a row for each change of a rating. That needs "
+            "cohorts first, which sectorcorr does not form: for each period, count who was rated "
+            "at its start and how many of them defaulted in it",
+            rank=5,
+        )
+    return None

@@ -1,0 +1,61 @@
+"""Split a name such as "Retail defaults" into its sector (or period) and its measure."""
+
+import re
+
+from sectorcorr.data import names as known
+from sectorcorr.data.options import Options
+from sectorcorr.data.table import sureness
+from sectorcorr.data.units import unit_of
+
+_LONGEST_NAME = 200
+
+
+def _is_measure(word: str, options: Options) -> bool:
+    return any(sureness(role, word, options) is not None for role in known.MEASURES)
+
+
+def _halves(name: str) -> list[tuple[str, str]]:
+    marks = re.finditer(r"[\s_.:|/-]+|(?<=[a-z])(?=[A-Z][a-z])", name)
+    halves = [(name[: mark.start()], name[mark.end() :]) for mark in marks]
+    halves = [(a, b) for a, b in halves if not re.search(r"\([^)]*$", a)]
+    if brackets := re.fullmatch(r"(.+?) ?[(\[](.+)[)\]]", name):
+        halves.append((brackets[1], brackets[2]))
+    return [
+        (key, word)
+        for key, word in [*halves, *(pair[::-1] for pair in halves)]
+        # "Grand total obligors" belongs to "Grand total", and a sector's own brackets stay its own.
+        if key and not re.match(r"(?i)total\W|[(\[]", word) and key[0] not in "(["
+    ]
+
+
+def split(name: str, options: Options) -> tuple[str, str] | None:
+    """The key, and the longest word for a measure that fits, with any unit."""
+    unit = ""
+    last = re.fullmatch(r"(.+?) ?([(\[][^(\[]+[)\]])", name)
+    # A single letter in brackets is a sector's code, as in "Defaults (K)".
+    if (
+        last
+        and (last[2] == "(#)" or unit_of(last[2]).kind)
+        and not last[2][1:-1].istitle() & (len(last[2]) == 3)
+    ):
+        name, unit = last[1], f" {last[2]}"
+    bracketed = name.endswith((")", "]"))
+    if len(name) > _LONGEST_NAME or (not bracketed and _is_measure(name + unit, options)):
+        return None
+
+    def fits(word: str) -> bool:
+        return _is_measure(word + unit, options) or (
+            _is_measure(word, options) and "money" not in unit_of(unit)
+        )
+
+    found = [(key, word) for key, word in _halves(name) if fits(word)]
+    for role, words in known.GLUED.items():
+        words = words if options.column(role) is None else re.escape(options.column(role) or "")
+        for pattern in (f"(?P<key>.+?)(?P<word>{words})", f"(?P<word>{words})(?P<key>.+)"):
+            glued = None if found else re.fullmatch(pattern, name, re.IGNORECASE)
+            if glued and fits(glued["word"]):
+                found.append((glued["key"], glued["word"]))
+    if not found:
+        return None
+    key, word = max(found, key=lambda pair: len(pair[1]))
+    return key, word + unit
