@@ -5,7 +5,9 @@ from importlib.metadata import version as _version
 from sectorcorr import _moved
 from sectorcorr.analysis.estimation import estimate
 from sectorcorr.analysis.fit import Fit
+from sectorcorr.analysis.loss_result import Loss
 from sectorcorr.analysis.planning import plan
+from sectorcorr.analysis.portfolio_loss import loss
 from sectorcorr.data.example import example_panel
 from sectorcorr.data.panel import Panel
 from sectorcorr.data.read import read_panel
@@ -21,9 +23,11 @@ __all__ = [
     "EstimationWarning",
     "Fit",
     "InputError",
+    "Loss",
     "Panel",
     "estimate",
     "example_panel",
+    "loss",
     "plan",
     "read_panel",
     "run_study",

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-from scipy.stats import qmc
 
 from sectorcorr.model import Array
 
@@ -110,7 +109,9 @@ def _factors(book: Book, tilt: Tilt, uniform: Array) -> tuple[Array, Array, Arra
 
 
 def _points(book: Book, count: int, rng: np.random.Generator) -> Array:
-    """`count`, a power of 2, points for each draw: a stretch of one Sobol sequence, and balanced."""
+    """`count`, a power of 2, points for each draw: a balanced stretch of a Sobol sequence."""
+    from scipy.stats import qmc  # importing it is slow
+
     draws, size, _ = book.root.shape
     sobol = qmc.Sobol(size + 1, bits=30, rng=rng)
     points = sobol.random_base2(math.ceil(math.log2(draws * count)))[: draws * count]

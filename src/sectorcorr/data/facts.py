@@ -83,16 +83,20 @@ def _check_width(row: Row, width: int, usual: int) -> None:
 
 def check_intact(table: Table, rows: list[Row], labels: list[int], numbers: list[int]) -> None:
     """Errors, formulas without a result, and numbers that are merged across cells."""
-    faults = []
+    faults, columns = [], sorted({*labels, *numbers})
     for row in rows:
-        is_data = any(holds_number(row.get(i)) for i in numbers)
-        for i in (*labels, *numbers):
+        for i in columns:
             text = row.get(i)
             if isinstance(text, Unsaved):
                 why = "is a formula with no stored result: recalculate and save the workbook"
             elif is_broken(text) and not (i in numbers and is_missing(text)):
                 why = "is an error: correct it"
-            elif isinstance(text, Merged) and i in numbers and is_data and holds_number(text):
+            elif (
+                isinstance(text, Merged)
+                and i in numbers
+                and holds_number(text)
+                and row.cells != table.names
+            ):
                 why = "is one number merged across cells: give each its own"
             else:
                 continue
@@ -158,13 +162,13 @@ def _check_notes(layout: Layout, rows: list[Row], log: Log) -> None:
     measures = list(layout.roles or [values.measure or "" for values in layout.values])
     if any(unit_of(measure).kind == "count" for measure in measures):
         return
-    for row, text in ((row, text) for row in rows[:200] for text in row.cells):
+    for place, text in [(row.place, text) for row in rows[:200] for text in row.cells]:
         stated = re.search(
             r"(?i)\b(in|x) ?(thousands|millions|1[,.]?000s?\b)|\('?(thousands|000s?)\)", text
         )
         if stated and unit_of(text).kind != "money":
             raise InputError(
-                f"{row.place} speaks of a unit, {text[:80]!r}, and no column's name does. Put it "
+                f"{place} speaks of a unit, {text[:80]!r}, and no column's name does. Put it "
                 "in the name of each column that it is for, as in 'Firms (thousands)', or delete it"
             )
 

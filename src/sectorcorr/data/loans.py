@@ -91,7 +91,7 @@ def _csv_batches(file: IO[bytes], encoding: str, found: Columns, used: list[int]
     reading = csv.ReadOptions(
         skip_rows=skip, column_names=names, encoding=encoding, block_size=2**22
     )
-    parsing = csv.ParseOptions(table.sheet.delimiter, newlines_in_values=True)
+    parsing = csv.ParseOptions(delimiter=table.sheet.delimiter, newlines_in_values=True)
     kept = [names[i] for i in used]
     types = csv.ConvertOptions(column_types=dict.fromkeys(kept, pa.string()), include_columns=kept)
     with csv.open_csv(_Bounded(file), reading, parsing, types) as batches:

@@ -95,7 +95,7 @@ def check_against(rates: pd.DataFrame, options: Options, log: Log) -> None:
     readings = (_differ(rates, rates.defaults, stated.fillna(s)) for s in _SCALES.values())
     differ = min(readings, key=np.sum)
     if differ.any():
-        places = listing([entry.place for entry in rates.entry[differ]], "rows", 3)
+        places = listing(list({entry.place: 0 for entry in rates.entry[differ]}), "rows", 3)
         log.warnings.append(
             f"The rate in {name!r} differs from defaults over obligors at {places}. The counts "
             "were used. If it is the observed rate, check the columns and their units."

@@ -57,7 +57,7 @@ def _assumed(sectors: pd.Series, assumed: int | Mapping[str, int], log: Log) -> 
 
 
 def _rounded(obligors: pd.DataFrame, log: Log) -> pd.Series:
-    whole = obligors.number.round()
+    whole = (obligors.number + 0.5) // 1
     if (average := (obligors.number - whole).abs() > 1e-6).any():
         log.warnings.append(
             f"{average.sum():,} counts of obligors are not whole (first at "

@@ -30,8 +30,12 @@ class Measure(NamedTuple):
         values = whole_numbers(self.sample) if self.is_numeric else None
         if not values or unit_of(self.name).kind in ("money", "rate"):
             return False
-        numbering = len(values) > 2 and all(v == values[0] + i for i, v in enumerate(values))
-        return not numbering
+        return not self.numbers_the_rows
+
+    @property
+    def numbers_the_rows(self) -> bool:
+        counting = ([str(first + i) for i in range(len(self.sample))] for first in (0, 1))
+        return len(self.sample) > 2 and self.sample in counting
 
     @property
     def looks_like_rates(self) -> bool:
@@ -39,7 +43,8 @@ class Measure(NamedTuple):
 
 
 def _obligors(measures: Sequence[Measure], options: Options) -> int | None:
-    names = [measure.name for measure in measures]
+    given = options.obligors_column is not None
+    names = ["" if m.numbers_the_rows and not given else m.name for m in measures]
     found = candidates("obligors", names, options)
     if len(found) == 1 and known.is_named(names[found[0]], known.PERHAPS_MONEY):
         counts = [i for i, name in enumerate(names) if known.is_named(name, known.PLAINLY_A_COUNT)]
@@ -76,7 +81,8 @@ def _count_beside_a_vague_rate(
     measures: Sequence[Measure], obligors: int | None, rate: int
 ) -> int | None:
     """An unnamed count that the rate confirms. One that it contradicts leaves two readings."""
-    most = whole_numbers(measures[obligors].sample) if obligors is not None else None
+    unscaled = obligors is not None and not unit_of(measures[obligors].name).kind
+    most = whole_numbers(measures[obligors or 0].sample) if unscaled else None
     others = [
         i
         for i, measure in enumerate(measures)
@@ -106,7 +112,8 @@ def _events(measures: Sequence[Measure], obligors: int | None, options: Options)
         return {} if rate is None else {"rate": rate}
     defaults = find_column("defaults", names, options)
     if defaults is not None:
-        return {"defaults": defaults} | {"check": i for i in candidates("rate", names, options)[:1]}
+        rates = candidates("rate", names, options)
+        return {"defaults": defaults} | ({"check": rates[0]} if rates else {})
     rate = None if options.defaults_column else find_column("rate", names, options)
     if rate is not None and known.is_named(names[rate], known.VAGUE_RATE):
         count = _count_beside_a_vague_rate(measures, obligors, rate)
@@ -160,14 +167,18 @@ def refusal(measures: Sequence[Measure], roles: dict[str, int], need: str) -> Un
             {"assume_obligors": _SOME_OBLIGORS},
             rank=3,
         )
-    if need == BOTH and (single or ("obligors" in lacking and not counts and "defaults" in roles)):
+    money = [repr(m.name) for m in free if unit_of(m.name).kind == "money"]
+    if (
+        need == BOTH
+        and not money
+        and (single or ("obligors" in lacking and not counts and "defaults" in roles))
+    ):
         return Unclear(
             "it holds one count, and both obligors and defaults are needed. Read the table of "
             "defaults, and give that of the obligors with --obligors-from FILE or "
             "--obligors-sheet NAME",
             rank=2.5,
         )
-    money = [repr(m.name) for m in free if unit_of(m.name).kind == "money"]
     tries = [{f"{lacking[0]}_column": name} for name in counts]
     if lacking[0] == "defaults":
         tries += [{"rate_column": m.name} for m in free if m.name and m.looks_like_rates]

@@ -168,10 +168,8 @@ def _measure_and_value(clues: Clues) -> Layout | None:
         return None
     numeric = [i for i in clues.others() if table.names[i] and table.is_numeric(i)]
     named = [i for i in numeric if known.sureness("value", table.names[i]) is not None]
-    if (
-        len(named or numeric) != 1
-        or (len(numeric) > 1
-        and candidates("defaults", table.names, clues.options))
+    if len(named or numeric) != 1 or (
+        len(numeric) > 1 and candidates("defaults", table.names, clues.options)
     ):
         return None
     by = _measure_column(clues, clues.others(*numeric))
@@ -191,58 +189,61 @@ def _long(clues: Clues) -> Layout | None:
     return Layout("long", table, clues.period, clues.sector, values)
 
 
+def _is_measure(name: str) -> bool:
+    """A single letter is more likely a rating, and "Total" a total."""
+    named = any(known.sureness(role, name) is not None for role in known.MEASURES)
+    return named and len(name) > 1 and not known.is_total(name)
+
+
+def _periods_repeat(clues: Clues) -> bool:
+    """Then some label is the sector, or a further dimension that the user has yet to name."""
+    periods = {tuple(map(row.get, clues.period)) for row in clues.table.body}
+    named = clues.options.where or clues.options.summed
+    return bool(clues.period) and 3 * len(periods) < 2 * len(clues.table.body) and not named
+
+
+def _wide_group(key: str, words: dict[int, str], strict: bool, clues: Clues) -> dict[str, int]:
+    """The column of each role among those of one sector; none for a stray column."""
+    options, columns = clues.options, list(words)
+    # The user may have named the word without its unit.
+    given, bare = list(map(options.column, known.MEASURES)), lambda word: word.partition(" (")[0]
+    names = [bare(word) if bare(word) in given else word for word in words.values()]
+    measures = [
+        Measure(name, clues.table.sample(i)) for name, i in zip(names, columns, strict=True)
+    ]
+    found = roles.choose(measures, clues.need, options)
+    # A lone word must be a name of its role.
+    if len(names) == 1 and any(sureness(role, names[0], options) is None for role in found):
+        found = {}
+    if not roles.missing(found, clues.need):
+        return {role: columns[i] for role, i in found.items()}
+    # "Row no" is a stray column; "Retail_No" beside "Retail_Dflts" is half a sector.
+    half = len(names) > 1 or (bool(found) and (len(names[0]) > 5 or "rate" in found))
+    wanted = key in options.sectors if options.sectors else not known.is_total(key)
+    if strict and half and wanted:
+        error = roles.refusal(measures, found, clues.need)
+        message = f"sector {key!r} needs a column of obligors and one of defaults or rates: {error}"
+        raise Unclear(message, *error.tries, rank=2.6)
+    return {}
+
+
 def _wide(clues: Clues) -> Layout | None:
     """Columns such as "Retail defaults"; or "2008 defaults", with sectors down the rows."""
     table, options = clues.table, clues.options
-    parts = {i: wide.split(table.names[i], options) for i in clues.others()}
-    groups: dict[str, dict[int, tuple[str, str]]] = {}
-    for i, part in parts.items():
-        if part:
-            groups.setdefault(part[0].casefold(), {})[i] = part
+    groups = wide.groups({i: table.names[i] for i in clues.others()}, options)
     unnamed = [0] if not table.names[0] else []  # a table's index, saved without a name
     across = bool(groups) and all(map(is_dated, groups)) and not clues.period
     period = [] if across else clues.period or ([] if options.period_column else unnamed)
     sector = clues.sector if clues.sector is not None or not across else next(iter(unnamed), None)
     if (sector is None) == across or not (across or period):
         return None
-
-    values = []
-    for group in groups.values():
-        key, words = next(iter(group.values()))[0], {i: word for i, (_, word) in group.items()}
-        around = rf"(?i)^{re.escape(key)}[\W_]+|[\W_]+{re.escape(key)}$"
-        strays = [i for i, part in parts.items() if not part and re.search(around, table.names[i])]
-        words |= {i: re.sub(around, "", table.names[i]) for i in strays}
-        # The user may have named the word without its unit.
-        bare = {i: word.partition(" (")[0] for i, word in words.items()}
-        given = [options.column(role) for role in known.MEASURES]
-        measures = [
-            Measure(bare[i] if bare[i] in given else words[i], table.sample(i)) for i in words
-        ]
-        found, columns = roles.choose(measures, clues.need, options), list(words)
-        if len(words) == 1 and not any(
-            sureness(r, measures[0].name, options) is not None for r in found if r != "check"
-        ):
-            found = {}
-        if not roles.missing(found, clues.need):
-            place = {"period" if across else "sector": key}
-            values += [
-                Values(columns[i], role, words[columns[i]], **place) for role, i in found.items()
-            ]
-            continue
-        # "Row no" is a stray column; "Retail_No" beside "Retail_Dflts" is half a sector.
-        half = strays or any(len(word) > 5 or "rate" in found for word in words.values())
-        wanted = key in options.sectors if options.sectors else not known.is_total(key)
-        if (
-            len(groups) > 1
-            and half
-            and wanted
-            and not (clues.need != roles.BOTH and not found and not strays)
-        ):
-            error = roles.refusal(measures, found, clues.need)
-            message = (
-                f"sector {key!r} needs a column of obligors and one of defaults or rates: {error}"
-            )
-            raise Unclear(message, *error.tries, rank=2.6)
+    if any(map(_is_measure, table.names)) and _periods_repeat(clues):
+        return None
+    values = [
+        Values(i, role, words[i], *((None, key) if across else (key, None)))
+        for key, words in groups.items()
+        for role, i in _wide_group(key, words, len(groups) > 1, clues).items()
+    ]
     shape = "periods across" if across else "wide"
     return Layout(shape, table, period, sector, values) if values else None
 
@@ -257,28 +258,10 @@ def _sectors_across(clues: Clues) -> Layout | None:
     named = [i for i in clues.others() if table.names[i]]
     columns = [i for i in named if table.is_numeric(i) or all(map(is_missing, table.sample(i)))]
     names, labels = [table.names[i] for i in columns], [i for i in named if i not in columns]
+    if len(set(names)) < max(len(names), 2) or any(map(_is_measure, names)):
+        return None
     by = _measure_column(clues, labels)
-    # A label that changes within a period is more likely the sector.
-    periods = {tuple(map(row.get, clues.period)) for row in table.body}
-    doubt = (
-        by is None
-        and labels
-        and 3 * len(periods) < 2 * len(table.body)
-        and not (options.where or options.summed)
-    )
-    measures = [
-        name
-        for name in names
-        if len(name) > 1
-        and not known.is_total(name)
-        and any(known.sureness(role, name) is not None for role in known.MEASURES)
-    ]
-    if (
-        len(set(names)) < max(len(names), 2)
-        or doubt
-        or measures
-        or not _starts_with_numbers(table, columns)
-    ):
+    if (by is None and _periods_repeat(clues)) or not _starts_with_numbers(table, columns):
         return None
     values = [Values(i, None, None, sector=table.names[i]) for i in columns]
     return _one_measure_a_row("sectors across", clues, values, by)
@@ -315,12 +298,7 @@ def _no_labels(clues: Clues) -> Unclear:
         delimiters = re.findall(r"[^\w\s]", table.names[0])
         tries = [{"delimiter": max(delimiters, key=delimiters.count)}] if delimiters else []
         return Unclear("the fields are not split: give --delimiter", *tries, rank=0.1 * len(tries))
-    free = [
-        i
-        for i in clues.others()
-        if table.names[i]
-        and not any(known.sureness(role, table.names[i]) is not None for role in known.MEASURES)
-    ]
+    free = [i for i in clues.others() if table.names[i] and not _is_measure(table.names[i])]
     if not clues.period:
         role, likely = "period", [i for i in free if table.is_dated(i)] or free
     else:
@@ -336,15 +314,15 @@ def _no_labels(clues: Clues) -> Unclear:
 
 def find_layout(sheet: Sheet, need: str, options: Options) -> Layout:
     """The first row, or pair of rows, that makes a whole header."""
-    closest = Unclear("there is no data", rank=-1)
+    closest, above = Unclear("there is no data", rank=-1), 0
     for table in tables(sheet):
         numbers = [name for name in table.names if holds_number(name) and not is_dated(name)]
-        if table.titles and closest.rank >= 2 and numbers:
+        if len(table.titles) > above + 1 and closest.rank >= 2 and numbers:
             break  # the data has begun
         try:
             return _layout(table, need, options)
         except Unclear as error:
             if error.rank > closest.rank:
                 message = f"{table.header.place}: {error}. {table.columns_found()}"
-                closest = Unclear(message, *error.tries, rank=error.rank)
+                closest, above = Unclear(message, *error.tries, rank=error.rank), len(table.titles)
     raise closest

@@ -33,11 +33,8 @@ def split(name: str, options: Options) -> tuple[str, str] | None:
     unit = ""
     last = re.fullmatch(r"(.+?) ?([(\[][^(\[]+[)\]])", name)
     # A single letter in brackets is a sector's code, as in "Defaults (K)".
-    if (
-        last
-        and (last[2] == "(#)" or unit_of(last[2]).kind)
-        and not last[2][1:-1].istitle() & (len(last[2]) == 3)
-    ):
+    is_code = last and re.fullmatch("[A-Z]", last[2][1:-1])
+    if last and not is_code and (last[2] == "(#)" or unit_of(last[2]).kind):
         name, unit = last[1], f" {last[2]}"
     bracketed = name.endswith((")", "]"))
     if len(name) > _LONGEST_NAME or (not bracketed and _is_measure(name + unit, options)):
@@ -59,3 +56,17 @@ def split(name: str, options: Options) -> tuple[str, str] | None:
         return None
     key, word = max(found, key=lambda pair: len(pair[1]))
     return key, word + unit
+
+
+def groups(names: dict[int, str], options: Options) -> dict[str, dict[int, str]]:
+    """For each key, the word of each of its columns, those that name no known measure too."""
+    parts = {i: split(name, options) for i, name in names.items()}
+    spelling, found = dict[str, str](), dict[str, dict[int, str]]()
+    for i, part in parts.items():
+        if part:
+            found.setdefault(spelling.setdefault(part[0].casefold(), part[0]), {})[i] = part[1]
+    unknown = {i: names[i] for i, part in parts.items() if not part}
+    for key, words in found.items():
+        around = re.compile(rf"(?i)^{re.escape(key)}[\W_]+|[\W_]+{re.escape(key)}$")
+        words |= {i: around.sub("", name) for i, name in unknown.items() if around.search(name)}
+    return found

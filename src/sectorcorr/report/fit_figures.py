@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from scipy.cluster.hierarchy import leaves_list, linkage
 
 from sectorcorr.analysis.fit import Fit
 from sectorcorr.data.panel import Panel
@@ -21,7 +22,7 @@ def _short(name: str, most: int = 26) -> str:
     return printable(name if len(name) <= most else name[: most - 1] + "…")
 
 
-def rates(panel: Panel) -> Figure:
+def rates(panel: Panel, outliers: pd.DataFrame | None = None) -> Figure:
     sectors, periods = panel.sectors[:_MOST_RATE_PANELS], panel.obligors.index
     count = len(sectors)
     columns = next((c for most, c in ((2, 2), (3, 3), (4, 2), (9, 3), (24, 4)) if count <= most), 6)
@@ -29,11 +30,15 @@ def rates(panel: Panel) -> Figure:
     title = "Default rates over time, each sector on its own scale"
     if count < len(panel.sectors):
         title += f" (the first {count} sectors)"
-    figure, axes = panels(title, rows, columns, (11, 1.2 + rows * (1.8 if columns < 4 else 1.2)))
+    marked = [] if outliers is None else outliers[["sector", "period"]].to_numpy().tolist()
+    title += " (ringed: outliers)" if marked else ""
+    figure, axes = panels(title, rows, columns, (9, 1.0 + rows * (1.5 if columns < 4 else 1.2)))
     ticks = np.unique(np.linspace(0, len(periods) - 1, 3 if columns < 6 else 2).round().astype(int))
     for ax, sector in zip(axes, sectors, strict=False):
         rate = (panel.defaults[sector] / panel.obligors[sector]).to_numpy()
         ax.plot(rate, ".-", color="#333333", linewidth=1, markersize=3, clip_on=False)
+        odd = periods.get_indexer([period for name, period in marked if name == sector])
+        ax.plot(odd, rate[odd], "o", color="#D55E00", fillstyle="none", markersize=9, clip_on=False)
         ax.set_title(_short(sector), fontsize=9, parse_math=False)
         ax.set_xticks(ticks, periods[ticks])
         ax.set(xlim=(-0.5, len(periods) - 0.5), ylim=(0, 1.08 * np.nanmax(rate) or 0.01))
@@ -44,27 +49,48 @@ def rates(panel: Panel) -> Figure:
     return figure
 
 
-def _heat_map(ax: Any, matrix: pd.DataFrame) -> None:
-    size, names = len(matrix), [_short(name) for name in matrix.index]
+def like_together(matrix: pd.DataFrame) -> pd.DataFrame:
+    """In the order of a clustering by correlation; sectors that are undefined come last."""
+    distance = (1 - matrix).fillna(2).to_numpy().clip(0)[np.triu_indices(len(matrix), 1)]
+    order = leaves_list(linkage(distance, "average", optimal_ordering=True))
+    order = sorted(order, key=lambda k: matrix.iloc[k].count() < 2)
+    return matrix.iloc[order, order]
+
+
+def _heat_map(ax: Any, gamma: pd.DataFrame, room: int = 20) -> None:
+    """`room` is the most sectors whose numbers fit in."""
+    matrix = like_together(gamma)
+    size, names = len(matrix), [_short(name, 26 if room >= 20 else 15) for name in matrix.index]
     colours = colormaps["RdBu_r"].with_extremes(bad="#bbbbbb")
     image = ax.imshow(matrix, cmap=colours, vmin=-1, vmax=1, aspect="auto")  # fixed clips names
-    style = {"fontsize": min(9, 520 / size), "parse_math": False}
+    style = {
+        "fontsize": min(9 if room >= 20 else 8, 520 / size if room >= 20 else 140 / size),
+        "parse_math": False,
+    }
     ax.set_xticks(
         range(size), names, rotation=90 if size > 6 or len(max(names, key=len)) > 8 else 0, **style
     )
     ax.set_yticks(range(size), names, **style)
     ax.grid(False)
-    ax.figure.colorbar(image, ax=ax, shrink=0.6, label=r"$\gamma$ (grey: undefined)")
-    if size <= 20:
+    label = r"$\gamma$" + (" (grey: undefined)" if matrix.isna().any(axis=None) else "")
+    if not size <= room < 20:
+        ax.figure.colorbar(image, ax=ax, shrink=0.6, label=label, ticks=[-1, 0, 1])
+    if size <= room:
         for (i, j), value in np.ndenumerate(matrix):
-            ink, font = "white" if abs(value) > 0.6 else "black", 9 if size <= 8 else 6.5
+            ink, font = "white" if abs(value) > 0.6 else "black", 8 if size <= 8 else 7
             ax.text(j, i, number(value, 2), ha="center", va="center", color=ink, fontsize=font)
 
 
 def heat_map(fit: Fit) -> Figure:
-    side = min(4 + 0.35 * len(fit.gamma), 11)
-    figure, (ax,) = panels(f"Pairwise correlations ({fit.method})", size=(side + 1.2, side))
+    side = min(4 + 0.22 * len(fit.gamma), 11)
+    figure, (ax,) = panels(f"Factor correlations ({fit.method})", size=(side + 1.2, side))
     _heat_map(ax, fit.gamma)
+    return figure
+
+
+def thumbnail(fit: Fit) -> Figure:
+    figure, (ax,) = panels("", size=(4.4, 4))
+    _heat_map(ax, fit.gamma, room=8)
     return figure
 
 
@@ -95,7 +121,7 @@ def _intervals(ax: Any, fit: Fit, beside: Fit | None = None) -> None:
 
 def _height(fit: Fit) -> float:
     pairs = math.comb(len(fit.gamma), 2)
-    return 1.7 + 0.22 * pairs if pairs <= MOST_LABELLED_PAIRS else 7
+    return 1.7 + 0.22 * pairs if pairs <= MOST_LABELLED_PAIRS else 5.5
 
 
 def intervals(fit: Fit, beside: Fit | None = None) -> Figure:
@@ -108,7 +134,7 @@ def intervals(fit: Fit, beside: Fit | None = None) -> Figure:
 def overview(fit: Fit) -> Figure:
     large = len(fit.gamma) > 8
     size = (18, 10) if large else (12, max(_height(fit), 4.5))
-    title = f"Pairwise correlations ({fit.method})"
+    title = f"Factor correlations ({fit.method})"
     figure, (left, right) = panels(title, 1, 2, size, width_ratios=[2 if large else 1, 1])
     _heat_map(left, fit.gamma)
     _intervals(right, fit)
@@ -121,7 +147,7 @@ def methods(fits: dict[str, Fit]) -> Figure:
     first, *others = fits
     columns = math.ceil(len(others) / 2)
     title = f"Other methods against {first}, one point for each pair"
-    figure, axes = panels(title, 2, columns, (3.2 * columns, 6.6), sharex=True, sharey=True)
+    figure, axes = panels(title, 2, columns, (3 * columns, 5.4), sharex=True, sharey=True)
     x = fits[first].to_frame().gamma
     for ax, name in zip(axes, others, strict=False):
         size = {} if len(x) <= MOST_LABELLED_PAIRS else {"markersize": 2, "alpha": 0.5}

@@ -2,15 +2,33 @@
 
 import base64
 import warnings
-from importlib.metadata import version
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas as pd
 
+from sectorcorr.analysis.against import Comparison
 from sectorcorr.analysis.fit import Fit
-from sectorcorr.estimators import METHODS
-from sectorcorr.report import text
+from sectorcorr.analysis.loss_result import Loss
+from sectorcorr.report import loss_text, text
+
+# The warnings that change what a reader may conclude, the gravest first, by how they begin.
+_GRAVE = (
+    "The number of obligors was assumed",
+    "The chains did not converge",
+    "A sector is the sum",
+    "Discounted as",
+    "Possible outlier",
+    "The repaired matrix (gamma_psd) leaves out",
+    "No defaults at all",
+    "A linear trend",
+    "Default rates show",
+    "Fewer defaults",
+    "gamma rests mostly",
+    "The interval is all of",
+)
+_MOST_IN_SUMMARY = 3
 
 
 def _render(template: str, fit: Fit, **values: Any) -> str:
@@ -20,7 +38,7 @@ def _render(template: str, fit: Fit, **values: Any) -> str:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    environment.globals["text_columns"] = text.TEXT_COLUMNS
+    environment.globals |= {"text_columns": text.TEXT_COLUMNS, "loss_text": loss_text}
     return environment.get_template(template).render(
         fit=fit,
         settings=text.settings_lines(fit),
@@ -44,28 +62,87 @@ def side_by_side(fits: dict[str, Fit]) -> pd.DataFrame:
     return table.rename_axis(["sector", "with"])
 
 
-def page(fits: dict[str, Fit]) -> str:
+def _first_sentence(message: str) -> str:
+    sentence = message.partition(". ")[0].rstrip(".")
+    return f"{sentence}." if len(sentence) < 190 else f"{sentence[:180].rpartition(' ')[0]} …"
+
+
+def _gravest(messages: list[str]) -> list[str]:
+    def rank(message: str) -> int:
+        return next((i for i, start in enumerate(_GRAVE) if message.startswith(start)), len(_GRAVE))
+
+    return list(map(_first_sentence, sorted(messages, key=rank)[:_MOST_IN_SUMMARY]))
+
+
+def _how_sure(fit: Fit) -> str:
+    pairs = fit.to_frame()
+    known = pairs.dropna(subset="gamma")
+    if known.empty:
+        return "No correlation could be estimated."
+    low, mean, high = (text.number(x, 2) for x in known.gamma.agg(["min", "mean", "max"]))
+    line = f"The correlations average {mean}, and run from {low} to {high}."
+    if len(known) < len(pairs):
+        line += f" {len(pairs) - len(known):,} of {len(pairs):,} are undefined."
+    if fit.interval == "none":
+        return f"{line} No intervals were computed."
+    return (
+        f"{line} A typical {100 * fit.confidence_level:g}% interval is "
+        f"{(known.gamma_high - known.gamma_low).median():.2f} wide, and "
+        f"{(known.gamma_low > 0).sum():,} of {len(known):,} lie wholly above 0."
+    )
+
+
+def _prior_line(fit: Fit, other: Fit | None) -> str:
+    moves = (
+        np.empty(0) if other is None else (other.to_frame().gamma - fit.to_frame().gamma).dropna()
+    )
+    if other is None or not len(moves):
+        return ""
+    return (
+        f"Under the {other.options['prior']} prior they move by {moves.mean():+.2f} on average, "
+        f"and by {np.abs(moves).max():.2f} at most."
+    )
+
+
+def page(
+    fits: dict[str, Fit],
+    loss: Loss | None = None,
+    against: Comparison | None = None,
+    other_prior: Fit | None = None,
+) -> str:
     """The report on the first fit, with the others beside it."""
     from sectorcorr.report import fit_figures  # importing matplotlib is slow
 
     fit = next(iter(fits.values()))
-    beside = fits["bayes" if fit.method == "ml" else "ml"]
+    beside = fits["bayes" if fit.method in ("ml", "joint") else "ml"]
     figures = {
-        "rates": fit_figures.rates(fit.panel),
+        "summary": fit_figures.thumbnail(fit),
+        "rates": fit_figures.rates(fit.panel, fit.outliers),
         "matrix": fit_figures.heat_map(fit),
         "intervals": fit_figures.intervals(fit, beside),
         "methods": fit_figures.methods(fits),
     }
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the tables show every name in full
-        images = {name: base64.b64encode(f._repr_png_()).decode() for name, f in figures.items()}
+        images = {name: base64.b64encode(f.png(150)).decode() for name, f in figures.items()}
+    compared = fits | (
+        {f"{other_prior.options['prior']} prior": other_prior} if other_prior else {}
+    )
+    messages = [*fit.warnings, *(against.warnings if against else [])]
     return _render(
         "page.html",
         fit,
         images=images,
-        beside=beside.method,
-        beside_gamma=beside.to_frame().gamma.map(text.number),
-        compared=side_by_side(fits).map(text.number).reset_index(),
-        titles={name: METHODS[name].title for name in fits},
-        version=version("sectorcorr"),
+        loss=loss,
+        loss_caveats=list(map(_first_sentence, loss.warnings)) if loss else [],
+        against=against,
+        warnings=messages,
+        gravest=_gravest(messages),
+        how_sure=_how_sure(fit),
+        prior_line=_prior_line(fit, other_prior),
+        outliers=text.outlier_table(fit),
+        compared=side_by_side(compared).map(text.number).reset_index(),
+        titles={name: text.method_title(name) for name in fits},
+        record=text.record_lines(fit)
+        + (loss.record if loss else [against.record] if against else []),
     )

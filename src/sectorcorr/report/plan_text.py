@@ -5,6 +5,7 @@ import math
 
 import pandas as pd
 
+from sectorcorr.data.records import ASSUMED
 from sectorcorr.report.text import aligned, number, printable
 
 
@@ -19,6 +20,7 @@ def as_table(plan: pd.DataFrame, longest: int) -> str:
     )
     lines = [f"Sectors: {' and '.join(used['sectors'])}."] if used["sectors"] else []
     lines.append(f"T = {used['T']}, {values}, true gamma = {used['gamma']:g}.")
+    lines += [f"{ASSUMED}."] if used.get("obligors_assumed") else []
     table = plan[["bias", "sd", "rmse", "rmse_se"]].map(number)
     table["undefined"] = plan.undefined.map("{:.0%}".format)
     table[f"periods for RMSE {used['precision']:g}"] = plan.periods_needed.map(
@@ -33,3 +35,8 @@ def as_table(plan: pd.DataFrame, longest: int) -> str:
 
 def as_json(plan: pd.DataFrame) -> str:
     return json.dumps(plan.attrs | {"methods": json.loads(plan.to_json(orient="index"))})
+
+
+def as_csv(plan: pd.DataFrame) -> str:
+    assumed = {"obligors_assumed": True} if plan.attrs.get("obligors_assumed") else {}
+    return plan.assign(**assumed).to_csv(lineterminator="\n").rstrip()

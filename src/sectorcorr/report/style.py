@@ -26,10 +26,13 @@ SYMBOLS = {"T": "$T$", "n": "$n$", "p": "$p$", "rho": r"$\rho$", "gamma": r"$\ga
 class Figure(matplotlib.figure.Figure):
     """Shows itself in a notebook, with no pyplot state and no backend to choose."""
 
-    def _repr_png_(self) -> bytes:
+    def png(self, dpi: int) -> bytes:
         image = io.BytesIO()
-        self.savefig(image, format="png", dpi=100, metadata={"Software": None})
+        self.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
         return image.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.png(100)
 
     def save(self, path: Path) -> None:
         """As PNG, and beside it as PDF. Neither holds a date, so their bytes are stable."""

@@ -4,20 +4,26 @@ import csv
 import json
 import math
 import re
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sectorcorr.analysis.fit import Fit
+from sectorcorr.analysis.repair import rounded
 from sectorcorr.data.periods import looks_like_period
+from sectorcorr.data.records import ASSUMED
+from sectorcorr.errors import InputError
 from sectorcorr.estimators import METHODS
 
 JSON_FORMAT = 1
+MATRIX_DECIMALS = 6
 _WIDEST_MATRIX = 12
 _INTERVALS = {
     "profile": "profile likelihood",
     "parametric": "parametric bootstrap",
+    "posterior": "posterior",
     "block": "widened by a block bootstrap",
 }
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
@@ -43,19 +49,37 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
+def method_title(name: str) -> str:
+    return METHODS[name].title if name in METHODS else "all sectors at once, posterior mean"
+
+
 def settings_lines(fit: Fit) -> list[str]:
-    method = f"Method: {fit.method} ({METHODS[fit.method].title})."
-    if fit.method in ("bayes", "imm"):
+    method = f"Method: {fit.method} ({method_title(fit.method)})."
+    if fit.method in METHODS and METHODS[fit.method].shrinks:
         method += " It shrinks toward 0 where data is thin; compare with ml."
+    if options := fit.options:
+        method += f" Prior: {options['prior']}. Outliers: {options['outliers']}."
+        method += " Trends taken out." if options["detrend"] else ""
     intervals = "none"
     if fit.interval != "none":
         draws = "" if fit.interval == "profile" else f", {fit.draws:,} draws"
         intervals = f"{100 * fit.confidence_level:g}%, {_INTERVALS[fit.interval]}{draws}"
-    return [method, f"Intervals: {intervals}. Seed: {fit.seed}."]
+    lines = [method, f"Intervals: {intervals}. Seed: {fit.seed}."]
+    if fit.r_hat is not None and fit.effective_draws is not None and fit.r_hat.count().any():
+        lines.append(
+            f"Over all gammas, R-hat is at most {fit.r_hat.max(axis=None):.3f}, with at least "
+            f"{fit.effective_draws.min(axis=None):,.0f} effective draws."
+        )
+    return [*lines, f"{ASSUMED}."] if fit.panel.obligors_assumed else lines
+
+
+def record_lines(fit: Fit) -> list[str]:
+    made = f"Seed: {fit.seed}", f"Made by sectorcorr {version('sectorcorr')}."
+    return [*fit.panel.reading, f"SHA-256 of the input: {fit.panel.sha256}", *made]
 
 
 def repair_line(fit: Fit) -> str:
-    if fit.repair_distance == 0:
+    if fit.repair_distance < 1e-6:
         partial = " for the sectors that it covers" if fit.gamma.isna().any(axis=None) else ""
         return f"The matrix is valid as it stands{partial}: the repair moved nothing."
     largest = np.nanmax(np.abs(fit.gamma_psd - fit.gamma))
@@ -65,16 +89,39 @@ def repair_line(fit: Fit) -> str:
     )
 
 
+def flag_names(fit: Fit) -> pd.Series:
+    return fit.flags.apply(lambda row: ", ".join(row.index[row]), axis=1)
+
+
+def _with_interval(fit: Fit, name: str, digits: int) -> dict[str, Any]:
+    value, low, high = (getattr(fit, name + end) for end in ("", "_low", "_high"))
+    columns = {name: value.map(lambda x: number(x, digits))}
+    if low is not None and fit.interval != "none":
+        ends = zip(low, high, strict=True)
+        columns[f"{name} interval"] = ["-".join(number(x, digits - 1) for x in e) for e in ends]
+    return columns
+
+
+def outlier_table(fit: Fit) -> pd.DataFrame:
+    cells = fit.outliers
+    return cells[["sector", "period"]].assign(
+        observed=cells.observed.map("{:,}".format),
+        expected=cells.expected.map("{:,.1f}".format),
+        outlier=np.where(cells.discounted, "discounted", "kept"),
+    )
+
+
 def sector_table(fit: Fit) -> pd.DataFrame:
     columns = {
         "periods": fit.panel.obligors.count().map(str),
         "mean obligors": fit.panel.obligors.mean().map("{:,.0f}".format),
         "defaults": fit.panel.defaults.sum().map("{:,.0f}".format),
-        "p": fit.p.map(lambda p: number(p, 5)),
-        "rho": fit.rho.map(lambda rho: number(rho, 4)),
-        "warnings": fit.flags.apply(lambda row: ", ".join(row.index[row]), axis=1),
+        **_with_interval(fit, "p", 5),
+        **_with_interval(fit, "rho", 4),
     }
-    return pd.DataFrame(columns).rename_axis("sector").reset_index()
+    if fit.persistence is not None:
+        columns["persistence"] = fit.persistence.map(lambda phi: number(phi, 2))
+    return pd.DataFrame(columns | {"warnings": flag_names(fit)}).rename_axis("sector").reset_index()
 
 
 def pair_table(fit: Fit) -> pd.DataFrame:
@@ -82,18 +129,21 @@ def pair_table(fit: Fit) -> pd.DataFrame:
     columns = {"sector": pairs.sector_1, "with": pairs.sector_2, "gamma": pairs.gamma.map(number)}
     if fit.interval != "none":
         columns |= {"low": pairs.gamma_low.map(number), "high": pairs.gamma_high.map(number)}
+    if fit.posterior is None:
+        columns["repaired"] = pairs.gamma_psd.map(number)
     columns |= {
-        "repaired": pairs.gamma_psd.map(number),
         "asset corr.": pairs.asset_correlation.map(lambda value: number(value, 4)),
         "periods": pairs.periods.map(str),
     }
     if fit.p_value_zero is not None:
         columns["p(gamma=0)"] = pairs.p_value_zero.map(_p_value)
         columns["p(gamma=1)"] = pairs.p_value_one.map(_p_value)
+    if fit.borrowed is not None and pairs.borrowed.any():
+        columns["rests on"] = np.where(pairs.borrowed, "prior, others", "")
     return pd.DataFrame(columns)
 
 
-TEXT_COLUMNS = ("sector", "with", "warnings", "method")
+TEXT_COLUMNS = ("sector", "with", "warnings", "method", "figure", "rests on", "outlier")
 
 
 def aligned(table: pd.DataFrame, text_columns: int = 0) -> str:
@@ -132,10 +182,33 @@ def as_csv(fit: Fit) -> str:
         names = pairs[f"sector_{side}"]
         pairs[f"p_{side}"], pairs[f"rho_{side}"] = names.map(fit.p), names.map(fit.rho)
         pairs[f"sector_{side}"] = names.map(spreadsheet_text)
+    return _csv(pairs.assign(obligors_assumed=True) if fit.panel.obligors_assumed else pairs, fit)
+
+
+def exported_matrix(fit: Fit) -> pd.DataFrame:
+    """The valid matrix without the sectors that it leaves out, with a Cholesky factor as it is."""
+    names = fit.gamma_psd.index[fit.gamma_psd.count() > 0]
+    values = fit.gamma_psd.loc[names, names].to_numpy()
+    corner = "sector (obligors assumed)" if fit.panel.obligors_assumed else "sector"
+    written = rounded(values, MATRIX_DECIMALS) if len(names) else values
+    return pd.DataFrame(written, names.rename(corner), list(names))
+
+
+def as_matrix(fit: Fit) -> str:
+    matrix = exported_matrix(fit).rename(index=spreadsheet_text, columns=spreadsheet_text)
+    if len(matrix) < 2:
+        raise InputError(
+            f"no two sectors could be estimated, so there is no matrix. {' '.join(fit.warnings)}"
+        )
+    return _csv(matrix.reset_index(allow_duplicates=True), fit, f"%.{MATRIX_DECIMALS}f")
+
+
+def _csv(table: pd.DataFrame, fit: Fit, numbers: str | None = None) -> str:
     # Quoted names stay whole also where a spreadsheet splits at semicolons.
     semicolons = any(";" in name for name in fit.gamma.index)
     quoting = csv.QUOTE_NONNUMERIC if semicolons else csv.QUOTE_MINIMAL
-    return printable(pairs.to_csv(index=False, lineterminator="\n", quoting=quoting).rstrip())
+    written = table.to_csv(index=False, lineterminator="\n", quoting=quoting, float_format=numbers)
+    return printable(written.rstrip())
 
 
 def _lists(values: pd.DataFrame | pd.Series | None) -> Any:
@@ -151,6 +224,12 @@ def as_json(fit: Fit) -> str:
     content = {"format": JSON_FORMAT, "method": fit.method, "sectors": fit.panel.sectors}
     content |= {name: _lists(getattr(fit, name)) for name in arrays.split()}
     content |= {name: getattr(fit, name) for name in plain}
+    content["outliers"] = json.loads(fit.outliers.to_json(orient="records"))
+    content["obligors_assumed"] = fit.panel.obligors_assumed
+    if fit.posterior is not None:
+        arrays = "p_low p_high rho_low rho_high persistence borrowed r_hat effective_draws"
+        content |= {name: _lists(getattr(fit, name)) for name in arrays.split()}
+        content["options"] = fit.options
     return json.dumps(content, allow_nan=False, default=lambda scalar: scalar.item())
 
 
@@ -161,7 +240,15 @@ def as_latex(fit: Fit) -> str:
         # The braces keep a name such as [a] or *a from joining the \\ before it.
         cells = [cell.translate(str.maketrans(_LATEX)) for cell in row]
         lines.append("{}" + " & ".join(cells) + (r" \\" if i else r" \\ \hline"))
-    return printable("\n".join([*lines, r"\hline", r"\end{tabular}"]))
+    note = [rf"\multicolumn{{{table.shape[1]}}}{{l}}{{{ASSUMED}.}} \\"]
+    lines += [r"\hline", *(note if fit.panel.obligors_assumed else []), r"\end{tabular}"]
+    return printable("\n".join(lines))
 
 
-FORMATS = {"table": as_table, "csv": as_csv, "json": as_json, "latex": as_latex}
+FORMATS = {
+    "table": as_table,
+    "csv": as_csv,
+    "json": as_json,
+    "latex": as_latex,
+    "matrix": as_matrix,
+}

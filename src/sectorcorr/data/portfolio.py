@@ -1,0 +1,240 @@
+"""A portfolio and a correlation matrix, read by the same stages as a history."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sectorcorr.data import names as known
+from sectorcorr.data.facts import check_intact, place_of, refuse
+from sectorcorr.data.grid import Row, Sheet
+from sectorcorr.data.history import load
+from sectorcorr.data.numbers import Entry, Value, holds_number, is_whole, read_numbers
+from sectorcorr.data.options import MOST_OBLIGORS, Log, Options
+from sectorcorr.data.records import spelling_key
+from sectorcorr.data.source import Source, name_of
+from sectorcorr.data.table import Table, find_column, tables
+from sectorcorr.data.units import unit_of
+from sectorcorr.errors import InputError, listing
+
+_SHARE = "must lie between 0 and 1: write 0.45 or 45%, not 45"
+# For each column: the test of a value, and what to say where it fails.
+_RULES: dict[str, tuple[Callable[[float], bool], str]] = {
+    "exposure": (lambda x: x >= 0, "is negative"),
+    "lgd": (lambda x: 0 <= x <= 1, _SHARE),
+    "pd": (lambda x: 0 <= x <= 1, _SHARE),
+    "rho": (lambda x: 0 <= x < 1, "must be at least 0 and under 1: write 0.12 or 12%, not 12"),
+    "obligors": (lambda x: 1 <= x <= MOST_OBLIGORS and is_whole(x), "is no whole number from 1 up"),
+}
+_REQUIRED = ("sector", "exposure", "lgd")
+_SLACK = 1e-6  # for each entry of a matrix, as written to six decimals
+
+
+class Input(NamedTuple):
+    frame: pd.DataFrame
+    record: str  # its name and checksum
+    warnings: list[str]
+
+
+@contextmanager
+def _naming(what: str, source: Source) -> Iterator[None]:
+    name = what if isinstance(source, pd.DataFrame) else f"{what} {name_of(source)}"
+    try:
+        yield
+    except InputError as error:
+        # The reading flags are those of the history, and do not reach this file.
+        advice = "save it as xlsx, or as CSV in UTF-8 with a decimal point and clear names"
+        message = re.sub(
+            r"(?<=[:.] )[^:.]*(?:: )?--(encoding|decimal|\w+-column).*", advice, str(error)
+        )
+        raise InputError(f"{name}: {message}") from None
+
+
+def _numbers(table: Table, places: Sequence[tuple[Row, int]]) -> list[tuple[Entry, Value | None]]:
+    entries = [Entry(place_of(table, row, i), table.header.get(i), row.get(i)) for row, i in places]
+    values = read_numbers(entries, lambda *_: 0, None, table.sheet.delimiter, Log())
+    return list(zip(entries, values, strict=True))
+
+
+def _columns(table: Table) -> dict[str, int]:
+    # "No" or "Total" may number the rows or hold money, so the obligors need a plain name.
+    plain = [
+        known.sureness("obligors", name) in (0, 1) or known.is_named(name, known.PLAINLY_A_COUNT)
+        for name in table.names
+    ]
+    counts = [name if sure else "" for name, sure in zip(table.names, plain, strict=True)]
+    found = {
+        role: find_column(role, counts if role == "obligors" else table.names, Options())
+        for role in ("sector", *_RULES)
+    }
+    if found["sector"] is None and not table.names[0] and not table.is_numeric(0):
+        found["sector"] = 0
+    return {role: column for role, column in found.items() if column is not None}
+
+
+def _portfolio_table(sheets: list[Sheet]) -> tuple[Table, dict[str, int]]:
+    found = []
+    for sheet in sheets:
+        options = [
+            (table, _columns(table))
+            for table in tables(sheet)
+            if not any(map(holds_number, table.names))
+        ]
+        found += [max(options, key=lambda o: len(set(_REQUIRED) & set(o[1])))] if options else []
+    whole = [option for option in found if set(_REQUIRED) <= set(option[1])]
+    if len(whole) > 1:
+        raise InputError(
+            f"portfolios stand in {' and '.join(t.sheet.name for t, _ in whole)}: keep one"
+        )
+    if not whole:
+        table, columns = max(found, key=lambda o: len(o[1])) if found else (None, {})
+        lacking = " or ".join(role for role in _REQUIRED if role not in columns)
+        raise InputError(f"no column named {lacking}. {table.columns_found() if table else ''}")
+    return whole[0]
+
+
+def _checked(role: str, entry: Entry, value: Value | None) -> tuple[float, str]:
+    if role == "obligors" and entry.text.casefold() in ("inf", "infinite"):
+        return math.nan, ""
+    if value is None or (math.isnan(value.number) and role in _REQUIRED):
+        return math.nan, "is not a number"
+    unit, number = unit_of(entry.column), value.number
+    if value.percent or (unit.kind == "rate" and role != "exposure"):
+        number /= 100 if value.percent else unit.scale
+    number *= unit.scale if role == "obligors" and unit.kind == "count" else 1
+    holds, why = _RULES[role]
+    return number, "" if math.isnan(number) or holds(number) else why
+
+
+def read_portfolio(source: Source) -> Input:
+    """Columns sector, exposure, lgd, pd, rho and obligors; the last three NaN where not given."""
+    with _naming("the portfolio", source):
+        loaded = load(source)
+        table, columns = _portfolio_table(loaded.sheets(Options()))
+        sector, warnings = columns.pop("sector"), list(table.sheet.warnings)
+        check_intact(table, table.body, [sector], list(columns.values()))
+        rows = [row for row in table.body if row.cells != table.names]
+        while rows and not any(holds_number(text) for text in rows[-1].cells[1:]):
+            warnings.append(f"Skipped as a note in the portfolio: {max(rows.pop().cells)[:60]!r}.")
+        if totals := [row.place for row in rows if known.is_total(row.get(sector))]:
+            warnings.append(f"Left out of the portfolio as a total: {listing(totals, 'rows')}.")
+        rows = [row for row in rows if row.place not in totals]
+        if not rows:
+            raise InputError("it has no rows")
+        cells = iter(_numbers(table, [(row, i) for row in rows for i in columns.values()]))
+        faults, records = [], []
+        for row in rows:
+            if not row.get(sector):
+                faults.append(f"{row.place} has no sector")
+            if any(map(holds_number, row.cells[len(table.names) :])):
+                faults.append(f"{row.place} has more fields than the header: quote its commas")
+            records.append({"sector": str(row.get(sector))} | dict.fromkeys(_RULES, math.nan))
+            for role, (entry, value) in zip(columns, cells, strict=False):
+                records[-1][role], why = _checked(role, entry, value)
+                faults += [f"{entry}, the {role} of {row.get(sector)!r}, {why}"] if why else []
+        refuse(faults)
+        frame = pd.DataFrame(records)
+        if (
+            unit_of(name := table.names[columns["lgd"]]).kind == "rate"
+            and 0 < frame.lgd.max() <= 0.01
+        ):
+            raise InputError(f"under {name!r} no LGD is above 1%: write 45 for 45%, or drop the %")
+    used = {sector, *columns.values()}
+    if unused := [
+        repr(n) for i, n in enumerate(table.names) if n and i not in used and table.is_numeric(i)
+    ]:
+        warnings.append(f"Unused in the portfolio: {listing(unused, 'columns')}.")
+    return Input(frame, f"{loaded.name}, SHA-256 {loaded.sha256}", warnings)
+
+
+def _square_table(sheets: list[Sheet]) -> tuple[Table, list[Row]]:
+    """The first header whose names stand in the first column too."""
+    problem = "there is no data"
+    for sheet in sorted(sheets, key=lambda sheet: sheet.title != "matrix"):
+        for table in tables(sheet):
+            names = list(filter(None, table.names[1:]))
+            rows = [
+                row
+                for row in table.body
+                if any(map(holds_number, row.cells[1:])) or row.get(0) in names
+            ]
+            down = [row.get(0) for row in rows]
+            if names and sorted(down) == sorted(names) and len(set(names)) == len(names):
+                return table, rows
+            odd = sorted(set(down) ^ set(names)) or [
+                n for n in down + names if (down + names).count(n) > 2
+            ]
+            if len(names) > 1 and rows and problem == "there is no data":
+                problem = (
+                    "the first row and the first column must name the same sectors, each once, "
+                    f"and they differ in {listing(list(map(repr, odd)), 'names')}"
+                )
+    raise InputError(problem)
+
+
+def _check_matrix(matrix: pd.DataFrame) -> None:
+    values, names = matrix.to_numpy(), matrix.index
+    for wrong, why in (
+        (np.isnan(values), "is missing"),
+        (np.abs(values) > 1 + _SLACK, "lies outside -1 to 1: write 0.45 or 45%, not 45"),
+        (
+            np.diag(np.abs(np.diag(values) - 1) > _SLACK),
+            "is not 1: factor correlations are needed, not asset correlations",
+        ),
+        (
+            np.abs(values - values.T) > _SLACK,
+            "differs from its mirror image, so the matrix is not symmetric",
+        ),
+    ):
+        places = zip(*np.nonzero(np.triu(wrong | wrong.T)), strict=True)
+        refuse([f"{names[i]} / {names[j]} ({values[i, j]:g}) {why}" for i, j in places])
+    eigenvalues, vectors = np.linalg.eigh(values)
+    if len(values) and eigenvalues[0] < -_SLACK * len(values):
+        most = list(names[np.argsort(-np.abs(vectors[:, 0]))[:3]])
+        raise InputError(
+            f"it has a negative eigenvalue, {eigenvalues[0]:.3g}, so no factors have these "
+            f"correlations. The conflict lies mostly among {', '.join(most)}"
+        )
+
+
+def read_matrix(source: Source) -> Input:
+    """A valid correlation matrix. One triangle is enough, and a wholly empty sector is dropped."""
+    with _naming("the matrix", source):
+        if isinstance(source, pd.DataFrame) and source.shape[0] == source.shape[1]:
+            source = source.set_axis(source.index.map(str)).rename_axis(None)
+        loaded = load(source)
+        table, rows = _square_table(loaded.sheets(Options()))
+        columns = [table.names.index(row.get(0), 1) for row in rows]
+        check_intact(table, rows, [0], columns)
+        cells = _numbers(table, [(row, i) for row in rows for i in columns])
+        refuse([f"{entry} is not a number" for entry, value in cells if value is None])
+        values = [value.number / (100 if value.percent else 1) for _, value in cells if value]
+        names = [str(row.get(0)) for row in rows]
+        matrix = pd.DataFrame(np.reshape(values, (len(rows), -1)), names, names)
+        matrix = matrix.fillna(matrix.T)
+        filled = (matrix.count() > 1) | (len(matrix) == 1)
+        matrix = matrix.loc[filled, filled]
+        _check_matrix(matrix)
+    return Input(
+        (matrix + matrix.T) / 2,
+        f"{loaded.name}, SHA-256 {loaded.sha256}",
+        list(table.sheet.warnings),
+    )
+
+
+def matched(names: Sequence[str], among: Sequence[str]) -> dict[str, str]:
+    """Each name's counterpart, where it has one: the same, or the only one spelt much like it."""
+
+    def key(name: str) -> str:
+        return spelling_key(name.removeprefix("'"))  # which keeps a name text in a spreadsheet
+
+    alike = {name: [o for o in among if key(o) == key(name)] for name in dict.fromkeys(names)}
+    return {
+        n: n if n in found else found[0]
+        for n, found in alike.items()
+        if n in found or len(found) == 1
+    }
