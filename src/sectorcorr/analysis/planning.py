@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 from tqdm import tqdm
 
 from sectorcorr.analysis.pair import FEWEST_PERIODS
+from sectorcorr.cores import available_cores
 from sectorcorr.data.panel import Panel
 from sectorcorr.data.read import as_panel
 from sectorcorr.errors import InputError, check_count
@@ -21,6 +25,8 @@ from sectorcorr.study.summary import STATISTICS, summarise
 
 LENGTHS = (6, 12, 25, 50, 100, 200, 400)
 _DATES_AT_ONCE = 2**16
+_FIRST_PILOT = 8  # panels, which double
+_WRONGLY_SPARED = 0.001  # the chance of that at each look, for normal errors
 
 Both = float | Sequence[float]
 
@@ -52,16 +58,79 @@ def _from_panel(panel: Panel) -> tuple[dict[str, Any], list[str]]:
     return values, pair
 
 
-def _periods_needed(errors: dict[int, float], precision: float) -> float:
-    """Where the RMSE, interpolated between the lengths tried, first falls to `precision`."""
-    lengths = sorted(errors)
-    enough = next((T for T in lengths if errors[T] <= precision), None)
-    if enough is None or enough == lengths[0]:
-        return enough or math.nan
-    short = lengths[lengths.index(enough) - 1]
+class _Trial(NamedTuple):
+    """One method on simulated histories of two sectors."""
+
+    method: str
+    margins: dict[str, list[Any]]
+    gamma: float
+    replicates: int
+    seed: int
+
+    def estimates(self, length: int, count: int, *purpose: Any) -> Array:
+        first, second = (
+            Sector(p, rho, np.full(length, n))
+            for p, rho, n in zip(*self.margins.values(), strict=True)
+        )
+        # All methods see the same panels.
+        draws = stream(self.seed, length, *purpose)
+        inner = stream(self.seed, length, self.method, *purpose)
+        step, found = max(1, _DATES_AT_ONCE // length), []
+        for done in range(0, count, step):
+            panels = simulate_pair(
+                first, second, self.gamma, size=(min(step, count - done),), rng=draws
+            )
+            found.append(METHODS[self.method](*panels, inner))
+        return np.concatenate(found)
+
+    def summary(self, length: int) -> pd.Series:
+        return pd.Series(
+            summarise(self.estimates(length, self.replicates)[None], self.gamma)[0], STATISTICS
+        )
+
+    def clearly_too_short(self, length: int, precision: float) -> bool:
+        """Whether a few panels already show an RMSE above `precision`, which spares the rest."""
+        errors = np.empty(0)
+        while len(errors) < self.replicates // 4:
+            more = self.estimates(length, len(errors) or _FIRST_PILOT, "pilot", len(errors))
+            errors = np.append(errors, np.nan_to_num(more) - self.gamma)
+            if errors @ errors > precision**2 * chdtri(len(errors), _WRONGLY_SPARED):
+                return True
+            if errors @ errors < precision**2 * len(errors):
+                break
+        return False
+
+
+def _periods_needed(trial: _Trial, periods: int, rmse: float, precision: float) -> float:
+    """Where the RMSE, interpolated between two neighbouring lengths, falls to `precision`."""
+    lengths = sorted({*LENGTHS, periods})
+    error = cache(lambda i: rmse if lengths[i] == periods else trial.summary(lengths[i]).rmse)
+    i = lengths.index(periods)
+    if rmse > precision:
+        if periods == lengths[-1] or trial.clearly_too_short(lengths[-1], precision):
+            return math.nan
+        i += 1
+        while i + 1 < len(lengths) and trial.clearly_too_short(lengths[i], precision):
+            i += 1
+    while error(i) > precision:
+        if (i := i + 1) == len(lengths):
+            return math.nan
+    while i and error(i - 1) <= precision:
+        i -= 1
+    if not i:
+        return lengths[0]
     # The mean square error is close to linear in 1 / T.
-    squares = [errors[enough] ** 2, errors[short] ** 2]
-    return math.ceil(1 / np.interp(precision**2, squares, [1 / enough, 1 / short]) - 1e-9)
+    squares, inverses = [error(i) ** 2, error(i - 1) ** 2], [1 / lengths[i], 1 / lengths[i - 1]]
+    return math.ceil(1 / np.interp(precision**2, squares, inverses) - 1e-9)
+
+
+def _row(trial: _Trial, periods: int, precision: float) -> dict[str, float]:
+    row = trial.summary(periods)
+    return {
+        **row[["bias", "sd", "rmse", "bias_se", "sd_se", "rmse_se"]],
+        "undefined": row.undefined / trial.replicates,
+        "periods_needed": _periods_needed(trial, periods, row.rmse, precision),
+    }
 
 
 def plan(
@@ -78,15 +147,43 @@ def plan(
     rng: np.random.Generator | int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Simulate each method at T periods of n obligors, with these p, rho and true gamma.
+    """Simulate how well each pairwise method would do, and how long a history it needs.
 
-    n, p and rho take one value, or one for each of two sectors. A panel supplies those not given,
-    from its two thinnest sectors. The result has one row for each method: bias, sd and rmse with
-    their Monte Carlo errors, the share of undefined estimates (which count as 0), and
-    `periods_needed` for an RMSE of `precision`, NaN if 400 periods (or T, if more) do not suffice.
-    Its `attrs` hold the values used.
+    Parameters
+    ----------
+    panel : Panel or DataFrame, optional
+        Supplies those of `T`, `n`, `p` and `rho` that are not given, from its two thinnest sectors.
+    T : int
+        The number of periods.
+    n, p, rho : float, or one for each of two sectors
+        Obligors, default probability and asset correlation.
+    gamma : float
+        The true correlation.
+    precision : float
+        The wanted root mean square error.
+    methods : list of str, optional
+        All pairwise methods by default.
+    replicates : int
+        The number of simulated histories.
+    rng : int or Generator, optional
+    progress : bool
+
+    Returns
+    -------
+    DataFrame
+        One row for each method: bias, sd and rmse with their Monte Carlo errors, the share of
+        undefined estimates (which count as 0), and `periods_needed` for `precision`, which is NaN
+        if 400 periods (or T, if more) do not suffice. Its `attrs` hold the values used.
+
+    Examples
+    --------
+    >>> import sectorcorr
+    >>> found = sectorcorr.plan(T=25, n=2000, p=0.02, rho=0.1, methods=["imm"], rng=1)
+    >>> print(f"{found.rmse.imm:.1f}")
+    0.2
     """
-    values, pair = ({}, []) if panel is None else _from_panel(as_panel(panel))
+    panel = None if panel is None else as_panel(panel)
+    values, pair = ({}, []) if panel is None else _from_panel(panel)
     given = {"T": T, "n": n, "p": p, "rho": rho}
     values |= {name: value for name, value in given.items() if value is not None}
     if missing := [name for name in given if name not in values]:
@@ -98,39 +195,21 @@ def plan(
         raise InputError(f"precision must lie strictly between 0 and 1, not {precision}")
     margins = {name: _both(name, values[name]) for name in ("p", "rho", "n")}
     chosen = [methods] if isinstance(methods, str) else methods or METHODS
+    if any(str(name).lower() == "joint" for name in (chosen := list(chosen))):
+        raise InputError("plan simulates one pair, so it takes the pairwise methods, not joint")
     names, seed = list(dict.fromkeys(map(method_name, chosen))), seed_from(rng)
 
-    def simulate(name: str, length: int) -> pd.Series:
-        first, second = (
-            Sector(prob, r, np.full(length, size))
-            for prob, r, size in zip(*margins.values(), strict=True)
-        )
-        # All methods see the same panels.
-        draws, inner = stream(seed, length), stream(seed, length, name)
-        step, estimates = max(1, _DATES_AT_ONCE // length), list[Array]()
-        for done in range(0, replicates, step):
-            size = (min(step, replicates - done),)
-            estimates.append(
-                METHODS[name](*simulate_pair(first, second, gamma, size=size, rng=draws), inner)
-            )
-        return pd.Series(summarise(np.concatenate(estimates)[None], gamma)[0], STATISTICS)
-
-    rows = {}
+    trials = [_Trial(name, margins, gamma, replicates, seed) for name in names]
     quiet: dict[str, Any] = {} if progress else {"disable": True}
-    for name in tqdm(names, "planning", unit="method", delay=2, **quiet):
-        row = simulate(name, periods)
-        errors, enough = {periods: row.rmse}, row.rmse <= precision
-        shorter = [length for length in reversed(LENGTHS) if length < periods]
-        for length in shorter if enough else [x for x in LENGTHS if x > periods]:
-            errors[length] = simulate(name, length).rmse
-            if (errors[length] <= precision) != enough:
-                break
-        rows[name] = {
-            **row[["bias", "sd", "rmse", "bias_se", "sd_se", "rmse_se"]],
-            "undefined": row.undefined / replicates,
-            "periods_needed": _periods_needed(errors, precision),
-        }
-    result = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+    pool = ThreadPoolExecutor(available_cores())
+    try:
+        rows = pool.map(partial(_row, periods=periods, precision=precision), trials)
+        shown = tqdm(rows, "planning", len(names), unit="method", delay=2, **quiet)
+        result = pd.DataFrame(list(shown), pd.Index(names, name="method"))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
     used = {"gamma": gamma, "precision": precision, "replicates": replicates, "seed": seed}
     result.attrs = {"sectors": pair, "T": periods, **margins, **used}
+    if panel is not None and panel.obligors_assumed:
+        result.attrs["obligors_assumed"] = True
     return result

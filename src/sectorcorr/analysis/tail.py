@@ -61,7 +61,7 @@ class Sample(NamedTuple):
         """The least loss that is exceeded with a chance of at most 1 - level."""
         order = np.argsort(-self.loss)
         chance = self.weight[order].cumsum() / len(order)
-        place = min(np.searchsorted(chance, 1 - level, "right"), len(order) - 1)
+        place = min(int(np.searchsorted(chance, 1 - level, "right")), len(order) - 1)
         return float(self.loss[order[place]])
 
     def tail_weights(self, level: float) -> Array:

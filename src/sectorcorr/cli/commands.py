@@ -67,8 +67,8 @@ def _format(args: argparse.Namespace, formats: Sequence[str]) -> str:
     _check_output(args)
     suffixes = {suffix: form for suffix, form in _SUFFIXES.items() if form in (*formats, "xlsx")}
     form = suffixes.get(args.output.suffix.lower())
-    if form != "xlsx" and (args.format or form):
-        return args.format or form
+    if args.format and form != "xlsx":
+        return args.format
     if form is None:
         raise InputError(f"end {args.output} in {', '.join(suffixes)}, or give --format")
     return form

@@ -18,7 +18,7 @@ def working(
     error: Unclear, options: Options, read: Callable[[Options], Any] | None
 ) -> list[Options]:
     """Options under which `read` succeeds, following further advice where there is some."""
-    waiting, found = [replace(options, **changes) for changes in error.tries], []
+    waiting, found = [replace(options, **changes) for changes in error.tries], list[Options]()
     first = waiting[:_MOST_COMMANDS]
     for _ in range(_MOST_TRIALS):
         if read is None or not waiting or len(found) == _MOST_COMMANDS:
@@ -59,7 +59,7 @@ def command(source: Source, options: Options) -> str:
     paths = [source, given.get("obligors_from", "")]
     if all(isinstance(path, str | os.PathLike) for path in paths):
         words = [word for name, value in given.items() for word in _words(name, value)]
-        return shlex.join(["sectorcorr", "estimate", os.fspath(paths[0]), *words])
+        return shlex.join(["sectorcorr", "estimate", str(source), *words])
     keywords = (
         f"{name}={'...' if name == 'obligors_from' else repr(v)}" for name, v in given.items()
     )

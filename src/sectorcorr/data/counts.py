@@ -38,7 +38,8 @@ def _wanted_sectors(facts: list[Fact], options: Options, log: Log) -> list[Fact]
         wanted = {name for name in found if name in members or not is_total(name)}
         if totals := [name for name in found if name not in wanted]:
             log.warnings.append(
-                f"Left out as a total: {listing(totals, 'names')}. To keep it, list it in --sectors."
+                f"Left out as a total: {listing(totals, 'names')}. "
+                "To keep it, list it in --sectors."
             )
     _check_size("sectors", len(wanted), MOST_SECTORS)
     return [fact for fact in facts if fact.sector in wanted]

@@ -121,7 +121,7 @@ def _is_total_period(text: str) -> bool:
 
 
 def _data_rows(layout: Layout, rows: list[Row], log: Log) -> Iterator[tuple[Row, str, str]]:
-    """Rows with their period and sector, without notes, repeated headers and totals over periods."""
+    """Rows with their period and sector, without notes, repeated headers and totals."""
     table, numeric = layout.table, [values.column for values in layout.values]
     usual = min((len(row.cells) for row in table.body[:5]), default=0)
     notes, totals = [], []
@@ -241,7 +241,7 @@ def describe(layout: Layout, log: Log) -> None:
     roles |= {role: f"the rows {name!r}" for name, role in (layout.roles or {}).items()}
     log.notes += [
         f"Layout: {layout.shape}; header: {table.header.place}.",
-        f"Columns: {', '.join(f'{role} = {name}' for role, name in roles.items() if role != 'check')}.",
+        f"Columns: {', '.join(f'{r} = {name}' for r, name in roles.items() if r != 'check')}.",
     ]
     used = {*layout.period, layout.sector, *layout.measure}
     used |= {values.column for values in layout.values if values.role != "check"}

@@ -20,7 +20,7 @@ _OTHER_DEFAULTS = (
 _ANY = f"{_OBLIGORS}|{_OTHER_OBLIGORS}|firm|enterprise|business|company"
 _RATE = "(?:observed)?default(?:rates?|frequency)|ausfallrate|ausfallquote"
 
-# For each role, its names from the surest down. A surer name wins; two equally sure ones are rivals.
+# For each role, its names from the surest down. A surer name wins; two as sure are rivals.
 NAMES = {
     "period": [
         "period",

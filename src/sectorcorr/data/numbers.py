@@ -10,10 +10,11 @@ from typing import NamedTuple
 from sectorcorr.data.grid import Number
 from sectorcorr.data.options import Log, Unclear
 
-# The second line has the signs that statistical offices put for a suppressed cell.
+# From the second line on: the signs that statistical offices put for a suppressed cell.
 _MISSING = re.compile(
     r"(?i)|#?n[./ ]?a\.?|#nv|nan|<na>|#div/0!|null|none|missing|[-–—.?…·]+|"  # noqa: RUF001
-    r":(?: ?[a-z]{1,3})?|[(\[][a-z]{1,3}[)\]]|[cdfsx/]|n\.?p\.?|\*+|[<≤] ?\d+|suppressed|confidential"
+    r":(?: ?[a-z]{1,3})?|[(\[][a-z]{1,3}[)\]]|[cdfsx/]|n\.?p\.?|\*+|[<≤] ?\d+|"
+    r"suppressed|confidential"
 )
 _FOOTNOTE = re.compile(
     r"(?<=[\d%])(?: ?[*†‡⁰¹²³⁴-⁹ᵃ-ᵛ]+\)?| ?\([a-jln-z]\)| ?\[(?:[a-jln-z]|note ?\d+|\d)\]| \(?\d\)|"
@@ -92,7 +93,7 @@ def whole_numbers(texts: Iterable[str]) -> list[float] | None:
 def _likeliest(
     entries: Sequence[Entry], readings: dict[str, list[Value]], delimiter: str
 ) -> list[str]:
-    """Of the decimal marks under which all entries are numbers, those that a program would write."""
+    """Of the decimal marks that read all entries, those that a program would write."""
 
     def plausible(mark: str) -> bool:
         """Whether 1.234 can be taken for thousands: a spreadsheet groups a whole column."""

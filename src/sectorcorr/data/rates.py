@@ -26,7 +26,7 @@ def _off_whole(rates: pd.DataFrame, scale: float | pd.Series) -> pd.Series:
 
 
 def _stated(rates: pd.DataFrame, options: Options) -> pd.Series:
-    """What each rate is divided by: a cell's own sign comes first, then the user, then the header."""
+    """What each rate is divided by: a cell's own sign decides, or the user, or the header."""
     given = (
         rates.per
         if options.rate_unit is None

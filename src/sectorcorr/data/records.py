@@ -68,7 +68,7 @@ def _rounded(obligors: pd.DataFrame, log: Log) -> pd.Series:
 
 
 def to_records(facts: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
-    """Columns period, sector, level, place, obligors and defaults, in time order; NaN if missing."""
+    """Columns period, sector, level, place, obligors and defaults, in time order."""
     facts = facts.assign(sector=_one_spelling(facts, log))
     stock = facts[facts.role == "obligors"]
     stock = stock[KEYS].assign(obligors=_rounded(stock, log), source=stock.entry)

@@ -133,7 +133,7 @@ def choose(measures: Sequence[Measure], need: str, options: Options) -> dict[str
         return {} if obligors is None else {"obligors": obligors}
     roles = _events(measures, obligors, options)
     if need == BOTH:
-        return roles | ({} if obligors is None else {"obligors": obligors})
+        return ({} if obligors is None else {"obligors": obligors}) | roles
     if not roles and only is not None and not (options.defaults_column or options.rate_column):
         assumed = options.assume_obligors is not None
         is_rate = assumed or options.rate_unit or measures[only].looks_like_rates

@@ -105,7 +105,7 @@ def opened(source: Source, most: int = MOST_BYTES) -> Iterator[Opened]:
             loans = ". --one-row-per-loan has a higher one" if most == MOST_BYTES else ""
             raise InputError(f"larger than {most >> 20:,} MiB, which is the limit{loans}")
         file.seek(0)
-        checksum = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+        checksum = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
         try:
             for _ in range(_MOST_LAYERS + 1):
                 if (inner := _unpacked(file, max(most, MOST_UNPACKED_BYTES))) is None:

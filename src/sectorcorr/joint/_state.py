@@ -33,9 +33,10 @@ CELL = np.dtype(
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 # Python calls an `entry`, and its cache holds all that it calls in turn.
 entry = compiled("joint/_[a-z]*.py", "joint/model.py", "estimators/_binomial.py", **_OPTIONS)
-kernel = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+kernel = njit(**_INNER)
 # For a kernel that makes no array. Counting references would take longer than its work.
-lean = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)
+lean = njit(**_INNER | {"_nrt": False})
 
 
 class State(NamedTuple):

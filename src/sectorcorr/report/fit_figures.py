@@ -37,8 +37,8 @@ def rates(panel: Panel, outliers: pd.DataFrame | None = None) -> Figure:
     for ax, sector in zip(axes, sectors, strict=False):
         rate = (panel.defaults[sector] / panel.obligors[sector]).to_numpy()
         ax.plot(rate, ".-", color="#333333", linewidth=1, markersize=3, clip_on=False)
-        odd = periods.get_indexer([period for name, period in marked if name == sector])
-        ax.plot(odd, rate[odd], "o", color="#D55E00", fillstyle="none", markersize=9, clip_on=False)
+        for t in periods.get_indexer([period for name, period in marked if name == sector]):
+            ax.plot(t, rate[t], "o", color="#D55E00", fillstyle="none", markersize=9, clip_on=False)
         ax.set_title(_short(sector), fontsize=9, parse_math=False)
         ax.set_xticks(ticks, periods[ticks])
         ax.set(xlim=(-0.5, len(periods) - 0.5), ylim=(0, 1.08 * np.nanmax(rate) or 0.01))

@@ -133,6 +133,7 @@ def page(
         "page.html",
         fit,
         images=images,
+        beside=beside.method,
         loss=loss,
         loss_caveats=list(map(_first_sentence, loss.warnings)) if loss else [],
         against=against,

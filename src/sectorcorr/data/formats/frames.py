@@ -95,7 +95,7 @@ def read_r(content: bytes, wanted: str | None) -> list[Sheet]:
         name: bounded(expand) if name.startswith(b"compact") else expand
         for name, expand in rdata.parser.DEFAULT_ALTREP_MAP.items()
     }
-    dates = {
+    dates: dict[Any, Any] = {
         "Date": lambda days, _: pd.to_datetime(np.ma.filled(days * 1.0, np.nan), unit="D"),
         "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s").round("D"),
     }

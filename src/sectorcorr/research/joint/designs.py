@@ -39,7 +39,7 @@ def _contrarian(size: int, rng: np.random.Generator) -> Array:
 
 def _blocks(size: int, rng: np.random.Generator) -> Array:
     """Two to four groups: 0.6 to 0.9 within each, and 0 to 0.4 between them."""
-    groups, between = rng.integers(2, 5), rng.uniform(0, 0.4)
+    groups, between = int(rng.integers(2, 5)), rng.uniform(0, 0.4)
     member, within = rng.integers(groups, size=size), rng.uniform(0.6, 0.9, groups)
     own = np.eye(groups)[member] * np.sqrt(within - between)
     return _from_loadings(np.column_stack([np.full(size, np.sqrt(between)), own]))
@@ -70,22 +70,28 @@ def _panel(defaults: Array, obligors: Array) -> Panel:
     """From counts by period and sector."""
     periods, names = map(range, defaults.shape)
     labels = [str(t + 1) for t in periods], [f"s{k:02d}" for k in names]
-    return Panel(
-        *(pd.DataFrame(x.astype(float), *labels) for x in (obligors, defaults)), (), (), ""
-    )
+    n, d = (pd.DataFrame(x.astype(float), *labels) for x in (obligors, defaults))
+    return Panel(n, d, (), (), "")
+
+
+def _uniform(ends: Any, size: int, rng: np.random.Generator) -> Array:
+    return rng.uniform(ends[0], ends[1], size)
 
 
 def _log_uniform(ends: list[float], size: int, rng: np.random.Generator) -> Array:
-    return np.exp(rng.uniform(*np.log(ends), size))
+    return np.exp(_uniform(np.log(ends), size, rng))
 
 
 def simulated(design: dict[str, Any], number: int, rng: np.random.Generator) -> Case:
     """The families take turns. A family's matrix is that of the shocks, and gamma follows."""
     size, family = design["sectors"], design["families"][number % len(design["families"])]
-    shocks, periods = FAMILIES[family](size, rng), rng.integers(*design["T"], endpoint=True)
+    shocks, periods = (
+        FAMILIES[family](size, rng),
+        rng.integers(design["T"][0], design["T"][1], endpoint=True),
+    )
     n, p, rho = (_log_uniform(design[name], size, rng) for name in ("n", "p", "rho"))
-    growth = np.outer(np.linspace(-0.5, 0.5, periods), rng.uniform(*design["growth"], size))
-    phi = rng.uniform(*design["persistence"], size)
+    growth = np.outer(np.linspace(-0.5, 0.5, periods), _uniform(design["growth"], size, rng))
+    phi = _uniform(design["persistence"], size, rng)
     fresh = np.sqrt(1 - phi**2)
     gamma = shocks * np.outer(fresh, fresh) / (1 - np.outer(phi, phi))
 

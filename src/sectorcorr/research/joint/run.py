@@ -75,7 +75,7 @@ def _score_gamma(case: Case, fit: Fit) -> dict[str, float]:
         "named_outliers": len(fit.outliers),
         "unsettled": any("did not converge" in message for message in fit.warnings),
     }
-    if fit.posterior is not None and case.p is not None:
+    if fit.posterior is not None and case.p is not None and case.rho is not None:
         scores["p_covered"] = ((fit.p_low <= case.p) & (case.p <= fit.p_high)).mean()
         scores["rho_covered"] = ((fit.rho_low <= case.rho) & (case.rho <= fit.rho_high)).mean()
     return {name: float(value) for name, value in scores.items()}
