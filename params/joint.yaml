@@ -22,6 +22,8 @@ studies:  # what each changes
   outliers: {outliers: 0.05, loss: true}
   two_sectors: {sectors: 2, histories: 600}
   contrarian: {families: [contrarian], histories: 60}
+  contrarian_thin: {families: [contrarian], n: [200, 600], histories: 60}
+  opposed_pair: {families: [contrarian], sectors: 2, histories: 200}
   priors: {methods: [bayes, joint, joint neutral], persistence: [0, 0.9], histories: 80}
   census_other_half: {scored_on: other half, histories: 100}
   census_overlap: {scored_on: all years, histories: 100}

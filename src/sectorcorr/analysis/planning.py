@@ -194,8 +194,8 @@ def plan(
     if not 0 < precision < 1:
         raise InputError(f"precision must lie strictly between 0 and 1, not {precision}")
     margins = {name: _both(name, values[name]) for name in ("p", "rho", "n")}
-    chosen = [methods] if isinstance(methods, str) else methods or METHODS
-    if any(str(name).lower() == "joint" for name in (chosen := list(chosen))):
+    chosen = [methods] if isinstance(methods, str) else list(methods or METHODS)
+    if any(str(name).lower() == "joint" for name in chosen):
         raise InputError("plan simulates one pair, so it takes the pairwise methods, not joint")
     names, seed = list(dict.fromkeys(map(method_name, chosen))), seed_from(rng)
 

@@ -36,7 +36,7 @@ entry = compiled("joint/_[a-z]*.py", "joint/model.py", "estimators/_binomial.py"
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 kernel = njit(**_INNER)
 # For a kernel that makes no array. Counting references would take longer than its work.
-lean = njit(**_INNER | {"_nrt": False})
+lean = njit(_nrt=False, **_INNER)  # type: ignore[call-overload]
 
 
 class State(NamedTuple):

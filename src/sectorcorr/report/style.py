@@ -45,7 +45,7 @@ class Figure(matplotlib.figure.Figure):
 
 def look(estimator: str) -> dict[str, Any]:
     name = estimator.lower()
-    place = list(METHODS).index(name) % len(_MARKERS) if name in METHODS else -1
+    place = list(METHODS).index(name) % len(_MARKERS) if name in METHODS else -1  # joint comes last
     colour, marker = _COLOURS.split()[place], _MARKERS[place]
     return {"color": colour, "marker": marker, "markersize": 8 if marker == "*" else 5}
 

@@ -28,6 +28,8 @@ def _strip(notebook: Any) -> None:
             continue
         kept: list[Any] = []
         for output in cell.outputs:
+            # A widget lives in its kernel, so a stored one would only show an error.
+            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
             if output.get("name") == "stdout" and kept and kept[-1].get("name") == "stdout":
                 kept[-1].text += output.text
             elif output.get("name") != "stderr":

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from sectorcorr.data.example import example_panel, example_portfolio
+from sectorcorr.data.panel import Panel
 from sectorcorr.estimators import METHODS
 from sectorcorr.model import History, Sector, draw_history
 from sectorcorr.report.style import Figure, box, panels
@@ -29,6 +31,13 @@ def example_history(seed: int) -> pd.DataFrame:
         )
     parts[-1] = parts[-1].iloc[5:]
     return pd.concat(parts, ignore_index=True)
+
+
+def stand_in_portfolio(panel: Panel) -> pd.DataFrame:
+    """The example's portfolio for the example, and else equal exposures with an LGD of 45%."""
+    if panel.sectors == example_panel().sectors:
+        return example_portfolio()
+    return pd.DataFrame({"sector": panel.sectors, "exposure": 100.0, "lgd": 0.45})
 
 
 def as_long(**histories: History) -> pd.DataFrame:

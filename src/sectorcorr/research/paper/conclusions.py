@@ -100,12 +100,12 @@ def _one_gamma(results: pd.DataFrame) -> Iterator[Check]:
     )
 
 
-def conclusions(results: pd.DataFrame) -> str:
+def conclusions(results: pd.DataFrame) -> pd.DataFrame:
     checks = [*_whole_grid(results), *_one_gamma(results[results.gamma == TABLE_2_GAMMA])]
     checks.append(
         ("gamma is far harder to estimate than rho", None, "needs the earlier paper's study")
     )
     verdicts = {True: "holds", False: "fails", None: "untested"}
-    return "\n".join(
-        f"{verdicts[holds]:9}{claim}\n{'':9}  {evidence}" for claim, holds, evidence in checks
-    )
+    rows = [(claim, verdicts[holds], evidence) for claim, holds, evidence in checks]
+    columns = ["the paper's conclusion", "verdict", "evidence"]
+    return pd.DataFrame(rows, range(1, len(rows) + 1), columns)

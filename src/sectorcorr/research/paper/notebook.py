@@ -1,11 +1,14 @@
 """What the final notebook loads and saves."""
 
+import textwrap
+
 import pandas as pd
 
 from sectorcorr.files import write_text
 from sectorcorr.report.style import Figure
 from sectorcorr.research import paths
 from sectorcorr.research.paper import tables
+from sectorcorr.research.paper.conclusions import conclusions
 from sectorcorr.study.store import load_results
 
 
@@ -54,6 +57,20 @@ class Paper(Output):
         ).set_index("estimator")[["value", "published", "distance", "se"]]
         cells = self.of(sampler).query(f"T == {T} and gamma == {tables.TABLE_2_GAMMA}")
         return row.assign(se_of_one_cell=cells.groupby("estimator").bias_se.mean()).round(4)
+
+    def findings(self) -> str:
+        """The opening sentences, with this profile's numbers."""
+        exact, near = self.of("exact"), tables.distances(self.comparison).loc["approximate"]
+        verdicts, rmse = conclusions(exact).verdict, tables.overview(exact).RMSE
+        text = (
+            f"We simulated {tables.describe(self.results)}. With the approximate sampler, "
+            f"{near['within 0.002']:.0f} of the {near.numbers:.0f} published numbers come back to "
+            f"within 0.002, and the mean distance is {near['mean distance']:.4f}. Under the exact "
+            f"model, {(verdicts == 'holds').sum()} of the {(verdicts != 'untested').sum()} "
+            f"conclusions that we could test hold. {rmse.idxmin()} has the lowest average RMSE "
+            f"({rmse.min():.3f}), and {rmse.idxmax()} the highest ({rmse.max():.3f})."
+        )
+        return textwrap.fill(text, 100)
 
     def summary(self) -> str:
         self.text(

@@ -135,20 +135,22 @@ def as_markdown(table: pd.DataFrame) -> str:
 
 
 def as_latex(table: pd.DataFrame) -> str:
+    """As wide as the text. It fits even the narrow page of LaTeX's article, with no package."""
     left, right = table.columns.get_level_values(0).unique()
-    names = " & ".join(ESTIMATORS)
-    lines, block = [r"\begin{tabular}{" + "r" * 16 + "}"], None
+    names, rules = " & ".join(ESTIMATORS), r"\cline{2-8}\cline{10-16}"
+    lines = [
+        r"{\scriptsize\setlength{\tabcolsep}{0pt}\renewcommand{\arraystretch}{1.25}\noindent",
+        r"\begin{tabular*}{\linewidth}{@{\extracolsep{\fill}}" + "r" * 16 + "}",
+        rf" & \multicolumn{{7}}{{c}}{{{left}}} & & \multicolumn{{7}}{{c}}{{{right}}} \\",
+    ]
+    block = None
     for parameter, level, *values in _cells(table):
-        if parameter == "avg":
-            lines.append(r"\cline{2-8}\cline{10-16}")
-        elif parameter != block:
+        if parameter != block:
+            lines.append(rules)
+        if parameter not in (block, "avg"):
             symbol = rf"\{parameter}" if len(parameter) > 1 else parameter
-            lines += [
-                rf" & \multicolumn{{7}}{{c}}{{{left}}} & & \multicolumn{{7}}{{c}}{{{right}}} \\",
-                r"\cline{2-8}\cline{10-16}",
-                rf"${symbol}$ & {names} & & {names} \\",
-            ]
-        block, values = parameter, [f"${value}$" for value in values]
-        label = f"${level}$" if level else parameter
-        lines.append(" & ".join([label, *values[:7], "", *values[7:]]) + r" \\")
-    return "\n".join([*lines, r"\end{tabular}", ""])
+            lines.append(rf"${symbol}$ & {names} & & {names} \\")
+        # An en dash is narrower than a minus sign.
+        block, cells = parameter, [level or parameter, *values[:7], "", *values[7:]]
+        lines.append(" & ".join(cells).replace("-", "--") + r" \\")
+    return "\n".join([*lines, r"\end{tabular*}}", ""])
