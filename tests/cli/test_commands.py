@@ -102,7 +102,12 @@ def test_the_report_stands_alone_and_names_stay_text(awkward, tmp_path):
     assert [link[:15] for link in page.links] == ["data:image/png;"] * 4
     assert "script" not in page.tags
     checksum = hashlib.sha256((tmp_path / "awkward.csv").read_bytes()).hexdigest()
-    assert {*AWKWARD.values(), checksum, "Seed: 77", "gamma by ml"} <= set(page.texts)
+    assert {
+        *AWKWARD.values(),
+        f"SHA-256 of the input: {checksum}",
+        "Seed: 77",
+        "gamma by ml",
+    } <= set(page.texts)
     assert any(f"sectorcorr {sectorcorr.__version__}" in text for text in page.texts)
 
 

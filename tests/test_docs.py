@@ -1,0 +1,64 @@
+"""The manual's examples run as typed, and the public names are documented."""
+
+import inspect
+import os
+import re
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+import sectorcorr
+from sectorcorr.data.options import Options
+
+
+def blocks(path, language):
+    return re.findall(rf"```{language}\n(.*?)```", path.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def shell(script, folder):
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["sh", "-ec", script], cwd=folder, env=os.environ | path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/example.md"])
+def test_the_examples_run_and_print_what_the_page_shows(root, page, tmp_path, monkeypatch):
+    commands = [block for block in blocks(root / page, "sh") if block.startswith("sectorcorr")]
+    printed = shell("".join(commands), tmp_path)
+    for line in "".join(blocks(root / page, "text")).splitlines():
+        assert line.removesuffix("...") in printed
+    monkeypatch.chdir(tmp_path)
+    exec("".join(blocks(root / page, "python")), {})
+    assert commands and (tmp_path / "history.csv").exists()
+
+
+def test_each_shape_in_the_manual_is_read_by_its_command(root, tmp_path):
+    text = (root / "docs/files.md").read_text(encoding="utf-8")
+    files = re.findall(r"`([\w.]+)`:\n\n```csv\n(.*?)```", text, re.DOTALL)
+    for name, content in files:
+        (tmp_path / name).write_text(content, encoding="utf-8")
+    commands = "".join(blocks(root / "docs/files.md", "sh"))
+    assert len(files) > 6 and all(name in commands for name, _ in files)
+    assert shell(commands, tmp_path).count("Sectors: Energy, Retail.") == commands.count("\n")
+
+
+@pytest.mark.parametrize("name", sectorcorr.__all__)
+def test_a_public_name_has_an_example_and_every_keyword_described(name):
+    public = getattr(sectorcorr, name)
+    assert ">>>" in public.__doc__
+    if inspect.isfunction(public):
+        assert "Returns\n" in public.__doc__
+        for parameter in inspect.signature(public).parameters.values():
+            assert parameter.kind is not parameter.VAR_KEYWORD
+            assert re.search(rf"\b{parameter.name}\b", public.__doc__.partition("Returns\n")[0])
+
+
+def test_read_panel_has_each_of_the_readers_options():
+    keywords = list(inspect.signature(sectorcorr.read_panel).parameters)[1:]
+    assert keywords == [field.name for field in fields(Options)]

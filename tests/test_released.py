@@ -1,0 +1,56 @@
+"""What the first release wrote, and what its notebooks call. released/ holds simulated data."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sectorcorr
+from sectorcorr.cli import main
+from sectorcorr.study import runner
+from sectorcorr.study.grid import load_study
+from sectorcorr.study.store import load_results
+
+
+@pytest.fixture
+def released(root):
+    return root / "tests" / "released"
+
+
+def test_results_and_parameters_open_and_recompute(released):
+    stored, study = load_results(released / "results.parquet"), load_study(released / "grid.yaml")
+    assert stored.attrs["parameters"] == study.settings()
+    pd.testing.assert_frame_equal(stored, runner.run(study), check_dtype=False, rtol=0, atol=2e-6)
+
+
+def test_a_checkpoint_resumes_without_simulating(released, tmp_path, monkeypatch):
+    checkpoint = shutil.copy(released / "checkpoint.sqlite", tmp_path)
+    monkeypatch.setattr(runner, "_summarise_cell", lambda *_: pytest.fail("a cell was simulated"))
+    resumed = runner.run(load_study(released / "grid.yaml"), checkpoint=checkpoint)
+    np.testing.assert_allclose(
+        resumed.rmse, load_results(released / "results.parquet").rmse, atol=1e-6
+    )
+
+
+def test_the_json_keeps_its_keys_and_numbers(released, capsys):
+    main(["estimate", str(released / "simulated_history.csv"), "--format", "json"])
+    now = json.loads(capsys.readouterr().out)
+    for key, then in json.loads((released / "estimate.json").read_text()).items():
+        if isinstance(then, list) and key not in ("sectors", "warnings"):
+            # The asset correlation has since been corrected to use the pair's own rho.
+            close = 0.1 if key == "asset_correlation" else 1e-6
+            np.testing.assert_allclose(np.array(now[key], float), np.array(then, float), close)
+        else:
+            assert now[key] == then
+
+
+@pytest.mark.parametrize("name", ["explore", "own_data", "stratum"])
+def test_copies_of_the_released_notebooks_run(released, name):
+    parameters, *cells = json.loads((released / f"{name}.json").read_text())
+    names = {}
+    exec("\n".join([parameters, *cells]), names)
+    assert isinstance(names.get("results"), pd.DataFrame) or isinstance(
+        names["panel"], sectorcorr.Panel
+    )
