@@ -6,7 +6,7 @@ export PATH := $(BIN):$(PATH)
 # Without this, Jupyter may take a user's own "python3" kernel.
 export JUPYTER_PREFER_ENV_PATH := 1
 
-.PHONY: reproduce full beyond test lint bench lab notebooks pins
+.PHONY: reproduce full beyond joint test lint bench lab notebooks pins
 
 reproduce: $(READY) | dvc-root  ## the paper's study with fewer replicates: outputs/quick
 	$(BIN)/dvc repro
@@ -18,6 +18,9 @@ full: $(READY) | dvc-root  ## the paper's study, whole: outputs/full
 
 beyond: $(READY) | dvc-root  ## the studies beyond the paper: outputs/beyond
 	$(BIN)/dvc repro pipelines/beyond/dvc.yaml
+
+joint: $(READY) | dvc-root  ## the studies of the joint model and the loss: outputs/joint
+	$(BIN)/dvc repro pipelines/joint/dvc.yaml
 
 test: $(READY)
 	$(BIN)/pytest
@@ -32,6 +35,9 @@ bench: $(READY)
 	$(BIN)/python benchmarks/study_speed.py
 	$(BIN)/python benchmarks/scaling.py
 	PYTHONPATH=.venv/peers $(BIN)/python benchmarks/estimate_speed.py
+	$(BIN)/python benchmarks/loss_speed.py
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --target .venv/numpyro -c requirements.txt numpyro==0.22.0
+	PYTHONPATH=.venv/numpyro $(BIN)/python benchmarks/joint_speed.py
 
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks/explore.ipynb

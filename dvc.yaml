@@ -13,6 +13,7 @@ stages:
       profile=quick parameter=T level=${item.T} sampler=${item.sampler} save=true
     deps:
       - notebooks/stratum.ipynb
+      - src/sectorcorr/_jit.py
       - src/sectorcorr/model.py
       - src/sectorcorr/estimators/direct.py
       - src/sectorcorr/estimators/indirect.py

@@ -6,9 +6,13 @@ import sys
 import tempfile
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv, parquet
 
 import sectorcorr
 from sectorcorr.model import Sector, draw_history
@@ -35,10 +39,32 @@ def reading(suffix, sectors, periods):
     return lambda: sectorcorr.read_panel(Path(folder.name, f"file.{suffix}"))
 
 
-def estimating(sectors, periods):
-    sectorcorr.estimate(history(2, 20))
+def _write_loans(path, rows):
+    rng, names = np.random.default_rng(1), [f"sector {i}" for i in range(20)]
+    loans = {
+        "loan_id": np.arange(rows),
+        "year": rng.integers(2000, 2025, rows),
+        "sector": pd.Categorical.from_codes(rng.integers(20, size=rows), names),
+        "balance": rng.integers(10**6, size=rows),
+        "default": rng.binomial(1, 0.02, rows),
+    }
+    (csv.write_csv if path.suffix == ".csv" else parquet.write_table)(
+        pa.table(pd.DataFrame(loans)), path
+    )
+
+
+def loans(suffix, rows):
+    folder = tempfile.TemporaryDirectory()
+    # In another process, so that writing does not count toward the peak of memory.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pool.submit(_write_loans, Path(folder.name, f"file.{suffix}"), rows).result()
+    return lambda: sectorcorr.read_panel(Path(folder.name, f"file.{suffix}"), one_row_per_loan=True)
+
+
+def estimating(sectors, periods, method="bayes"):
+    sectorcorr.estimate(history(2, 20), method)
     panel = sectorcorr.read_panel(history(sectors, periods))
-    return lambda: sectorcorr.estimate(panel, progress=False)
+    return lambda: sectorcorr.estimate(panel, method, rng=1, progress=False)
 
 
 CASES = [
@@ -51,6 +77,9 @@ CASES = [
     (reading, {"suffix": "csv", "sectors": 100, "periods": 500}),
     (reading, {"suffix": "xlsx", "sectors": 100, "periods": 50}),
     (reading, {"suffix": "xlsx", "sectors": 100, "periods": 500}),
+    *((loans, {"suffix": s, "rows": rows}) for s in ("csv", "parquet") for rows in (10**6, 10**7)),
+    (estimating, {"sectors": 20, "periods": 50, "method": "joint"}),
+    (estimating, {"sectors": 20, "periods": 500, "method": "joint"}),
     (estimating, {"sectors": 20, "periods": 50}),
     (estimating, {"sectors": 20, "periods": 500}),
     (estimating, {"sectors": 63, "periods": 50}),
@@ -67,7 +96,9 @@ def measure(prepare, size):
 
 
 if __name__ == "__main__":
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for prepare, size in CASES:
-            seconds, mebibytes = pool.apply(measure, (prepare, size))
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for prepare, size in (
+            case for case in CASES if case[0].__name__ in sys.argv or not sys.argv[1:]
+        ):
+            seconds, mebibytes = pool.submit(measure, prepare, size).result()
             print(f"{prepare.__name__:11}{size!s:56}{seconds:7.2f} s{mebibytes:6.0f} MiB")

@@ -1,5 +1,6 @@
 """The pipeline's wiring, the notebooks, and the package as a user installs it."""
 
+import ast
 import json
 import os
 import shutil
@@ -38,9 +39,43 @@ def test_a_simulation_depends_on_its_code_and_on_no_plot(root):
     assert not any("report" in dep for dep in deps)
 
 
+# From the bottom up. A part may import those of the layers below it.
+LAYERS = [
+    {"errors", "files", "cores", "_jit", "_moved"},
+    {"model", "seeds"},
+    {"estimators"},
+    {"joint", "data"},
+    {"study"},
+    {"analysis"},
+    {"report"},
+    {"cli", "research"},
+]
+SHOW_THEMSELVES = {"analysis/fit.py", "analysis/loss_result.py"}
+
+
+def test_imports_run_one_way():
+    height = {part: i for i, layer in enumerate(LAYERS) for part in layer}
+    for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("__*.py")):
+        name, tree = path.relative_to(PACKAGE), ast.parse(path.read_text(encoding="utf-8"))
+        own = name.parts[0].removesuffix(".py")
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0)
+                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                paths = [(start + alias.name).split(".") for alias in node.names]
+                for part in {p[1] for p in paths if p[0] == "sectorcorr" and p[1:]} - {own}:
+                    lazy = name.as_posix() in SHOW_THEMSELVES and node not in tree.body
+                    assert height[part] < height[own] or (lazy and part == "report"), (name, part)
+
+
+def test_each_library_has_one_version_on_every_python(root):
+    names = [line.split("==")[0] for line in (root / "requirements.txt").read_text().splitlines()]
+    assert all(names.count(name) == 1 for name in ("numpy", "scipy", "numba", "pandas"))
+
+
 def test_notebooks_keep_outputs_for_nbval_to_compare(root):
     notebooks = [nbformat.read(path, 4) for path in root.glob("notebooks/*.ipynb")]
-    assert len(notebooks) == 5
+    assert len(notebooks) == 7
     for notebook in notebooks:
         assert sum(bool(cell.get("outputs")) for cell in notebook.cells) >= 3
 
@@ -73,7 +108,7 @@ def test_the_pins_cover_every_dependency(root):
     assert {requirement.split(">")[0] for requirement in wanted} <= pinned
 
 
-def test_a_built_wheel_works_alone_outside_the_checkout(root, tmp_path, history):
+def test_a_built_wheel_works_alone_outside_the_checkout(root, tmp_path):
     def run(*command):
         clean = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
         done = subprocess.run(
@@ -100,9 +135,13 @@ def test_a_built_wheel_works_alone_outside_the_checkout(root, tmp_path, history)
     }
     assert not installed & {"jupyterlab", "dvc", "papermill", "distributed"}
 
-    history.to_csv(tmp_path / "h.csv")
-    assert "Construction" in run("env/bin/sectorcorr", "estimate", "h.csv")
-    run("env/bin/sectorcorr", "report", "h.csv", "-o", "r.html")
-    assert "Construction" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    script = """PATH=$PWD/env/bin:$PATH
+    sectorcorr example | tee h.csv | sectorcorr estimate -
+    sectorcorr example --portfolio > p.csv
+    sectorcorr loss h.csv --portfolio p.csv -o r.xlsx
+    sectorcorr report h.csv --portfolio p.csv -o r.html"""
+    assert "Construction" in run("sh", "-ec", script)
+    assert "predictive" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert (tmp_path / "r.xlsx").exists()
     study = "sectorcorr.run_study(T=25, n=400, p=0.02, rho=0.08, gamma=0.25, replicates=100)"
     assert run(python, "-c", f"import sectorcorr; print(len({study}))") == "7\n"

@@ -38,10 +38,10 @@ def test_the_json_keeps_its_keys_and_numbers(released, capsys):
     main(["estimate", str(released / "simulated_history.csv"), "--format", "json"])
     now = json.loads(capsys.readouterr().out)
     for key, then in json.loads((released / "estimate.json").read_text()).items():
-        if isinstance(then, list) and key not in ("sectors", "warnings"):
-            # The asset correlation has since been corrected to use the pair's own rho.
-            close = 0.1 if key == "asset_correlation" else 1e-6
-            np.testing.assert_allclose(np.array(now[key], float), np.array(then, float), close)
+        if key == "asset_correlation":  # corrected off the diagonal, to the pair's own rho
+            np.testing.assert_allclose(np.diag(now[key]), np.diag(then))
+        elif isinstance(then, list) and key not in ("sectors", "warnings"):
+            np.testing.assert_allclose(np.array(now[key], float), np.array(then, float), 1e-6)
         else:
             assert now[key] == then
 

@@ -5,6 +5,8 @@ stages:
     cmd: python -m sectorcorr.research.beyond.grid
     deps:
       - src/sectorcorr/research/beyond/grid.py
+      - src/sectorcorr/_jit.py
+      - src/sectorcorr/seeds.py
       - src/sectorcorr/model.py
       - src/sectorcorr/estimators
       - src/sectorcorr/study
@@ -21,6 +23,8 @@ stages:
       cmd: python -m sectorcorr.research.beyond.random_panels ${item}
       deps:
         - src/sectorcorr/research/beyond/random_panels.py
+        - src/sectorcorr/_jit.py
+        - src/sectorcorr/seeds.py
         - src/sectorcorr/model.py
         - src/sectorcorr/estimators
         - src/sectorcorr/analysis/bootstrap.py

@@ -14,6 +14,7 @@ stages:
       profile=full parameter=T level=${item.T} sampler=${item.sampler} save=true
     deps:
       - notebooks/stratum.ipynb
+      - src/sectorcorr/_jit.py
       - src/sectorcorr/model.py
       - src/sectorcorr/estimators/direct.py
       - src/sectorcorr/estimators/indirect.py

@@ -33,7 +33,8 @@ def test_every_method_gives_a_whole_result(history, method):
     assert np.linalg.eigvalsh(fit.gamma_psd)[0] > -1e-12
     assert (fit.periods.Energy.Retail, fit.periods.Energy.Transport) == (30, 25)
     assert fit.asset_correlation.Energy.Retail == pytest.approx(
-        gamma.Energy.Retail * np.sqrt(fit.rho.Energy * fit.rho.Retail)
+        gamma.Energy.Retail * np.sqrt(fit.rho.Energy * fit.rho.Retail),
+        rel=0.01 if METHODS[method].likelihood else 1e-9,  # these fit the rhos anew in each pair
     )
 
 
@@ -225,3 +226,17 @@ def test_plan_takes_a_historys_thinnest_sectors(history):
     assert plan.periods_needed.bayes < 25
     with pytest.raises(InputError, match="missing: p, rho"):
         sectorcorr.plan(T=20, n=100)
+
+
+def test_a_sector_left_out_of_the_matrix_is_flagged(history, with_sector):
+    fit = estimate(with_sector(history, "steady", [10, 11, 9] * 10))
+    assert list(fit.flags.index[fit.flags["left out"]]) == ["steady"]
+
+
+def test_comparing_methods_profiles_each_pair_once(history, monkeypatch):
+    from sectorcorr.analysis.estimation import compare
+    from sectorcorr.estimators import profile
+
+    fit, ml = estimate(history), estimate(history, "ml")
+    monkeypatch.setattr(profile, "profile", lambda *_: pytest.fail("a pair was fitted again"))
+    assert compare(fit)["ml"].gamma.equals(ml.gamma)

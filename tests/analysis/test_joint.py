@@ -7,6 +7,8 @@ from sectorcorr import InputError, estimate
 from sectorcorr.analysis import joint_fit
 from sectorcorr.analysis.outliers import find_outliers
 from sectorcorr.joint import model, sampler
+from sectorcorr.model import Sector, draw_history
+from sectorcorr.research.explore import as_long
 from sectorcorr.research.joint import designs, run
 
 
@@ -43,16 +45,15 @@ def test_the_result_is_whole_and_valid():
     assert not fit.borrowed.Construction.Retail and said(fit, "rests mostly on the prior")
 
 
-def test_a_long_history_gives_the_factors_correlation_not_the_shocks():
-    truth = case(3, T=[600, 600], sectors=3, persistence=[0, 0.9])
-    fit = joint(truth.panel, confidence_level=0.999)
-    assert ((fit.gamma_low <= truth.gamma + 1e-9) & (truth.gamma - 1e-9 <= fit.gamma_high)).all(
-        axis=None
-    )
-    probits = pd.DataFrame({s: truth.panel.histories(s)[0].probit for s in truth.panel.sectors})
-    np.testing.assert_allclose(fit.gamma, probits.corr(), atol=0.07)
-    np.testing.assert_allclose(fit.persistence, probits.apply(pd.Series.autocorr), atol=0.06)
-    assert np.ptp(fit.persistence) > 0.4
+def test_gamma_is_the_correlation_of_the_factors_not_of_their_shocks():
+    rng, phi, obligors = np.random.default_rng(1), np.array([0, 0.9]), np.full(500, 20_000)
+    factors = rng.multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], 500) * np.sqrt(1 - phi**2)
+    for t in range(1, 500):
+        factors[t] += phi * factors[t - 1]
+    a, b = (draw_history(Sector(0.03, 0.1, obligors), y, rng) for y in factors.T)
+    fit = joint(as_long(a=a, b=b))
+    assert fit.gamma.a.b == pytest.approx(0.9 * np.sqrt(1 - 0.9**2), abs=0.05)
+    np.testing.assert_allclose(fit.persistence, phi, atol=0.06)
 
 
 def test_neither_cores_nor_the_order_of_sectors_matter(history, monkeypatch):
@@ -109,7 +110,7 @@ def test_detrending_takes_out_a_shared_trend():
     table = pd.DataFrame(rates, 1980 + years, ["Boats", "Mills", "Toys"])
     panel = sectorcorr.read_panel(table, assume_obligors=50_000, rate_unit="fraction")
     plain, detrended = joint(panel), joint(panel, detrend=True)
-    assert detrended.to_frame().gamma.mean() < 0.3 < plain.to_frame().gamma.mean()
+    assert (detrended.to_frame().gamma_low < 0).all() and (detrended.rho < plain.rho / 4).all()
     assert said(detrended, "changes the question") and said(plain, "--detrend")
 
 

@@ -179,7 +179,8 @@ def test_a_sector_that_was_not_estimated_is_never_dropped(history, with_sector):
 
 
 def test_files_as_people_save_them():
-    text = "Book at year end\n\nBranche;EAD (EUR m);LGD (%);PD\nb;1.070,5;40;2%\na;30;50;0,05\nTotal;1.100,5;;\n"
+    text = "Book at year end\n\nBranche;EAD (EUR m);LGD (%);PD\n"
+    text += "b;1.070,5;40;2%\na;30;50;0,05\nTotal;1.100,5;;\n"
     rows = read_portfolio(io.BytesIO(text.encode("utf-16"))).frame
     assert rows.iloc[:, :4].to_numpy().tolist() == [["b", 1070.5, 0.4, 0.02], ["a", 30, 0.5, 0.05]]
     matrix = read_matrix(

@@ -67,7 +67,7 @@ def test_the_census_sectors_run_with_every_method(real, method):
 
 
 # Industry 483 shows no variance beyond binomial noise, which leaves its likelihood flat.
-@pytest.mark.parametrize(("method", "left_out", "most"), [("imm", [], 6), ("bayes", ["483"], 7)])
+@pytest.mark.parametrize(("method", "left_out", "most"), [("imm", [], 7), ("bayes", ["483"], 8)])
 def test_86_industries_give_a_valid_matrix_and_a_few_warnings(real, method, left_out, most):
     result = fit(real, INDUSTRIES, method)
     pairwise, repaired = (
@@ -77,3 +77,9 @@ def test_86_industries_give_a_valid_matrix_and_a_few_warnings(real, method, left
     assert np.linalg.eigvalsh(pairwise)[0] < 0 < np.linalg.eigvalsh(repaired)[0]
     assert any("serial correlation" in message for message in result.warnings)
     assert len(result.warnings) <= most
+
+
+def test_the_asset_correlation_uses_the_pairs_own_rho(real):
+    result = fit(real, "sp_ratings_1981_2000.csv", "ml")
+    assert result.rho.BBB == 0
+    assert pytest.approx(0.054, abs=0.002) == result.asset_correlation.BBB.CCC

@@ -134,7 +134,7 @@ def test_a_checkpoint_serves_only_the_same_parameters_and_code(tmp_path, monkeyp
     assert not calls
     for change in ({"seed": 2}, {"replicates": 201}, {"n": [101]}, {"sampler": "approximate"}):
         run_study(**options | change)
-    monkeypatch.setattr(runner, "code_fingerprint", lambda: "other code")
+    monkeypatch.setattr(runner, "equivalent_fingerprints", lambda: ["other code"])
     run_study(**options)
     assert len(calls) == 5 * 8
 

@@ -76,6 +76,9 @@ def sector_warnings(flags: pd.DataFrame, settings: Settings) -> Iterator[str]:
         else "Intervals and tests assume independent periods, so they overstate the precision: "
         f"use the joint model ({_JOINT}), or else the block bootstrap (--interval block)."
     )
+    trend = "A shared trend counts as correlation"
+    if joint:
+        trend = "The model reads a trend as persistence, which raises rho"
     messages = {
         "no defaults": f"No defaults at all in {{}}, so gamma is undefined there. {merge}.",
         "no survivors": "All obligors default in {}, so gamma is undefined. Check the columns.",
@@ -85,7 +88,7 @@ def sector_warnings(flags: pd.DataFrame, settings: Settings) -> Iterator[str]:
         "all or none": "In each period all obligors default or none do in {}, so rho cannot be "
         f"told from 1. {merge}.",
         "serial correlation": f"Default rates show serial correlation in {{}}. {remedy}",
-        "trend": "Default rates show a trend in {}. A shared trend counts as correlation: check "
+        "trend": f"Default rates show a trend in {{}}. {trend}: check "
         "for a change of definition, and whether a later window (--from) gives the same result. "
         f"The joint model can take trends out ({_JOINT} --detrend).",
     }

@@ -126,10 +126,10 @@ def estimate(
     >>> pair = "Construction", "Manufacturing"
     >>> fit = sectorcorr.estimate(panel)
     >>> print(f"{fit.gamma.loc[pair]:.2f}")
-    0.00
+    0.76
     >>> joint = sectorcorr.estimate(panel, "joint", rng=1)
-    >>> print(f"{joint.gamma_low.loc[pair]:.1f} to {joint.gamma_high.loc[pair]:.1f}")
-    0.0
+    >>> print(f"{joint.gamma.loc[pair]:.1f}, at most {joint.gamma_high.loc[pair]:.1f}")
+    0.7, at most 0.9
     """
     settings = Settings(
         any_method(method), interval or "none", confidence_level, draws, simulations

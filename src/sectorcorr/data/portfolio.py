@@ -1,6 +1,7 @@
 """A portfolio and a correlation matrix, read by the same stages as a history."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -42,7 +43,7 @@ class Input(NamedTuple):
 
 @contextmanager
 def _naming(what: str, source: Source) -> Iterator[None]:
-    name = what if isinstance(source, pd.DataFrame) else f"{what} {name_of(source)}"
+    name = f"{what} {name_of(source)}" if isinstance(source, str | os.PathLike) else what
     try:
         yield
     except InputError as error:

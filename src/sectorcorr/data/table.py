@@ -140,9 +140,9 @@ def _with_units(table: Table) -> Table:
     """A row of units under or over the header becomes part of the names."""
     names = list(table.names)
     for row in (*table.titles[-1:], *table.body[:1]):
-        if len(set(filter(None, row.cells[:1]))) and len(set(filter(None, row.cells))) == 1:
+        if row.get(0) and len(set(filter(None, row.cells))) == 1:
             continue  # a title
-        if any(holds_number(text) and not unit_of(text).kind for text in row.cells):
+        if any(holds_number(text) and text.lstrip("'") != "000" for text in row.cells):
             continue
         for i, text in enumerate(row.cells[: len(names)]):
             if len(text) < 30 and unit_of(f"({text})").kind and not unit_of(names[i]).kind:

@@ -69,7 +69,10 @@ FAMILIES = {
 def _panel(defaults: Array, obligors: Array) -> Panel:
     """From counts by period and sector."""
     periods, names = map(range, defaults.shape)
-    labels = [str(t + 1) for t in periods], [f"s{k:02d}" for k in names]
+    labels = (
+        pd.Index([str(t + 1) for t in periods], name="period"),
+        pd.Index([f"s{k:02d}" for k in names], name="sector"),
+    )
     n, d = (pd.DataFrame(x.astype(float), *labels) for x in (obligors, defaults))
     return Panel(n, d, (), (), "")
 
