@@ -80,6 +80,6 @@ def test_86_industries_give_a_valid_matrix_and_a_few_warnings(real, method, left
 
 
 def test_the_asset_correlation_uses_the_pairs_own_rho(real):
-    result = fit(real, "sp_ratings_1981_2000.csv", "ml")
+    result = fit(real, SP, "ml")
     assert result.rho.BBB == 0
     assert pytest.approx(0.054, abs=0.002) == result.asset_correlation.BBB.CCC

@@ -18,6 +18,7 @@ from sectorcorr.data.read import as_panel
 from sectorcorr.errors import InputError, check_count
 from sectorcorr.estimators import METHODS, method_name
 from sectorcorr.estimators.direct import moments
+from sectorcorr.estimators.indirect import SIMULATIONS
 from sectorcorr.model import Array, Sector, simulate_pair
 from sectorcorr.seeds import seed_from, stream
 from sectorcorr.study.grid import checked
@@ -26,6 +27,7 @@ from sectorcorr.study.summary import STATISTICS, summarise
 LENGTHS = (6, 12, 25, 50, 100, 200, 400)
 _DATES_AT_ONCE = 2**16
 _FIRST_PILOT = 8  # panels, which double
+_PILOT_SIMULATIONS = 25  # in each step of a bias correction; their noise adds a few percent
 _WRONGLY_SPARED = 0.001  # the chance of that at each look, for normal errors
 
 Both = float | Sequence[float]
@@ -67,20 +69,21 @@ class _Trial(NamedTuple):
     replicates: int
     seed: int
 
-    def estimates(self, length: int, count: int, *purpose: Any) -> Array:
+    def estimates(self, length: int, count: int, *pilot: Any) -> Array:
         first, second = (
             Sector(p, rho, np.full(length, n))
             for p, rho, n in zip(*self.margins.values(), strict=True)
         )
         # All methods see the same panels.
-        draws = stream(self.seed, length, *purpose)
-        inner = stream(self.seed, length, self.method, *purpose)
+        draws = stream(self.seed, length, *pilot)
+        inner = stream(self.seed, length, self.method, *pilot)
+        simulations = _PILOT_SIMULATIONS if pilot else SIMULATIONS
         step, found = max(1, _DATES_AT_ONCE // length), []
         for done in range(0, count, step):
             panels = simulate_pair(
                 first, second, self.gamma, size=(min(step, count - done),), rng=draws
             )
-            found.append(METHODS[self.method](*panels, inner))
+            found.append(METHODS[self.method](*panels, inner, simulations))
         return np.concatenate(found)
 
     def summary(self, length: int) -> pd.Series:
@@ -96,7 +99,7 @@ class _Trial(NamedTuple):
             errors = np.append(errors, np.nan_to_num(more) - self.gamma)
             if errors @ errors > precision**2 * chdtri(len(errors), _WRONGLY_SPARED):
                 return True
-            if errors @ errors < precision**2 * len(errors):
+            if errors @ errors < precision**2 * chdtri(len(errors), 0.9):  # likely long enough
                 break
         return False
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from sectorcorr.data.grid import Merged, Row, Unsaved, cell, is_broken
+from sectorcorr.data.grid import Merged, Number, Row, Unsaved, cell, is_broken
 from sectorcorr.data.names import is_total, plain
 from sectorcorr.data.numbers import holds_number, is_missing
 from sectorcorr.data.options import Log, Options, as_list
@@ -41,10 +41,12 @@ def place_of(table: Table, row: Row, column: int) -> str:
 
 
 def period_text(row: Row, names: list[str], columns: list[int]) -> str:
-    text, *rest = (row.get(i) for i in columns)
-    if rest and text and rest[0].isdigit():
-        return text + ("Q" if names[columns[1]][0] in "qQ" else "M") + rest[0]
-    return text if not rest else rest[0] if text in rest[0] else f"{text} {rest[0]}".strip()
+    if len(columns) == 1:
+        return row.get(columns[0])
+    year, part = map(row.get, columns)
+    if year and part.isdigit():
+        return year + ("Q" if names[columns[1]][0] in "qQ" else "M") + part
+    return part if year in part else f"{year} {part}".strip()
 
 
 def named_column(table: Table, name: str, option: str) -> int:
@@ -87,6 +89,8 @@ def check_intact(table: Table, rows: list[Row], labels: list[int], numbers: list
     for row in rows:
         for i in columns:
             text = row.get(i)
+            if type(text) in (str, Number) and not text.startswith(("#", "Err")):
+                continue
             if isinstance(text, Unsaved):
                 why = "is a formula with no stored result: recalculate and save the workbook"
             elif is_broken(text) and not (i in numbers and is_missing(text)):
@@ -124,17 +128,16 @@ def _data_rows(layout: Layout, rows: list[Row], log: Log) -> Iterator[tuple[Row,
     """Rows with their period and sector, without notes, repeated headers and totals."""
     table, numeric = layout.table, [values.column for values in layout.values]
     usual = min((len(row.cells) for row in table.body[:5]), default=0)
-    notes, totals = [], []
+    notes, totals, heads = [], [], list(map(table.header.get, numeric))
     for row in rows:
         text = without_marks(period_text(row, table.names, layout.period)) if layout.period else ""
         name = "" if layout.sector is None else row.get(layout.sector)
-        cells = [row.get(i) for i in numeric]
+        cells = list(map(row.get, numeric))
         counted = any(map(holds_number, cells)) or (
             not layout.period and name and all(cells) and all(map(is_missing, cells))
         )
-        heading = cells == [table.header.get(i) for i in numeric]
         units = row is table.body[0] and not text and not name and unit_of(f"({max(cells)})").kind
-        if heading or units or not (counted or looks_like_period(text)):
+        if cells == heads or units or not (counted or looks_like_period(text)):
             notes.append(row)
         elif layout.period and (
             _is_total_period(text)
@@ -145,7 +148,7 @@ def _data_rows(layout: Layout, rows: list[Row], log: Log) -> Iterator[tuple[Row,
         elif layout.period and not text:
             raise InputError(f"{row.place} has counts but no period. Fill it in, or delete a total")
         else:
-            if table.sheet.delimiter == ",":
+            if table.sheet.delimiter == "," and len(row.cells) > len(table.names):
                 _check_width(row, len(table.names), usual)
             yield row, text, name
     if notes:
@@ -166,7 +169,8 @@ def _check_notes(layout: Layout, rows: list[Row], log: Log) -> None:
         stated = re.search(
             r"(?i)\b(in|x) ?(thousands|millions|1[,.]?000s?\b)|\('?(thousands|000s?)\)", text
         )
-        if stated and unit_of(text).kind != "money":
+        money = re.search("(?i)exposure|turnover|revenue|sales|assets", text)
+        if stated and not money and unit_of(text).kind != "money":
             raise InputError(
                 f"{place} speaks of a unit, {text[:80]!r}, and no column's name does. Put it "
                 "in the name of each column that it is for, as in 'Firms (thousands)', or delete it"
@@ -183,9 +187,9 @@ def _without_footnotes(facts: list[Fact]) -> list[Fact]:
 
 def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
     table, rows = layout.table, selected(layout.table, options, log)
-    if len(rows) * len({(v.sector, v.period) for v in layout.values}) > MOST_RECORDS * len(
-        layout.roles or "1"
-    ):
+    rows_a_record = len(layout.roles) if layout.roles else 1
+    records = len(rows) // rows_a_record * len({(v.sector, v.period) for v in layout.values})
+    if records > MOST_RECORDS:
         raise InputError(f"more than {MOST_RECORDS:,} records, which is the limit")
     summed = [named_column(table, name, "--sum-over") for name in options.summed]
     labels = [*layout.period, *([] if layout.sector is None else [layout.sector]), *layout.measure]

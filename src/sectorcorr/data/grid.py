@@ -52,6 +52,8 @@ class Sheet(NamedTuple):
 
 
 def cell(value: Any) -> str:
+    if type(value) is str and value.isalnum() and value.isascii():  # most cells, so first
+        return value[:_LONGEST_CELL]
     if type(value) in (Number, Unscaled, Merged, Unsaved):
         return value
     if isinstance(value, bytes):

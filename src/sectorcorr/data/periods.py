@@ -107,6 +107,7 @@ def parse(text: str, date_order: str, fiscal: bool = False, dotted: bool = False
     return None
 
 
+@lru_cache(2**14)
 def without_marks(text: str) -> str:
     """A period without the footnote marks of a statistical table, or the X that R puts first."""
     return _MARKS.sub("", text) if re.search(r"\d{4}", text) else text

@@ -1,9 +1,11 @@
 """`read_panel`: a user's file or table in, a validated panel out."""
 
+import gc
 import io
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -16,6 +18,18 @@ from sectorcorr.data.source import Source, name_of
 from sectorcorr.errors import EstimationWarning, InputError
 
 _SMALL = 2**18  # bytes: advice on a larger input is not tried first, to keep its refusal quick
+
+
+@contextmanager
+def _without_cycle_checks() -> Iterator[None]:
+    """Reading makes a tuple for each cell, and searching those for cycles takes a third longer."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _load_obligors(source: Source | None) -> Loaded | None:
@@ -144,7 +158,8 @@ def read_panel(
     """
     keywords = {name: value for name, value in locals().items() if name != "source"}
     try:
-        panel = _read(source, Options(**keywords))
+        with _without_cycle_checks():
+            panel = _read(source, Options(**keywords))
     except InputError as error:
         raise InputError(f"{name_of(source)}: {error}") from None
     for message in panel.warnings:

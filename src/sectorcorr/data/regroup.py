@@ -107,14 +107,18 @@ def without_totals(records: pd.DataFrame, log: Log) -> pd.DataFrame:
 
 def warn_of_subtotals(obligors: pd.DataFrame, defaults: pd.DataFrame, log: Log) -> None:
     """A sector that is the sum of some others would be correlated with them by arithmetic alone."""
-    from scipy.optimize import nnls
-
     counts = np.vstack([frame.to_numpy()[-_MOST_COMPARED:] for frame in (obligors, defaults)])
     parents, leaves = [], list[int]()
     for k in np.argsort(np.nanmax(obligors, axis=0), kind="stable"):
         parts = np.array([j for j in leaves if not (counts[:, j] > counts[:, k]).any()], int)
         rows = counts[np.isfinite(counts[:, [k, *parts]]).all(axis=1)]
-        if len(parts) > 1 and len(rows) >= 4 and rows[len(rows) // 2 :, k].any():
+        fit_in = (
+            len(parts) > 1
+            and (np.sort(rows[:, parts])[:, :2].sum(axis=1) <= 1.01 * rows[:, k]).all()
+        )
+        if fit_in and len(rows) >= 4 and rows[len(rows) // 2 :, k].any():
+            from scipy.optimize import nnls  # importing it is slow
+
             scaled = rows / np.sqrt(1 + rows[:, [k]])
             parts = parts[nnls(scaled[:, parts], scaled[:, k], maxiter=100 * len(parts))[0] > 0.5]
             off = np.abs(rows[:, parts].sum(axis=1) - rows[:, k])
