@@ -77,14 +77,15 @@ def sector_warnings(flags: pd.DataFrame, settings: Settings) -> Iterator[str]:
         f"use the joint model ({_JOINT}), or else the block bootstrap (--interval block)."
     )
     trend = "A shared trend counts as correlation"
+    flat = "rho is 0 or close to it, so gamma has little meaning there"
     if joint:
+        flat = "its rho and gammas rest on the prior and the other sectors"
         trend = "The model reads a trend as persistence, which raises rho"
     messages = {
         "no defaults": f"No defaults at all in {{}}, so gamma is undefined there. {merge}.",
         "no survivors": "All obligors default in {}, so gamma is undefined. Check the columns.",
         "few defaults": f"Fewer defaults than periods in {{}}: too thin to trust. {borrow}",
-        "only noise": "No variance beyond binomial noise in {}: rho is 0 or close to it, so gamma "
-        f"has little meaning there. {borrow}",
+        "only noise": f"No variance beyond binomial noise in {{}}: {flat}. {borrow}",
         "all or none": "In each period all obligors default or none do in {}, so rho cannot be "
         f"told from 1. {merge}.",
         "serial correlation": f"Default rates show serial correlation in {{}}. {remedy}",

@@ -111,7 +111,10 @@ def _caveats(rows: pd.DataFrame, fit: Fit | None, figures: pd.DataFrame) -> Iter
     if rough := [
         f"{name} ({error:.1%})" for name, error in errors.items() if error > _LARGEST_ERROR
     ]:
-        yield f"The Monte Carlo error of the VaR is above 1% for: {', '.join(rough)}."
+        yield (
+            f"The Monte Carlo error of the VaR is above 1% for: {', '.join(rough)}. "
+            "Average the figures of a few runs with another --seed."
+        )
     if fit is None:
         return
     outliers = fit.outliers[fit.outliers.sector.isin(rows.sector)]

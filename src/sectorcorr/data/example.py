@@ -22,7 +22,7 @@ _SECTORS = pd.DataFrame(
         ("Real estate", 0.012, 0.12, 2000, 0.80, 240, 0.25),
         ("Retail", 0.025, 0.05, 4500, 0.75, 130, 0.50),
         ("Transport", 0.020, 0.08, 1000, 0.70, 80, 0.45),
-        ("Utilities", 0.005, 0.15, 200, 0.60, 40, 0.30),  # thin: under one default a year
+        ("Utilities", 0.005, 0.15, 200, 0.60, 40, 0.30),  # thin: about one default a year
     ],
     columns=["sector", "p", "rho", "n", "loading", "exposure", "lgd"],
 )
@@ -32,7 +32,7 @@ def example_panel() -> Panel:
     """A simulated history of eight invented sectors over 25 years.
 
     The true gammas lie between 0.16 and 0.77, and the factors have a lag-1 correlation of 0.3.
-    Utilities is thin, with under one default a year.
+    Utilities is thin, with 12 defaults in all.
 
     Returns
     -------

@@ -51,7 +51,7 @@ def figure_table(loss: Loss) -> pd.DataFrame:
             "figure": [_TITLES.get(name, name) for name in figures.index],
             "VaR": [amount(value, loss) for value in figures["var"]],
             "ES": [amount(value, loss) for value in figures.es],
-            "Monte Carlo error": [f"{var:.1%}, {es:.1%}" for var, es in errors.to_numpy()],
+            "Monte Carlo error": [f"{var:.2%}, {es:.2%}" for var, es in errors.to_numpy()],
         }
     )
 
