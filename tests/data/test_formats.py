@@ -158,6 +158,14 @@ def test_the_years_of_stata():
     assert_reads_as(read(content.getvalue()), FRAME)
 
 
+def test_the_one_table_among_the_objects_of_an_r_file(tmp_path):
+    import rdata
+
+    table = FRAME.astype({"sector": object})
+    rdata.write_rda(tmp_path / "a", {"note": "invented", "counts": table, "k": np.arange(3.0)})
+    assert_reads_as(read_panel(tmp_path / "a"), FRAME)
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     content = FORMATS["rds"](FRAME)
     monkeypatch.setitem(sys.modules, "rdata", None)

@@ -70,6 +70,8 @@ def test_a_unit_in_a_row_of_its_own_or_in_a_title():
     assert_reads_as(read("\n".join([header, ",,thousands,number", *rows])), FRAME)
     with pytest.raises(InputError, match="line 1 speaks of a unit"):
         read("\n".join(["Firms in thousands", header, *rows]))
+    with pytest.raises(InputError, match="'unit' speaks of a unit"):
+        read(csv(FRAME.assign(unit="thousands")))
     defaults, options = SHAPES["two tables, periods across"](FRAME)
     thousands = (options["obligors_from"].set_index("sector") / 1000).to_csv()
     second = io.StringIO("Active firms (thousands)\n" + thousands)
@@ -96,6 +98,12 @@ def test_an_average_number_of_obligors_is_rounded_with_a_warning():
     panel = read(csv(FRAME.assign(obligors=FRAME.obligors - 0.25)))
     assert_reads_as(panel, FRAME)
     assert warned(panel, "were rounded")
+
+
+def test_labels_in_any_case_and_to_the_right_of_the_periods():
+    table = SHAPES["measures, periods across"](FRAME)[0]
+    table.loc[0, "indicator"] = "Defaults."
+    assert_reads_as(read(csv(table.iloc[:, ::-1])), FRAME)
 
 
 def test_a_table_of_a_statistical_office():
@@ -225,7 +233,7 @@ UNCLEAR = {
     "--rate-unit": lambda: csv(FRAME[["period", "sector"]].assign(DR=RATES / 10)),
     "--obligors-sheet": two_sheets,
     "--delimiter": lambda: csv(FRAME, sep="~"),
-    "--defaults-column Flops": lambda: csv(
+    "--defaults-column flops": lambda: csv(
         SHAPES["measure and value"](FRAME)[0].replace("defaults", "Flops")
     ),
     "--sector-column 'Line of business'": lambda: csv(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-from sectorcorr.data.options import Options, Unclear, as_list, flag
+from sectorcorr.data.options import BadCells, Options, Unclear, as_list, flag
 from sectorcorr.data.source import Source
 from sectorcorr.errors import InputError
 
@@ -19,9 +19,11 @@ def working(
 ) -> list[Options]:
     """Options under which `read` succeeds, following further advice where there is some."""
     waiting, found = [replace(options, **changes) for changes in error.tries], list[Options]()
-    first = waiting[:_MOST_COMMANDS]
+    if read is None:
+        return waiting[:_MOST_COMMANDS]
+    further_on = []
     for _ in range(_MOST_TRIALS):
-        if read is None or not waiting or len(found) == _MOST_COMMANDS:
+        if not waiting or len(found) == _MOST_COMMANDS:
             break
         trial = waiting.pop(0)
         try:
@@ -29,10 +31,12 @@ def working(
             found.append(trial)
         except Unclear as further:
             waiting += [replace(trial, **changes) for changes in further.tries]
+        except BadCells:
+            further_on.append(trial)
         except InputError:
             pass
-    # Where none works, the file has another fault too, which these will bring to light.
-    return found or first
+    # Where none works, the file has bad cells too, which these will bring to light.
+    return found or further_on[:_MOST_COMMANDS]
 
 
 def _words(name: str, value: Any) -> list[str]:

@@ -28,11 +28,11 @@ def not_a_history(table: Table, options: Options) -> Unclear | None:
         or not candidates("period", names, options)
     ):
         return None
-    if len(table.body) < 4 or any(
-        candidates(role, names, options) for role in ("obligors", "value")
-    ):
+    ids = candidates("loan", names, options)  # "obligor" may be an id, or a count
+    counts = {i for role in ("obligors", "value") for i in candidates(role, names, options)}
+    if len(table.body) < 4 or counts - set(ids):
         return None
-    flags, has_id = flag_columns(table), bool(candidates("loan", names, options))
+    flags, has_id = flag_columns(table), bool(set(ids) - counts)
     named = set(flags) & set(candidates("flag", names, options))
     keys = [*candidates("period", names, options), *candidates("sector", names, options)]
     rows = list(zip(*map(table.sample, keys), strict=True))

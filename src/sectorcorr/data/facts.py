@@ -6,9 +6,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from sectorcorr.data.grid import Merged, Number, Row, Unsaved, cell, is_broken
-from sectorcorr.data.names import is_total, plain
+from sectorcorr.data.names import is_total, sureness
 from sectorcorr.data.numbers import holds_number, is_missing
-from sectorcorr.data.options import Log, Options, as_list
+from sectorcorr.data.options import BadCells, Log, Options, as_list
 from sectorcorr.data.periods import looks_like_period, without_marks
 from sectorcorr.data.shapes import Layout, measure_of
 from sectorcorr.data.table import Table, same_name
@@ -111,10 +111,10 @@ def check_intact(table: Table, rows: list[Row], labels: list[int], numbers: list
 def refuse(faults: list[str], most: int = 10) -> None:
     """All impossible cells at once, so that the file is mended in one go."""
     if len(faults) == 1:
-        raise InputError(faults[0])
+        raise BadCells(faults[0])
     if faults:
         more = [f"and {len(faults) - most:,} more"] if len(faults) > most else []
-        raise InputError(
+        raise BadCells(
             "\n  ".join([f"{len(faults):,} cells cannot be used:", *faults[:most], *more])
         )
 
@@ -165,7 +165,11 @@ def _check_notes(layout: Layout, rows: list[Row], log: Log) -> None:
     measures = list(layout.roles or [values.measure or "" for values in layout.values])
     if any(unit_of(measure).kind == "count" for measure in measures):
         return
-    for place, text in [(row.place, text) for row in rows[:200] for text in row.cells]:
+    texts = [(row.place, text) for row in rows[:200] for text in row.cells]
+    for i, name in enumerate(layout.table.names):
+        if sureness("unit", name) is not None and not layout.roles:
+            texts += [(f"the column {name!r}", f"({unit})") for unit in layout.table.distinct(i)]
+    for place, text in texts:
         stated = re.search(
             r"(?i)\b(in|x) ?(thousands|millions|1[,.]?000s?\b)|\('?(thousands|000s?)\)", text
         )
@@ -197,15 +201,11 @@ def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
         raise InputError(f"--sum-over: {table.names[min(both)]!r} is no further dimension")
     labels += summed + [named_column(table, str(name), "--where") for name in options.where or ()]
     if layout.roles:  # what the other measures hold does not matter
-        names = {plain(name) for name in layout.roles}
-        rows = [
-            r
-            for r in rows
-            if plain(measure_of(r, layout.measure)) in names or is_broken(r.get(layout.measure[0]))
-        ]
+        kept, by = layout.roles, layout.measure
+        rows = [row for row in rows if measure_of(row, by) in kept or is_broken(row.get(by[0]))]
     check_intact(table, rows, labels, [v.column for v in layout.values if v.role != "check"])
 
-    facts, roles = [], {plain(name): role for name, role in (layout.roles or {}).items()}
+    facts, roles = [], layout.roles or {}
     for row, period, name in _data_rows(layout, rows, log):
         if layout.sector is not None and not name:
             raise InputError(
@@ -219,7 +219,7 @@ def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
                 without_marks(v.period) if v.period else period,
                 str(v.sector or name),
                 level,
-                v.role or roles[plain(measure)],
+                v.role or roles[measure],
                 v.measure or measure,
                 row.get(v.column),
                 row,

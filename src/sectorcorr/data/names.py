@@ -33,6 +33,7 @@ NAMES = {
         "sector",
         "(?:sector|industry|segment|rating|grade|portfolio|group|class|category|naics|nace|"
         "sektor|branche|secteur)s?(?:name|code|class|grade|group|sector)?",
+        "nacer\\d",
     ],
     "obligors": [
         "obligors",
@@ -50,7 +51,9 @@ NAMES = {
         rf"(?:{_DEFAULTS}|{_OTHER_DEFAULTS}|death|exit|failure|bankruptcy|insolvency)(?:rates?)?",
         "rate|pd",
     ],
-    "measure": ["(?:indicator|measure|variable|metric|series|statistic|item)s?(?:name|label)?"],
+    "measure": [
+        "(?:indicator|indic[a-z]{2}|measure|variable|metric|series|statistic|item)s?(?:name|label)?"
+    ],
     "value": ["(?:obs)?value|wert|valeur"],
     "unit": ["units?(?:ofmeasure)?|uom|einheit|scalarfactor"],
     "loan": [

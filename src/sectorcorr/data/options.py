@@ -96,6 +96,10 @@ class Unclear(InputError):
         self.tries, self.rank = tries, rank
 
 
+class BadCells(InputError):
+    """The table was understood, and some of its cells are impossible."""
+
+
 @dataclass
 class Log:
     """`notes` say how the input was read; `warnings` are what the user should check."""

@@ -67,6 +67,8 @@ def defaults_from(rates: pd.DataFrame, options: Options, log: Log) -> pd.Series:
             f"--rate-unit {options.rate_unit} overrules the unit in the header of "
             f"{rates.entry[overruled.idxmax()].column!r}."
         )
+    if "annuali" in (name := rates.entry.iloc[0].column).casefold():
+        log.warnings.append(f"{name!r} was read as the rate over one period: check that it is.")
     counts = rates.number * rates.obligors / scale
     rounded = ((counts - counts.round()).abs() > 1e-6).any()
     coarse = rounded & (_step(rates) * rates.obligors / scale > 1)

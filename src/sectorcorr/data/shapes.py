@@ -66,7 +66,9 @@ class Clues(NamedTuple):
 
 
 def measure_of(row: Row, columns: Sequence[int]) -> str:
+    """In one spelling, as labels are typed anew in each row."""
     name, *unit = map(row.get, columns)
+    name = name.casefold().rstrip(".")
     return f"{name} ({unit[0]})" if unit and unit_of(f"({unit[0]})").kind else name
 
 
@@ -150,12 +152,14 @@ def _periods_across(clues: Clues) -> Layout | None:
     if len(columns) < 2 or len({names[i] for i in columns}) < len(columns):
         return None
     stray = any(holds_number(name) for i, name in enumerate(names) if i not in columns)
-    if stray or not columns[0] or any(map(table.is_dated, clues.period)):
+    if stray or (not columns[0] and clues.sector is None) or any(map(table.is_dated, clues.period)):
         return None
     if not _starts_with_numbers(table, columns):
         return None
     clues = clues._replace(period=[])
-    labels = [i for i in clues.others() if i < columns[0]]
+    # To the right of the periods stand totals and notes, unless the heading says otherwise.
+    headed = candidates("measure", names, clues.options)
+    labels = [i for i in clues.others() if i < columns[0] or i in headed]
     by = _measure_column(clues, labels)
     clues = clues._replace(sector=_label_as_sector(clues, [i for i in labels if i != by]))
     values = [Values(i, None, None, period=names[i]) for i in columns]
@@ -168,11 +172,13 @@ def _measure_and_value(clues: Clues) -> Layout | None:
         return None
     numeric = [i for i in clues.others() if table.names[i] and table.is_numeric(i)]
     named = [i for i in numeric if known.sureness("value", table.names[i]) is not None]
-    if len(named or numeric) != 1 or (
-        len(numeric) > 1 and candidates("defaults", table.names, clues.options)
-    ):
+    long = any(candidates(role, table.names, clues.options) for role in known.MEASURES)
+    if len(named or numeric) != 1 or (len(numeric) > 1 and long):
         return None
-    by = _measure_column(clues, clues.others(*numeric))
+    labels = clues.others(*numeric)
+    by = _measure_column(clues, labels)
+    if by is None and named and clues.need == roles.BOTH:  # some label must tell the counts apart
+        by = next((i for i in labels if len(table.distinct(i)) > 1), None)
     if by is None and not named:
         return None
     return _one_measure_a_row(

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -100,12 +100,20 @@ def read_r(content: bytes, wanted: str | None) -> list[Sheet]:
         "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s").round("D"),
     }
     parsed = rdata.parser.parse_data(content, altrep_constructor_dict=compact)
-    found = rdata.conversion.convert(
-        parsed, {**rdata.conversion.DEFAULT_CLASS_MAP, **dates}, default_encoding="utf-8"
-    )
+    convert = rdata.conversion.SimpleConverter(
+        {**rdata.conversion.DEFAULT_CLASS_MAP, **dates}, default_encoding="utf-8"
+    ).convert
+    found, rest = {}, parsed.object
+    while rest.info.type.name == "LIST":  # the objects of an RData file, of which some are no data
+        value, name, rest = rest.value[0], convert(cast(Any, rest.tag)), rest.value[1]
+        if value.info.type.name in ("VEC", "REAL", "INT"):
+            found[name] = convert(value)
+    if rest is parsed.object:
+        whole = convert(parsed)
+        found = whole if isinstance(whole, dict) else {"data": whole}
     tables = {
         str(name): value if isinstance(value, pd.DataFrame) else value.to_pandas()
-        for name, value in (found if isinstance(found, dict) else {"data": found}).items()
+        for name, value in found.items()
         if isinstance(value, pd.DataFrame) or len(getattr(value, "dims", ())) == 2
     }
     if not tables:
