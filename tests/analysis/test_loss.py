@@ -14,7 +14,8 @@ from sectorcorr import InputError, estimate, loss
 from sectorcorr.analysis.against import compare_with, simultaneous
 from sectorcorr.analysis.repair import nearest_correlation, rounded
 from sectorcorr.data.example import example_portfolio
-from sectorcorr.data.portfolio import read_matrix, read_portfolio
+from sectorcorr.data.matrix import read_matrix
+from sectorcorr.data.portfolio import read_portfolio
 
 PORTFOLIO = example_portfolio()
 TWO = pd.DataFrame(
@@ -170,6 +171,15 @@ def test_the_period_and_discounted_outliers_are_stated(joint, history):
 def test_bad_input_is_named(matrix, portfolio, message):
     with pytest.raises(InputError, match=message):
         loss(matrix, portfolio)
+
+
+@pytest.mark.parametrize(
+    ("changes", "certain"), [({"rho": 0}, 1.31), ({"lgd": 0}, 0), ({"pd": [1, 0]}, 15)]
+)
+def test_a_certain_loss(changes, certain):
+    result = loss(equal("ab", -1), TWO.assign(**changes), rng=1)
+    assert [result.expected_loss, result.var, result.es] == pytest.approx([certain] * 3)
+    assert "nan" not in repr(result)
 
 
 def test_a_sector_that_was_not_estimated_is_never_dropped(history, with_sector):

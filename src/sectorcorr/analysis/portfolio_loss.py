@@ -12,7 +12,8 @@ from sectorcorr.analysis import diagnostics, tail
 from sectorcorr.analysis.fit import Fit
 from sectorcorr.analysis.loss_result import Loss
 from sectorcorr.analysis.repair import nearest_correlation
-from sectorcorr.data.portfolio import Input, matched, read_matrix, read_portfolio
+from sectorcorr.data.matrix import read_matrix
+from sectorcorr.data.portfolio import Input, matched, read_portfolio
 from sectorcorr.data.records import ASSUMED
 from sectorcorr.data.source import Source
 from sectorcorr.data.timeline import timeline
@@ -41,6 +42,8 @@ def in_sectors(rows: pd.DataFrame, sectors: list[str], holder: str) -> pd.DataFr
 
 
 def _check_estimated(rows: pd.DataFrame, fit: Fit | None) -> None:
+    if rows.empty:
+        raise InputError("the portfolio has no exposure")
     if fit is None:
         for name in ("pd", "rho"):
             if lacking := list(rows.sector[rows[name].isna()].unique()):
@@ -130,60 +133,76 @@ def _caveats(rows: pd.DataFrame, fit: Fit | None, figures: pd.DataFrame) -> Iter
     yield from (message for message in fit.panel.warnings if message.startswith(ASSUMED))
 
 
-def compute(
-    fit: Fit | Input, portfolio: Input, against: Input | None, level: float, seed: int
-) -> Loss:
-    """`loss` on inputs that have been read. Its warnings are kept in the result but not raised."""
-    inputs = {"Portfolio": portfolio, "Matrix": fit, "Against": against}
-    read = {name: given for name, given in inputs.items() if isinstance(given, Input)}
-    gamma = fit.gamma_psd if isinstance(fit, Fit) else fit.frame
-    fitted = fit if isinstance(fit, Fit) else None
-    listed = in_sectors(portfolio.frame, list(gamma.index), "the fit" if fitted else "the matrix")
-    rows = listed[listed.exposure > 0]
-    if rows.empty:
-        raise InputError("the portfolio has no exposure")
-    _check_estimated(rows, fitted)
-    pooled = _pooled(rows)
-    names, size = list(pooled.sector.unique()), pooled.sector.nunique()
-    matrices = {"estimates": gamma.loc[names, names]}
+def _matrices(gamma: pd.DataFrame, against: Input | None, names: list[str]) -> dict[str, Array]:
+    given = {"estimates": gamma.loc[names, names]}
     if against is not None:
         theirs = in_sectors(
             pd.DataFrame({"sector": names}), list(against.frame), "the other matrix"
         )
-        matrices["other matrix"] = against.frame.loc[theirs.sector, theirs.sector]
-    valid = {name: nearest_correlation(matrix.to_numpy()) for name, matrix in matrices.items()}
-    valid |= {"one shared factor": np.ones((size, size)), "independent sectors": np.eye(size)}
-    margins = [fitted.p[names], fitted.rho[names]] if fitted else np.full((2, size), np.nan)
-    p, rho = np.array(margins)[:, None]
-    books = {name: _book(pooled, matrix[None], p, rho) for name, matrix in valid.items()}
-    tails = {name: tail.tail(book, level, stream(seed, "loss")) for name, book in books.items()}
+        given["other matrix"] = against.frame.loc[theirs.sector, theirs.sector]
+    return {
+        **{name: nearest_correlation(matrix.to_numpy()) for name, matrix in given.items()},
+        "one shared factor": np.ones((len(names), len(names))),
+        "independent sectors": np.eye(len(names)),
+    }
 
-    low = high = math.nan
-    if fitted and fitted.posterior:
-        at, drawn = gamma.index.get_indexer(names), fitted.posterior
-        book = _book(
-            pooled, drawn["gamma"][:, at[:, None], at], drawn["p"][:, at], drawn["rho"][:, at]
-        )
-        mixed = tail.predictive_tail(book, level, stream(seed, "predictive"))
-        tails = {"estimates": tails["estimates"], "predictive": mixed} | tails
-        shares = 0.5 + np.array([-0.5, 0.5]) * fitted.confidence_level
-        low, high = np.quantile(tail.var_of_each_draw(book, level, stream(seed, "draws")), shares)
+
+def _with_doubt(
+    rows: pd.DataFrame, fit: Fit | None, level: float, seed: int
+) -> tuple[dict[str, tail.Tail], Array]:
+    """The predictive tail and the VaR's interval, where there is a posterior."""
+    if fit is None or fit.posterior is None:
+        return {}, np.full(2, np.nan)
+    at, drawn = fit.gamma.index.get_indexer(rows.sector.unique()), fit.posterior
+    book = _book(rows, drawn["gamma"][:, at[:, None], at], drawn["p"][:, at], drawn["rho"][:, at])
+    each = tail.var_of_each_draw(book, level, stream(seed, "draws"))
+    interval = np.quantile(each, 0.5 + np.array([-0.5, 0.5]) * fit.confidence_level)
+    return {"predictive": tail.predictive_tail(book, level, stream(seed, "predictive"))}, interval
+
+
+def _by_sector(
+    listed: pd.DataFrame, names: list[str], book: tail.Book, found: tail.Tail
+) -> pd.DataFrame:
+    """In the portfolio's own order, with its sectors of no exposure."""
+    expected = np.bincount(book.sector, book.stake * book.pd[0])
+    losses = pd.DataFrame({"expected_loss": expected, "contribution": found.contributions}, names)
+    return listed.groupby("sector", sort=False)[["exposure"]].sum().join(losses).fillna(0.0)
+
+
+def compute(
+    source: Fit | Input, portfolio: Input, against: Input | None, level: float, seed: int
+) -> Loss:
+    """`loss` on inputs that have been read. Its warnings are kept in the result but not raised."""
+    fit, gamma = (source, source.gamma_psd) if isinstance(source, Fit) else (None, source.frame)
+    listed = in_sectors(portfolio.frame, list(gamma.index), "the fit" if fit else "the matrix")
+    exposed = listed[listed.exposure > 0]
+    _check_estimated(exposed, fit)
+    rows = _pooled(exposed)
+    names = list(rows.sector.unique())
+
+    margins = [fit.p[names], fit.rho[names]] if fit else np.full((2, len(names)), np.nan)
+    p, rho = np.array(margins)[:, None]
+    books = {k: _book(rows, m[None], p, rho) for k, m in _matrices(gamma, against, names).items()}
+    tails = {k: tail.tail(book, level, stream(seed, "loss")) for k, book in books.items()}
+    predictive, (low, high) = _with_doubt(rows, fit, level, seed)
+    tails = {"estimates": tails["estimates"]} | predictive | tails
     figures = pd.DataFrame(
-        [t[:4] for t in tails.values()], list(tails), ["var", "es", "var_se", "es_se"]
+        [(t.var, t.es, t.var_error, t.es_error) for t in tails.values()],
+        index=list(tails),
+        columns=["var", "es", "var_se", "es_se"],
     )
-    expected = np.bincount(books["estimates"].sector, pooled.stake * books["estimates"].pd[0])
-    sectors = pd.DataFrame(
-        {"expected_loss": expected, "contribution": tails["estimates"].contributions}, names
-    )
-    sectors.insert(0, "exposure", rows.groupby("sector").exposure.sum())
-    sectors = sectors.reindex(listed.sector.unique(), fill_value=0.0).rename_axis("sector")
-    period, notes = _period(rows, fitted)
+    sectors = _by_sector(listed, names, books["estimates"], tails["estimates"])
+
+    period, notes = _period(rows, fit)
     if absent := [name for name in gamma.index if name not in sectors.index]:
         notes.append(
             f"The portfolio has no row for {listing(absent, 'sectors')}: no exposure is assumed."
         )
+    inputs = {"Portfolio": portfolio, "Matrix": source, "Against": against}
+    files = {name: given for name, given in inputs.items() if isinstance(given, Input)}
+    notes += [message for given in files.values() for message in given.warnings]
     return Loss(
-        expected_loss=float(expected.sum()),
+        expected_loss=float(sectors.expected_loss.sum()),
         var=tails["estimates"].var,
         es=tails["estimates"].es,
         var_low=float(low),
@@ -194,15 +213,11 @@ def compute(
         figures=figures,
         sectors=sectors,
         level=float(level),
-        confidence_level=fitted.confidence_level if fitted else math.nan,
+        confidence_level=fit.confidence_level if fit else math.nan,
         seed=seed,
         period=period,
-        warnings=[
-            *_caveats(rows, fitted, figures),
-            *notes,
-            *(w for i in read.values() for w in i.warnings),
-        ],
-        record=[f"{name}: {given.record}" for name, given in read.items()],
+        warnings=[*_caveats(rows, fit, figures), *notes],
+        record=[f"{name}: {given.record}" for name, given in files.items()],
     )
 
 

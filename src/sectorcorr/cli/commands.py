@@ -15,8 +15,9 @@ from sectorcorr.analysis.fit import Fit
 from sectorcorr.analysis.loss_result import Loss
 from sectorcorr.cli import flags
 from sectorcorr.data.example import NOTICE, example_portfolio
+from sectorcorr.data.matrix import read_matrix
 from sectorcorr.data.panel import Panel
-from sectorcorr.data.portfolio import read_matrix, read_portfolio
+from sectorcorr.data.portfolio import read_portfolio
 from sectorcorr.errors import InputError
 from sectorcorr.estimators import DEFAULT
 from sectorcorr.files import write_text

@@ -1,7 +1,8 @@
-"""A user's file to a checked panel, in stages.
+"""A user's file to a checked panel, in stages. `history` runs them, and `read` is the way in.
 
-source, formats   bytes to a grid of cells
-table             the grid to a header and its rows
-shapes, facts     the table to one fact for each cell, by the names in `names` and `units`
-records, regroup  facts to checked counts, and those to the sectors that were asked for
+source, formats, grid    bytes to a grid of cells
+table, header            the grid to a header and its rows
+shapes, roles, facts     the table to one fact for each cell, by what `names` and `units` know
+counts, rates, records   facts to checked counts
+regroup                  counts to the sectors that were asked for
 """

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr.data import periods
-from sectorcorr.data.facts import Fact, place_of, read_facts
+from sectorcorr.data.facts import Fact, read_facts
+from sectorcorr.data.faults import place_of
 from sectorcorr.data.grid import Unscaled
+from sectorcorr.data.layout import Layout
 from sectorcorr.data.names import is_total
 from sectorcorr.data.numbers import Entry, Value, is_whole, parse, read_numbers
 from sectorcorr.data.options import MOST_OBLIGORS, Log, Options, Unclear, as_list
-from sectorcorr.data.shapes import Layout
 from sectorcorr.data.units import Unit, unit_of
 from sectorcorr.errors import InputError, listing
 

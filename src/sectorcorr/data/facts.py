@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from sectorcorr.data.grid import Merged, Number, Row, Unsaved, cell, is_broken
+from sectorcorr.data.faults import check_intact
+from sectorcorr.data.grid import Row, cell, is_broken
+from sectorcorr.data.layout import Layout, measure_of
 from sectorcorr.data.names import is_total, sureness
 from sectorcorr.data.numbers import holds_number, is_missing
-from sectorcorr.data.options import BadCells, Log, Options, as_list
+from sectorcorr.data.options import Log, Options, as_list
 from sectorcorr.data.periods import looks_like_period, without_marks
-from sectorcorr.data.shapes import Layout, measure_of
 from sectorcorr.data.table import Table, same_name
 from sectorcorr.data.units import unit_of
 from sectorcorr.errors import InputError, listing
@@ -28,16 +29,6 @@ class Fact(NamedTuple):
     text: str
     row: Row
     column: int
-
-
-def place_of(table: Table, row: Row, column: int) -> str:
-    """In a workbook, with the cell's own name."""
-    if not table.sheet.name.startswith("sheet"):
-        return row.place
-    from openpyxl.utils import get_column_letter
-
-    name = get_column_letter(column + 1) + row.place.removeprefix("row ")
-    return f"{table.sheet.name}, {row.place} (cell {name})"
 
 
 def period_text(row: Row, names: list[str], columns: list[int]) -> str:
@@ -80,42 +71,6 @@ def _check_width(row: Row, width: int, usual: int) -> None:
         raise InputError(
             f"{row.place} has {len(row.cells)} fields and the header has {width}. Put quotation "
             "marks around a name or number that holds a comma, and give every column a name"
-        )
-
-
-def check_intact(table: Table, rows: list[Row], labels: list[int], numbers: list[int]) -> None:
-    """Errors, formulas without a result, and numbers that are merged across cells."""
-    faults, columns = [], sorted({*labels, *numbers})
-    for row in rows:
-        for i in columns:
-            text = row.get(i)
-            if type(text) in (str, Number) and not text.startswith(("#", "Err")):
-                continue
-            if isinstance(text, Unsaved):
-                why = "is a formula with no stored result: recalculate and save the workbook"
-            elif is_broken(text) and not (i in numbers and is_missing(text)):
-                why = "is an error: correct it"
-            elif (
-                isinstance(text, Merged)
-                and i in numbers
-                and holds_number(text)
-                and row.cells != table.names
-            ):
-                why = "is one number merged across cells: give each its own"
-            else:
-                continue
-            faults.append(f"{place_of(table, row, i)}: {text[:40]} {why}")
-    refuse(faults)
-
-
-def refuse(faults: list[str], most: int = 10) -> None:
-    """All impossible cells at once, so that the file is mended in one go."""
-    if len(faults) == 1:
-        raise BadCells(faults[0])
-    if faults:
-        more = [f"and {len(faults) - most:,} more"] if len(faults) > most else []
-        raise BadCells(
-            "\n  ".join([f"{len(faults):,} cells cannot be used:", *faults[:most], *more])
         )
 
 

@@ -14,10 +14,11 @@ from sectorcorr.data.counts import read_counts
 from sectorcorr.data.facts import describe
 from sectorcorr.data.formats.frames import from_frame
 from sectorcorr.data.grid import Sheet
+from sectorcorr.data.header import find_layout
+from sectorcorr.data.layout import Layout
 from sectorcorr.data.options import Log, Options, Unclear
 from sectorcorr.data.panel import Panel
 from sectorcorr.data.records import to_records
-from sectorcorr.data.shapes import Layout, find_layout
 from sectorcorr.data.source import Source, name_of, opened, read_all
 from sectorcorr.data.table import same_name
 from sectorcorr.errors import InputError, listing

@@ -10,7 +10,8 @@ import pandas as pd
 
 from sectorcorr.data import formats
 from sectorcorr.data.diagnosis import flag_columns, flag_value
-from sectorcorr.data.facts import MOST_RECORDS, named_column, period_text, refuse, selected
+from sectorcorr.data.facts import MOST_RECORDS, named_column, period_text, selected
+from sectorcorr.data.faults import refuse
 from sectorcorr.data.formats import frames, text
 from sectorcorr.data.grid import Number, Row, Sheet, cell, is_broken
 from sectorcorr.data.options import Log, Options, Unclear

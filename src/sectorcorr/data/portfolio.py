@@ -1,4 +1,4 @@
-"""A portfolio and a correlation matrix, read by the same stages as a history."""
+"""A portfolio, read by the same stages as a history."""
 
 import math
 import os
@@ -7,11 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from sectorcorr.data import names as known
-from sectorcorr.data.facts import check_intact, place_of, refuse
+from sectorcorr.data.faults import check_intact, place_of, refuse
 from sectorcorr.data.grid import Row, Sheet
 from sectorcorr.data.history import load
 from sectorcorr.data.numbers import Entry, Value, holds_number, is_whole, read_numbers
@@ -32,7 +31,6 @@ _RULES: dict[str, tuple[Callable[[float], bool], str]] = {
     "obligors": (lambda x: 1 <= x <= MOST_OBLIGORS and is_whole(x), "is no whole number from 1 up"),
 }
 _REQUIRED = ("sector", "exposure", "lgd")
-_SLACK = 1e-6  # for each entry of a matrix, as written to six decimals
 
 
 class Input(NamedTuple):
@@ -42,7 +40,7 @@ class Input(NamedTuple):
 
 
 @contextmanager
-def _naming(what: str, source: Source) -> Iterator[None]:
+def naming(what: str, source: Source) -> Iterator[None]:
     name = f"{what} {name_of(source)}" if isinstance(source, str | os.PathLike) else what
     try:
         yield
@@ -55,7 +53,7 @@ def _naming(what: str, source: Source) -> Iterator[None]:
         raise InputError(f"{name}: {message}") from None
 
 
-def _numbers(table: Table, places: Sequence[tuple[Row, int]]) -> list[tuple[Entry, Value | None]]:
+def numbers_at(table: Table, places: Sequence[tuple[Row, int]]) -> list[tuple[Entry, Value | None]]:
     entries = [Entry(place_of(table, row, i), table.header.get(i), row.get(i)) for row, i in places]
     values = read_numbers(entries, lambda *_: 0, None, table.sheet.delimiter, Log())
     return list(zip(entries, values, strict=True))
@@ -113,7 +111,7 @@ def _checked(role: str, entry: Entry, value: Value | None) -> tuple[float, str]:
 
 def read_portfolio(source: Source) -> Input:
     """Columns sector, exposure, lgd, pd, rho and obligors; the last three NaN where not given."""
-    with _naming("the portfolio", source):
+    with naming("the portfolio", source):
         loaded = load(source)
         table, columns = _portfolio_table(loaded.sheets(Options()))
         sector, warnings = columns.pop("sector"), list(table.sheet.warnings)
@@ -126,7 +124,7 @@ def read_portfolio(source: Source) -> Input:
         rows = [row for row in rows if row.place not in totals]
         if not rows:
             raise InputError("it has no rows")
-        cells = iter(_numbers(table, [(row, i) for row in rows for i in columns.values()]))
+        cells = iter(numbers_at(table, [(row, i) for row in rows for i in columns.values()]))
         faults, records = [], []
         for row in rows:
             if not row.get(sector):
@@ -150,81 +148,6 @@ def read_portfolio(source: Source) -> Input:
     ]:
         warnings.append(f"Unused in the portfolio: {listing(unused, 'columns')}.")
     return Input(frame, f"{loaded.name}, SHA-256 {loaded.sha256}", warnings)
-
-
-def _square_table(sheets: list[Sheet]) -> tuple[Table, list[Row]]:
-    """The first header whose names stand in the first column too."""
-    problem = "there is no data"
-    for sheet in sorted(sheets, key=lambda sheet: sheet.title != "matrix"):
-        for table in tables(sheet):
-            names = list(filter(None, table.names[1:]))
-            rows = [
-                row
-                for row in table.body
-                if any(map(holds_number, row.cells[1:])) or row.get(0) in names
-            ]
-            down = [row.get(0) for row in rows]
-            if names and sorted(down) == sorted(names) and len(set(names)) == len(names):
-                return table, rows
-            odd = sorted(set(down) ^ set(names)) or [
-                n for n in down + names if (down + names).count(n) > 2
-            ]
-            if len(names) > 1 and rows and problem == "there is no data":
-                problem = (
-                    "the first row and the first column must name the same sectors, each once, "
-                    f"and they differ in {listing(list(map(repr, odd)), 'names')}"
-                )
-    raise InputError(problem)
-
-
-def _check_matrix(matrix: pd.DataFrame) -> None:
-    values, names = matrix.to_numpy(), matrix.index
-    for wrong, why in (
-        (np.isnan(values), "is missing"),
-        (np.abs(values) > 1 + _SLACK, "lies outside -1 to 1: write 0.45 or 45%, not 45"),
-        (
-            np.diag(np.abs(np.diag(values) - 1) > _SLACK),
-            "is not 1: factor correlations are needed, not asset correlations",
-        ),
-        (
-            np.abs(values - values.T) > _SLACK,
-            "differs from its mirror image, so the matrix is not symmetric",
-        ),
-    ):
-        places = zip(*np.nonzero(np.triu(wrong | wrong.T)), strict=True)
-        refuse([f"{names[i]} / {names[j]} ({values[i, j]:g}) {why}" for i, j in places])
-    eigenvalues, vectors = np.linalg.eigh(values)
-    if len(values) and eigenvalues[0] < -_SLACK * len(values):
-        most = list(names[np.argsort(-np.abs(vectors[:, 0]))[:3]])
-        raise InputError(
-            f"it has a negative eigenvalue, {eigenvalues[0]:.3g}, so no factors have these "
-            f"correlations. The conflict lies mostly among {', '.join(most)}"
-        )
-
-
-def read_matrix(source: Source) -> Input:
-    """A valid correlation matrix. One triangle is enough, and a wholly empty sector is dropped."""
-    with _naming("the matrix", source):
-        if isinstance(source, pd.DataFrame) and source.shape[0] == source.shape[1]:
-            source = source.set_axis(source.index.map(str)).rename_axis(None)
-        loaded = load(source)
-        table, rows = _square_table(loaded.sheets(Options()))
-        columns = [table.names.index(row.get(0), 1) for row in rows]
-        check_intact(table, rows, [0], columns)
-        cells = _numbers(table, [(row, i) for row in rows for i in columns])
-        refuse([f"{entry} is not a number" for entry, value in cells if value is None])
-        values = [value.number / (100 if value.percent else 1) for _, value in cells if value]
-        names = [str(row.get(0)) for row in rows]
-        matrix = pd.DataFrame(np.reshape(values, (len(rows), -1)), names, names)
-        matrix = matrix.fillna(matrix.T)
-        filled = (matrix.count() > 1) | (len(matrix) == 1)
-        matrix = matrix.loc[filled, filled]
-        _check_matrix(matrix)
-    return Input(
-        (matrix + matrix.T) / 2,
-        f"{loaded.name}, SHA-256 {loaded.sha256}",
-        list(table.sheet.warnings),
-    )
 
 
 def matched(names: Sequence[str], among: Sequence[str]) -> dict[str, str]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sectorcorr.data import rates
 from sectorcorr.data.counts import KEYS
-from sectorcorr.data.facts import refuse
+from sectorcorr.data.faults import refuse
 from sectorcorr.data.options import Log, Options
 from sectorcorr.errors import InputError, listing
 

@@ -1,5 +1,6 @@
 """Which of a table's measures are the obligors, the defaults and the default rate."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -59,21 +60,14 @@ def _obligors(measures: Sequence[Measure], options: Options) -> int | None:
 
 def _agree(count: Measure, obligors: Measure, rate: Measure) -> bool:
     """Whether the rates are these counts over the obligors, as fractions or percentages."""
-    for mark in ".,":
-        rows = zip(
-            *([parse(text, mark) for text in m.sample] for m in (count, obligors, rate)),
-            strict=False,
-        )
-        values = [
-            (d, n, r) for d, n, r in rows if d and n and r and not math.isnan(d[0] + n[0] + r[0])
-        ]
-        for scale in (1, 100, unit_of(rate.name).scale):
-            slack = (
-                (abs(r.number * n.number / scale - d.number), r.step * n.number / scale)
-                for d, n, r in values
-            )
-            if len(values) > 2 and all(off <= step / 2 + 1e-6 for off, step in slack):
-                return True
+    for mark, scale in itertools.product(".,", (1, 100, unit_of(rate.name).scale)):
+        close = []
+        for texts in zip(count.sample, obligors.sample, rate.sample, strict=False):
+            d, n, r = (parse(text, mark) for text in texts)
+            if d and n and r and n.number > 0 and not math.isnan(d.number + r.number):
+                close.append(abs(r.number - scale * d.number / n.number) <= r.step / 2 + 1e-12)
+        if len(close) > 2 and all(close):
+            return True
     return False
 
 

@@ -41,9 +41,8 @@ def split(name: str, options: Options) -> tuple[str, str] | None:
         return None
 
     def fits(word: str) -> bool:
-        return _is_measure(word + unit, options) or (
-            _is_measure(word, options) and "money" not in unit_of(unit)
-        )
+        named = _is_measure(word, options) and unit_of(unit).kind != "money"
+        return named or _is_measure(word + unit, options)
 
     found = [(key, word) for key, word in _halves(name) if fits(word)]
     for role, words in known.GLUED.items():
