@@ -91,12 +91,13 @@ def theirs(panel):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     panel = sectorcorr.read_panel(sys.argv[1]) if sys.argv[1:] else sectorcorr.example_panel()
-    (i, j), speeds, means = np.triu_indices(len(panel.sectors), 1), [], []
+    (i, j), speeds = np.triu_indices(len(panel.sectors), 1), []
     for name, run in (("joint", ours), ("NumPyro", theirs)):
         draws, seconds = run(panel)
         worst = effective_size(draws[:, i, j].reshape(CHAINS, -1, len(i))).min()
         speeds.append(worst / seconds)
-        means.append(draws.mean(axis=0))
         print(f"{name:8}{seconds:7.1f} s{worst:7.0f} effective draws{speeds[-1]:8.1f} a second")
     print(f"joint is {speeds[0] / speeds[1]:.0f} times as fast.")
-    print(f"The posterior means differ by {np.abs(means[0] - means[1]).max():.3f} at most.")
+    kept = sectorcorr.estimate(panel, "joint", outliers="keep", rng=1, progress=False).gamma
+    gap = np.abs(kept.to_numpy() - draws.mean(axis=0)).max()
+    print(f"With outliers kept, the posterior means differ by {gap:.3f} at most.")
