@@ -62,7 +62,9 @@ def test_a_workbook_keeps_names_as_text_and_serves_as_a_matrix(history):
     names = {cell.value: cell.data_type for cell in book["matrix"][1]}
     assert names["=1+1"] == names["011"] == "s"
     gamma = sectorcorr.estimate(sectorcorr.read_panel("h.csv")).gamma
-    np.testing.assert_allclose(pd.read_excel("r.xlsx", index_col=0), gamma, atol=1e-6)
+    np.testing.assert_allclose(
+        pd.read_excel("r.xlsx", index_col=0, engine="openpyxl"), gamma, atol=1e-6
+    )
     assert main(["report", "h.csv", "--against", "r.xlsx"]) == 0
 
 
