@@ -65,6 +65,15 @@ def test_money_is_no_count():
             read(csv(renamed(obligors="Loans (EUR m)")), **options)
 
 
+@pytest.mark.parametrize(
+    "names", [{"obligors": "Good"}, {"defaults": "Non-defaults"}, {"defaults": "Survival rate"}]
+)
+def test_survivors_are_not_advised_in_place_of_another_count(names):
+    with pytest.raises(InputError, match="those that did not default") as refusal:
+        read(csv(renamed(**names)))
+    assert "-column" not in str(refusal.value)
+
+
 def test_a_unit_in_a_row_of_its_own_or_in_a_title():
     header, *rows = csv(FRAME.assign(obligors=FRAME.obligors / 1000)).decode().splitlines()
     assert_reads_as(read("\n".join([header, ",,thousands,number", *rows])), FRAME)

@@ -74,6 +74,7 @@ NAMES = {
 MEASURES = ("obligors", "defaults", "rate")
 VAGUE_RATE = "rate|pd"  # could as well be an interest rate or a forecast
 PERHAPS_MONEY = "(?:total)?(?:loans|exposures|mortgages)"
+SURVIVORS = rf"{_COUNT}(?:goods?|(?:non?t?)(?:{_DEFAULTS})|surviv[a-z]*)(?:count|{_ANY})?"
 PLAINLY_A_COUNT = "n|num|count"
 GLUED = {"obligors": "obligors?|firms|issuers|borrowers", "defaults": "defaults?", "rate": _RATE}
 YEAR, PART_OF_YEAR = "year|yr|jahr", "quarter|qtr|q|quartal|month|monat"

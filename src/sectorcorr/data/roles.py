@@ -31,7 +31,11 @@ class Measure(NamedTuple):
         values = whole_numbers(self.sample) if self.is_numeric else None
         if not values or unit_of(self.name).kind in ("money", "rate"):
             return False
-        return not self.numbers_the_rows
+        return not (self.numbers_the_rows or self.of_survivors)
+
+    @property
+    def of_survivors(self) -> bool:
+        return known.is_named(self.name, known.SURVIVORS)
 
     @property
     def numbers_the_rows(self) -> bool:
@@ -161,6 +165,12 @@ def refusal(measures: Sequence[Measure], roles: dict[str, int], need: str) -> Un
             {"assume_obligors": _SOME_OBLIGORS},
             rank=3,
         )
+    if survivors := [m.name for m in free if m.of_survivors and not counts]:
+        return Unclear(
+            f"no column for the {' or '.join(lacking)}: {survivors[0]!r} is about those that did "
+            "not default. Add such a column; the obligors are the survivors plus the defaults",
+            rank=2 + len(roles),
+        )
     money = [repr(m.name) for m in free if unit_of(m.name).kind == "money"]
     if (
         need == BOTH
@@ -175,7 +185,8 @@ def refusal(measures: Sequence[Measure], roles: dict[str, int], need: str) -> Un
         )
     tries = [{f"{lacking[0]}_column": name} for name in counts]
     if lacking[0] == "defaults":
-        tries += [{"rate_column": m.name} for m in free if m.name and m.looks_like_rates]
+        rated = [m for m in free if m.name and m.looks_like_rates and not m.of_survivors]
+        tries += [{"rate_column": m.name} for m in rated]
     return Unclear(
         f"no column for the {' or '.join(lacking)}"
         + (f" ({money[0]} is money, which is no count)" if money else "")
