@@ -81,6 +81,9 @@ def test_a_unit_in_a_row_of_its_own_or_in_a_title():
         read("\n".join(["Firms in thousands", header, *rows]))
     with pytest.raises(InputError, match="'unit' speaks of a unit"):
         read(csv(FRAME.assign(unit="thousands")))
+    assert_reads_as(read(csv(FRAME.assign(UNIT_MULT=0))), FRAME)
+    with pytest.raises(InputError, match="'UNIT_MULT' scales"):
+        read(csv(FRAME.assign(UNIT_MULT=3)))
     defaults, options = SHAPES["two tables, periods across"](FRAME)
     thousands = (options["obligors_from"].set_index("sector") / 1000).to_csv()
     second = io.StringIO("Active firms (thousands)\n" + thousands)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sectorcorr.data.faults import check_intact
 from sectorcorr.data.grid import Row, cell, is_broken
 from sectorcorr.data.layout import Layout, measure_of
-from sectorcorr.data.names import is_total, sureness
+from sectorcorr.data.names import is_total, plain, sureness
 from sectorcorr.data.numbers import holds_number, is_missing
 from sectorcorr.data.options import Log, Options, as_list
 from sectorcorr.data.periods import looks_like_period, without_marks
@@ -112,7 +112,20 @@ def _data_rows(layout: Layout, rows: list[Row], log: Log) -> Iterator[tuple[Row,
         )
     if totals:
         log.warnings.append(f"Left out as totals: {listing(totals, 'rows')}.")
+    _check_multipliers(layout)
     _check_notes(layout, [*table.titles, *notes], log)
+
+
+def _check_multipliers(layout: Layout) -> None:
+    table = layout.table
+    for i, name in enumerate(table.names):
+        if sureness("multiplier", name) is None:
+            continue
+        if set(map(plain, table.distinct(i))) - {"", "0", "00", "units"}:
+            raise InputError(
+                f"the column {name!r} scales the values, and is not applied. Multiply them by "
+                "it, and delete that column"
+            )
 
 
 def _check_notes(layout: Layout, rows: list[Row], log: Log) -> None:
@@ -126,7 +139,8 @@ def _check_notes(layout: Layout, rows: list[Row], log: Log) -> None:
             texts += [(f"the column {name!r}", f"({unit})") for unit in layout.table.distinct(i)]
     for place, text in texts:
         stated = re.search(
-            r"(?i)\b(in|x) ?(thousands|millions|1[,.]?000s?\b)|\('?(thousands|000s?)\)", text
+            r"(?i)\b(in|x) ?(hundreds|thousands|millions|1[,.]?000s?\b)|\('?(thousands|000s?)\)",
+            text,
         )
         money = re.search("(?i)exposure|turnover|revenue|sales|assets", text)
         if stated and not money and unit_of(text).kind != "money":

@@ -56,6 +56,7 @@ NAMES = {
     ],
     "value": ["(?:obs)?value|wert|valeur"],
     "unit": ["units?(?:ofmeasure)?|uom|einheit|scalarfactor"],
+    "multiplier": ["unitmult(?:iplier)?|powercode(?:code)?"],  # SDMX: a power of ten, or its name
     "loan": [
         "(?:loan|obligor|borrower|account|customer|client|firm|company|issuer|contract)"
         "(?:id|no|number|key)?",
