@@ -36,7 +36,8 @@ def in_sectors(rows: pd.DataFrame, sectors: list[str], holder: str) -> pd.DataFr
     if unknown := [repr(name) for name in rows.sector.unique() if name not in names]:
         raise InputError(
             f"the portfolio has {listing(unknown, 'sectors')}, which {holder} lacks; it has "
-            f"{listing(sectors, 'sectors', 20)}. Sectors are matched by name"
+            f"{listing(sectors, 'sectors', 20)}. Sectors are matched by name: give each row the "
+            "name of its sector there, which after a merge is the merged name"
         )
     return rows.assign(sector=rows.sector.map(names))
 

@@ -1,9 +1,15 @@
 """Figures of the joint model's studies."""
 
 import numpy as np
+import pandas as pd
 
 from sectorcorr.report.style import Figure, legend_below, look, panels
-from sectorcorr.research.joint.tables import TITLES, Studies, mean, measured, rmse
+from sectorcorr.research.joint.tables import OPPOSED, TITLES, Studies, mean, measured, rmse
+
+
+def _scores(studies: Studies, name: str, method: str, column: str) -> pd.Series:
+    fits = studies[name][studies[name].method == method]
+    return fits[f"first_{column}" if name in OPPOSED else column]
 
 
 def accuracy(studies: Studies) -> Figure:
@@ -12,8 +18,8 @@ def accuracy(studies: Studies) -> Figure:
     figure, axes = panels(title, 1, 2, (10, 4.2), sharey=True)
     for ax, statistic, column in zip(axes, (rmse, mean), ("square", "covered"), strict=True):
         for method, shift in (("bayes", -0.12), ("joint", 0.12)):
-            parts = (studies[name][studies[name].method == method] for name in names)
-            value, error = np.transpose([measured(statistic, part[column]) for part in parts])
+            scores = (_scores(studies, name, method, column) for name in names)
+            value, error = np.transpose([measured(statistic, score) for score in scores])
             y = np.arange(len(names)) + shift
             ax.errorbar(value, y, xerr=2 * error, linestyle="", label=method, **look(method))
     axes[0].set(xlabel="RMSE of gamma", xlim=(0, None), ylim=(len(names) - 0.5, -0.5))

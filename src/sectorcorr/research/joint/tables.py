@@ -23,6 +23,7 @@ TITLES = {
     "opposed_pair": "two opposed sectors",
     "priors": "mixed persistence",
 }
+OPPOSED = "contrarian", "contrarian_thin", "opposed_pair"  # scored on the first sector's pairs
 _RESAMPLES = 1000
 
 
@@ -82,8 +83,7 @@ def by_family(study: pd.DataFrame) -> pd.DataFrame:
 
 def against_the_rest(studies: Studies) -> pd.DataFrame:
     """Only the pairs of the sector that runs against the others."""
-    names = "contrarian", "contrarian_thin", "opposed_pair"
-    return pd.DataFrame({TITLES[n]: _accuracy(studies[n], pairs="first_") for n in names}).T
+    return pd.DataFrame({TITLES[n]: _accuracy(studies[n], pairs="first_") for n in OPPOSED}).T
 
 
 def priors(study: pd.DataFrame) -> pd.DataFrame:
