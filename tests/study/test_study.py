@@ -25,6 +25,8 @@ SMALL = {
     "gamma": [0, 1],
     "replicates": 200,
 }
+# Another process may run another compiled copy of a kernel, which orders its sums differently.
+TO_ROUNDING = {"rtol": 0, "atol": 1e-12}
 FILE = (
     "T: [25]\nn: [100]\np: [1e-2]\nrho: 0.1\ngamma: [0]\nsampler: exact\nreplicates: 50\nseed: 1\n"
 )
@@ -196,7 +198,7 @@ def test_a_dask_cluster_gives_the_same_numbers(monkeypatch):
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, **local) as cluster:
         remote = run_study(**SMALL, scheduler=cluster.scheduler_address)
-        pd.testing.assert_frame_equal(remote, run_study(**SMALL), check_exact=True)
+        pd.testing.assert_frame_equal(remote, run_study(**SMALL), **TO_ROUNDING)
         monkeypatch.setattr(runner, "code_fingerprint", lambda: "other code")
         with pytest.raises(InputError, match="other versions"):
             run_study(**SMALL, scheduler=cluster.scheduler_address)
