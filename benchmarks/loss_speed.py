@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 import sectorcorr
-from sectorcorr.analysis import tail
+from sectorcorr.risk import tail
 
 SIZE, SEEDS, PLAIN_YEARS = 20, 30, 200_000
 _rng = np.random.default_rng(1)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import sectorcorr
-from sectorcorr.data.options import Options
+from sectorcorr.io.options import Options
 
 
 def blocks(path, language):

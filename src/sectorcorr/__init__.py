@@ -3,15 +3,15 @@
 from importlib.metadata import version as _version
 
 from sectorcorr import _moved
-from sectorcorr.analysis.estimation import estimate
-from sectorcorr.analysis.fit import Fit
-from sectorcorr.analysis.loss_result import Loss
-from sectorcorr.analysis.planning import plan
-from sectorcorr.analysis.portfolio_loss import loss
-from sectorcorr.data.example import example_panel
-from sectorcorr.data.panel import Panel
-from sectorcorr.data.read import read_panel
 from sectorcorr.errors import EstimationWarning, InputError
+from sectorcorr.estimation import estimate
+from sectorcorr.example import example_panel
+from sectorcorr.io.read import read_panel
+from sectorcorr.pairwise.planning import plan
+from sectorcorr.panel import Panel
+from sectorcorr.result import Fit
+from sectorcorr.risk.portfolio_loss import loss
+from sectorcorr.risk.result import Loss
 from sectorcorr.study.runner import run_study
 
 _moved.install()

@@ -1,3 +1,3 @@
-from sectorcorr.cli import main
+from sectorcorr.cli import run
 
-raise SystemExit(main())
+run()

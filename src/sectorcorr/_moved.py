@@ -1,4 +1,4 @@
-"""The first release's names of modules that have moved. Copies of its notebooks import them."""
+"""Released names of modules that have moved. Copies of the released notebooks import them."""
 
 import sys
 from importlib import import_module
@@ -8,8 +8,10 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
-    "sectorcorr.fit": "sectorcorr.analysis.estimation",
-    "sectorcorr.planning": "sectorcorr.analysis.planning",
+    "sectorcorr.fit": "sectorcorr.estimation",
+    "sectorcorr.analysis": "sectorcorr.pairwise",
+    "sectorcorr.analysis.estimation": "sectorcorr.estimation",
+    "sectorcorr.planning": "sectorcorr.pairwise.planning",
     "sectorcorr.pipeline": "sectorcorr.research",
     "sectorcorr.pipeline.execute": "sectorcorr.research.execute",
     "sectorcorr.pipeline.paths": "sectorcorr.research.paths",

@@ -1,12 +1,20 @@
 """The package's one error and one warning, and helpers for their messages."""
 
+import copy
 from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 
 class InputError(ValueError):
     """Data or parameters that cannot be used. The message names the cause and the place.
+
+    Attributes
+    ----------
+    kind : str
+        "bad argument", "unreadable", "unclear" (an option can settle it), "bad data" or "limit".
+    place, cause, remedy : str
+        The parts of the message. The first and the last may be empty.
 
     Examples
     --------
@@ -17,6 +25,38 @@ class InputError(ValueError):
     ...     print(error)
     confidence_level must lie between 0.5 and 0.9999, not 95
     """
+
+    def __init__(
+        self,
+        cause: object = "",
+        *,
+        remedy: str = "",
+        place: str = "",
+        kind: str = "bad argument",
+        option: str = "",
+    ) -> None:
+        super().__init__(cause)
+        self.cause, self.remedy, self.place, self.kind = str(cause), remedy, place, kind
+        self.option = option  # the reader's keyword that the remedy asks for, if there is one
+
+    def __str__(self) -> str:
+        told = f"{self.place}: {self.cause}" if self.place else self.cause
+        joint = ". " if self.remedy[:1].isupper() else ": "
+        return f"{told}{joint}{self.remedy}" if self.remedy else told
+
+    def but(self, **changes: Any) -> Self:
+        """Returns a copy with these attributes changed."""
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        changed.args = (str(changed),)
+        return changed
+
+    def within(self, outer: str, joint: str = ": ") -> Self:
+        """Returns a copy whose place starts with the file or the sheet that holds it."""
+        return self.but(place=f"{outer}{joint}{self.place}" if self.place else outer)
+
+    def adding(self, sentence: str) -> Self:
+        return self.but(remedy=f"{self.remedy}. {sentence}" if self.remedy else sentence)
 
 
 class EstimationWarning(UserWarning):
@@ -33,6 +73,11 @@ class EstimationWarning(UserWarning):
     >>> any("Fewer defaults than periods" in message for message in fit.warnings)
     True
     """
+
+    @property
+    def kind(self) -> str:
+        """What the warning is about, such as "few defaults". The manual lists the kinds."""
+        return getattr(self.args[0], "kind", "other")
 
 
 def listing(items: Sequence[object], plural: str, most: int = 6) -> str:

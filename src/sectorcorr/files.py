@@ -1,6 +1,8 @@
 """Atomic output: a reader sees the old file or the new one, never a part."""
 
 import os
+import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,13 +11,27 @@ from pathlib import Path
 
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
-    """Yield a scratch path that replaces `path` if the block ends without an error."""
+    """Yields a scratch path whose content becomes that of `path` if the block ends well.
+
+    A link is followed, and an old file's permissions are kept. A pipe or a device cannot be
+    replaced, so it is written to once the content is whole.
+    """
     path = Path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    if path.exists() and not path.is_file() and not path.is_dir():
+        with tempfile.TemporaryDirectory() as folder:
+            yield (scratch := Path(folder, f"output{path.suffix}"))
+            path.write_bytes(scratch.read_bytes())
+        return
+    target = Path(os.path.realpath(path))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = target.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
+        if target.is_file():  # from the start, so that private content is never open to others
+            scratch.touch(mode=0o600)
         yield scratch
-        os.replace(scratch, path)
+        if target.is_file():
+            shutil.copymode(target, scratch)
+        os.replace(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)
 

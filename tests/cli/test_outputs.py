@@ -11,7 +11,7 @@ import pytest
 
 import sectorcorr
 from sectorcorr.cli import main
-from sectorcorr.data.example import example_portfolio
+from sectorcorr.example import example_portfolio
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,7 @@
 """The `sectorcorr` command."""
 
 import argparse
+import logging
 import os
 import sys
 import warnings
@@ -74,6 +75,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Runs a command, and returns its exit code."""
     args = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings(action="ignore", category=EstimationWarning):
@@ -89,3 +91,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
         return 130
     return 0
+
+
+def run() -> None:
+    """The program itself: `main`, with the library's remarks on standard error."""
+    logger = logging.getLogger("sectorcorr")
+    logger.addHandler(logging.StreamHandler())
+    logger.setLevel(logging.INFO)
+    if (code := main()) == 130:
+        sys.stderr.flush()
+        os._exit(code)  # at once: a thread may still be compiling
+    sys.exit(code)

@@ -8,21 +8,22 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import sectorcorr
-from sectorcorr.analysis import planning, portfolio_loss
-from sectorcorr.analysis.against import Comparison, compare_with
-from sectorcorr.analysis.estimation import any_method, compare, other_prior
-from sectorcorr.analysis.fit import Fit
-from sectorcorr.analysis.loss_result import Loss
 from sectorcorr.cli import flags
-from sectorcorr.data.example import NOTICE, example_portfolio
-from sectorcorr.data.matrix import read_matrix
-from sectorcorr.data.panel import Panel
-from sectorcorr.data.portfolio import read_portfolio
 from sectorcorr.errors import InputError
+from sectorcorr.estimation import any_method, compare, other_prior
 from sectorcorr.estimators import DEFAULT
+from sectorcorr.example import NOTICE, example_portfolio
 from sectorcorr.files import write_text
+from sectorcorr.io.matrix import read_matrix
+from sectorcorr.io.portfolio import read_portfolio
+from sectorcorr.pairwise import planning
+from sectorcorr.panel import Panel
 from sectorcorr.report import loss_text, plan_text, text
 from sectorcorr.report.workbook import write_workbook
+from sectorcorr.result import Fit
+from sectorcorr.risk import portfolio_loss
+from sectorcorr.risk.against import Comparison, compare_with
+from sectorcorr.risk.result import Loss
 
 _SUFFIXES = {".xlsx": "xlsx", ".csv": "csv", ".json": "json", ".tex": "latex", ".txt": "table"}
 
@@ -56,7 +57,9 @@ def _check_output(args: argparse.Namespace) -> None:
         output.exists() and any(s.exists() and output.samefile(s) for s in sources)
     ):
         raise InputError(f"{output} is a folder or the input itself: choose another output")
-    folder = next(parent for parent in output.absolute().parents if parent.exists())
+    if output.exists() and not output.is_file():  # a pipe or a device, which needs no folder
+        return
+    folder = next(parent for parent in output.resolve().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{output} cannot be written")
 

@@ -6,12 +6,12 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from sectorcorr.analysis.estimation import ALL_METHODS
-from sectorcorr.analysis.joint_fit import OUTLIERS
-from sectorcorr.analysis.pair import INTERVALS
-from sectorcorr.data.options import CHOICES, Options, flag
 from sectorcorr.errors import InputError
+from sectorcorr.estimation import ALL_METHODS
+from sectorcorr.io.options import CHOICES, Options, flag
+from sectorcorr.joint.fit import OUTLIERS
 from sectorcorr.joint.model import PRIORS
+from sectorcorr.pairwise.pair import INTERVALS
 
 FILE = "CSV, TSV, a workbook, Parquet, Stata or R data, also zipped; - for standard input"
 ESTIMATION = (

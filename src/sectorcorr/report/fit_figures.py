@@ -9,10 +9,10 @@ from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.cluster.hierarchy import leaves_list, linkage
 
-from sectorcorr.analysis.fit import Fit
-from sectorcorr.data.panel import Panel
+from sectorcorr.panel import Panel
 from sectorcorr.report.style import Figure, legend_below, look, panels
 from sectorcorr.report.text import number, printable
+from sectorcorr.result import Fit
 
 MOST_LABELLED_PAIRS = 45
 _MOST_RATE_PANELS = 120

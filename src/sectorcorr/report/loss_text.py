@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from sectorcorr.analysis.against import Comparison
-from sectorcorr.analysis.loss_result import Loss
 from sectorcorr.report.text import aligned, number, printable
+from sectorcorr.risk.against import Comparison
+from sectorcorr.risk.result import Loss
 
 JSON_FORMAT = 1
 TWO_FIGURES = (

@@ -8,10 +8,10 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from sectorcorr.analysis.against import Comparison
-from sectorcorr.analysis.fit import Fit
-from sectorcorr.analysis.loss_result import Loss
 from sectorcorr.report import loss_text, text
+from sectorcorr.result import Fit
+from sectorcorr.risk.against import Comparison
+from sectorcorr.risk.result import Loss
 
 # The warnings that change what a reader may conclude, the gravest first, by how they begin.
 _GRAVE = (

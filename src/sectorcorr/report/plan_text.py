@@ -5,7 +5,7 @@ import math
 
 import pandas as pd
 
-from sectorcorr.data.records import ASSUMED
+from sectorcorr.io.tidy.records import ASSUMED
 from sectorcorr.report.text import aligned, number, printable
 
 

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sectorcorr.analysis.fit import Fit
-from sectorcorr.analysis.repair import rounded
-from sectorcorr.data.periods import looks_like_period
-from sectorcorr.data.records import ASSUMED
 from sectorcorr.errors import InputError
 from sectorcorr.estimators import METHODS
+from sectorcorr.io.parse.periods import looks_like_period
+from sectorcorr.io.tidy.records import ASSUMED
+from sectorcorr.pairwise.repair import rounded
+from sectorcorr.result import Fit
 
 JSON_FORMAT = 1
 MATRIX_DECIMALS = 6

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from sectorcorr.analysis.against import Comparison
-from sectorcorr.analysis.fit import Fit
-from sectorcorr.analysis.loss_result import Loss
 from sectorcorr.files import atomic
 from sectorcorr.report import loss_text, text
+from sectorcorr.result import Fit
+from sectorcorr.risk.against import Comparison
+from sectorcorr.risk.result import Loss
 
 _WIDEST = 110  # characters
 

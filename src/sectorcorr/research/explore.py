@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sectorcorr.data.example import example_panel, example_portfolio
-from sectorcorr.data.panel import Panel
 from sectorcorr.estimators import METHODS
+from sectorcorr.example import example_panel, example_portfolio
 from sectorcorr.model import History, Sector, draw_history
+from sectorcorr.panel import Panel
 from sectorcorr.report.style import Figure, box, panels
 
 

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from sectorcorr.analysis.pair import INTERVALS, Settings, estimate_pair
 from sectorcorr.cores import available_cores
 from sectorcorr.errors import InputError
 from sectorcorr.estimators import method_name
 from sectorcorr.model import History, Sector, draw_factors, draw_history
+from sectorcorr.pairwise.pair import INTERVALS, Settings, estimate_pair
 from sectorcorr.research import paths
 from sectorcorr.seeds import stream
 from sectorcorr.study.grid import checked, read_settings

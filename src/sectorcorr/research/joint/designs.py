@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sectorcorr.data.panel import Panel
-from sectorcorr.data.read import read_panel
 from sectorcorr.errors import InputError
+from sectorcorr.io.read import read_panel
 from sectorcorr.model import Array, History, Sector
+from sectorcorr.panel import Panel
 from sectorcorr.research import paths
 
 

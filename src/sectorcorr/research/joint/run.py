@@ -13,17 +13,17 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from sectorcorr.analysis import tail
-from sectorcorr.analysis.estimation import estimate_quietly
-from sectorcorr.analysis.fit import Fit
-from sectorcorr.analysis.joint_fit import JOINT, JointOptions, fit_jointly
-from sectorcorr.analysis.pair import Settings
-from sectorcorr.analysis.repair import nearest_correlation
 from sectorcorr.cores import available_cores
 from sectorcorr.errors import InputError
+from sectorcorr.estimation import estimate_quietly
+from sectorcorr.joint.fit import JOINT, JointOptions, fit_jointly
 from sectorcorr.model import Array
+from sectorcorr.pairwise.pair import Settings
+from sectorcorr.pairwise.repair import nearest_correlation
 from sectorcorr.research import paths
 from sectorcorr.research.joint.designs import Case, census_sample, simulated
+from sectorcorr.result import Fit
+from sectorcorr.risk import tail
 from sectorcorr.seeds import stream
 from sectorcorr.study.grid import read_settings
 from sectorcorr.study.store import save_results

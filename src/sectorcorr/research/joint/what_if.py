@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from sectorcorr.analysis.estimation import estimate
-from sectorcorr.analysis.portfolio_loss import loss
-from sectorcorr.data.example import example_panel, example_portfolio
-from sectorcorr.data.panel import Panel
-from sectorcorr.data.read import read_panel
 from sectorcorr.errors import EstimationWarning
+from sectorcorr.estimation import estimate
+from sectorcorr.example import example_panel, example_portfolio
+from sectorcorr.io.read import read_panel
+from sectorcorr.panel import Panel
+from sectorcorr.risk.portfolio_loss import loss
 
 
 def _results(panel: Panel, **options: Any) -> dict[str, float]:

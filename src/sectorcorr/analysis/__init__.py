@@ -1,1 +1,0 @@
-"""What users ask of a panel: estimates, intervals, warnings, a plan and a loss."""

@@ -1,0 +1,70 @@
+"""A simulated history and an invented portfolio, for a first try."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sectorcorr.io.read import read_panel
+from sectorcorr.model import Sector
+from sectorcorr.panel import Panel
+
+NOTICE = "Simulated example: the sectors and their numbers are invented."
+_YEARS = np.arange(2000, 2025)
+_PERSISTENCE = 0.3
+# A pair's true gamma is the product of its loadings on one common factor.
+_SECTORS = pd.DataFrame(
+    [
+        ("Agriculture", 0.015, 0.06, 1200, 0.35, 60, 0.35),
+        ("Construction", 0.030, 0.10, 2500, 0.90, 140, 0.45),
+        ("Energy", 0.015, 0.14, 700, 0.45, 90, 0.40),
+        ("Manufacturing", 0.018, 0.07, 3500, 0.85, 220, 0.40),
+        ("Real estate", 0.012, 0.12, 2000, 0.80, 240, 0.25),
+        ("Retail", 0.025, 0.05, 4500, 0.75, 130, 0.50),
+        ("Transport", 0.020, 0.08, 1000, 0.70, 80, 0.45),
+        ("Utilities", 0.005, 0.15, 200, 0.60, 40, 0.30),  # thin: about one default a year
+    ],
+    columns=["sector", "p", "rho", "n", "loading", "exposure", "lgd"],
+)
+
+
+def example_panel() -> Panel:
+    """A simulated history of eight invented sectors over 25 years.
+
+    The true gammas lie between 0.16 and 0.77, and the factors have a lag-1 correlation of 0.3.
+    Utilities is thin, with 12 defaults in all.
+
+    Returns
+    -------
+    Panel
+        The same counts on every call. `sectorcorr example` prints them as CSV.
+
+    Examples
+    --------
+    >>> import sectorcorr
+    >>> panel = sectorcorr.example_panel()
+    >>> panel.defaults.shape
+    (25, 8)
+    >>> panel.reading[0]
+    'Simulated example: the sectors and their numbers are invented.'
+    """
+    # NumPy freezes this generator's stream, so the example is the same under every version.
+    rng = np.random.RandomState(1)
+    paths = rng.standard_normal((len(_YEARS), len(_SECTORS) + 1))
+    for t in range(1, len(paths)):
+        paths[t] = _PERSISTENCE * paths[t - 1] + np.sqrt(1 - _PERSISTENCE**2) * paths[t]
+    common, *own = paths.T
+    parts = []
+    for row, path in zip(_SECTORS.itertuples(), own, strict=True):
+        factor = row.loading * common + np.sqrt(1 - row.loading**2) * path
+        obligors = np.round(row.n * np.linspace(0.8, 1.2, len(_YEARS))).astype(int)
+        defaults = rng.binomial(obligors, Sector(row.p, row.rho, obligors).probability(factor))
+        counts = {"sector": row.sector, "obligors": obligors, "defaults": defaults}
+        parts.append(pd.DataFrame({"period": _YEARS} | counts))
+    panel = read_panel(pd.concat(parts, ignore_index=True))
+    return replace(panel, reading=(NOTICE, *panel.reading[1:]))
+
+
+def example_portfolio() -> pd.DataFrame:
+    """Invented exposures, 1,000 in all, in the sectors of the example panel."""
+    return _SECTORS[["sector", "exposure", "lgd"]].copy()

@@ -1,0 +1,1 @@
+"""Finds a sheet's header, and which of its columns hold what."""

@@ -1,0 +1,78 @@
+"""Takes a sheet, and returns the layout under its first whole header, or says what it lacks."""
+
+import re
+
+from sectorcorr.io.detect.diagnosis import not_a_history
+from sectorcorr.io.detect.layout import Clues, Layout
+from sectorcorr.io.detect.shapes import SHAPES, is_measure
+from sectorcorr.io.detect.table import (
+    Table,
+    candidates,
+    find_column,
+    period_columns,
+    tables,
+)
+from sectorcorr.io.formats.grid import Sheet
+from sectorcorr.io.options import Options
+from sectorcorr.io.parse import names as known
+from sectorcorr.io.parse.numbers import holds_number
+from sectorcorr.io.parse.periods import is_dated
+from sectorcorr.io.problems import Unclear, Understood
+
+
+def _layout(table: Table, need: str, options: Options) -> Layout:
+    period, sector = (
+        period_columns(table.names, options),
+        find_column("sector", table.names, options),
+    )
+    clues = Clues(table, period, sector, need, options)
+    if error := not_a_history(table, options):
+        raise error
+    for shape in SHAPES:
+        if layout := shape(clues):
+            return layout
+    raise _no_labels(clues)
+
+
+def _no_labels(clues: Clues) -> Unclear:
+    table, options = clues.table, clues.options
+    measures = sum(bool(candidates(role, table.names, options)) for role in known.MEASURES)
+    recognised = bool(clues.period) + (clues.sector is not None) + measures
+    if len(table.names) == 1:
+        delimiters = re.findall(r"[^\w\s]", table.names[0])
+        tries = [{"delimiter": max(delimiters, key=delimiters.count)}] if delimiters else []
+        return Unclear(
+            "the fields are not split",
+            *tries,
+            understood=Understood.A_DELIMITER * len(tries),
+            remedy="give --delimiter",
+        )
+    free = [i for i in clues.others() if table.names[i] and not is_measure(table.names[i])]
+    if not clues.period:
+        role, likely = "period", [i for i in free if table.is_dated(i)] or free
+    else:
+        repeats = [i for i in free if 1 < len(table.distinct(i)) <= len(table.body) / 2]
+        role, likely = "sector", [i for i in free if not table.is_numeric(i)] or repeats
+    given = f" named {options.column(role)!r}" if options.column(role) else ""
+    return Unclear(
+        f"no column for the {role}{given}",
+        *({f"{role}_column": table.names[i]} for i in likely),
+        understood=recognised,
+        remedy=f"Name it with --{role}-column",
+    )
+
+
+def find_layout(sheet: Sheet, need: str, options: Options) -> Layout:
+    """The first row, or pair of rows, that makes a whole header."""
+    closest, above = Unclear("there is no data", understood=Understood.NOTHING), 0
+    for table in tables(sheet):
+        numbers = [name for name in table.names if holds_number(name) and not is_dated(name)]
+        if len(table.titles) > above + 1 and closest.understood >= Understood.LABELS and numbers:
+            break  # the data has begun
+        try:
+            return _layout(table, need, options)
+        except Unclear as error:
+            if error.understood > closest.understood:
+                closest = error.within(table.header.place).adding(table.columns_found())
+                above = len(table.titles)
+    raise closest

@@ -1,0 +1,166 @@
+"""Lists the rows of a sheet that could be its header, and finds a column by its name."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from sectorcorr.errors import listing
+from sectorcorr.io.formats.grid import Row, Sheet
+from sectorcorr.io.options import Options
+from sectorcorr.io.parse import names as known
+from sectorcorr.io.parse.numbers import holds_number
+from sectorcorr.io.parse.periods import is_dated
+from sectorcorr.io.parse.units import unit_of
+from sectorcorr.io.problems import Unclear, Understood
+
+_SEARCHED_ROWS = 60
+_SAMPLE = 300  # rows, enough to tell what a column holds
+_ROLES = ("period", "sector", *known.MEASURES)
+
+
+class Table(NamedTuple):
+    sheet: Sheet
+    titles: list[Row]  # the rows above the header
+    header: Row
+    body: list[Row]
+
+    @property
+    def names(self) -> list[str]:
+        return self.header.cells
+
+    def sample(self, column: int) -> list[str]:
+        return [row.get(column) for row in self.body[:_SAMPLE]]
+
+    def distinct(self, column: int) -> list[str]:
+        """The column's values in the rows that hold a number."""
+        rows = (row for row in self.body if any(map(holds_number, reversed(row.cells))))
+        return list(filter(None, dict.fromkeys(row.get(column) for row in rows)))
+
+    def is_numeric(self, column: int) -> bool:
+        filled = list(filter(None, self.sample(column)))
+        return 3 * sum(map(holds_number, filled)) > len(filled)
+
+    def is_dated(self, column: int) -> bool:
+        filled = list(filter(None, self.sample(column)))
+        return 2 * sum(map(is_dated, filled)) > len(filled)
+
+    def columns_found(self) -> str:
+        shown = [repr(name[:40]) for name in self.names if name]
+        return f"The columns are {listing(shown, 'in all', 12)}"
+
+
+def same_name(name: str, given: str) -> bool:
+    return known.plain(name) == known.plain(given) and (bool(known.plain(given)) or name == given)
+
+
+def sureness(role: str, name: str, options: Options) -> int | None:
+    """How surely a name stands for a role, where the user has the last word."""
+    if (given := options.column(role)) is not None:
+        return (0 if name == given else 1) if same_name(name, given) else None
+    # A name that the user gave to one role plays no other.
+    if any(same_name(name, given) for given in filter(None, map(options.column, _ROLES))):
+        return None
+    return known.sureness(role, name)
+
+
+def candidates(role: str, names: Sequence[str], options: Options) -> list[int]:
+    """The columns with the surest name of the role. One to select by or sum over comes last."""
+    taken = [*map(str, options.where or ()), *options.summed]
+    ranks = {
+        i: (any(same_name(name, other) for other in taken), rank)
+        for i, name in enumerate(names)
+        if (rank := sureness(role, name, options)) is not None
+    }
+    return [i for i in ranks if ranks[i] == min(ranks.values())]
+
+
+def rivals(role: str, names: Sequence[str]) -> Unclear:
+    both = " and ".join(map(repr, names[:4]))
+    if len(set(names)) == 1 or role not in _ROLES:
+        return Unclear(
+            f"{both} could each hold the {role}",
+            understood=Understood.ALL_BUT_ONE,
+            remedy="remove or rename one",
+        )
+    return Unclear(
+        f"{both} could each hold the {role}",
+        *({f"{role}_column": name} for name in names[:4]),
+        understood=Understood.ALL_BUT_ONE,
+        option=f"{role}_column",
+        remedy=f"choose with --{role}-column",
+    )
+
+
+def find_column(role: str, names: Sequence[str], options: Options) -> int | None:
+    found = candidates(role, names, options)
+    if len(found) > 1:
+        raise rivals(role, [names[i] for i in found])
+    return found[0] if found else None
+
+
+def period_columns(names: Sequence[str], options: Options) -> list[int]:
+    """One column, a year and its quarter or month, or none."""
+    plain = [known.plain(name) for name in names]
+    year = [i for i, name in enumerate(plain) if re.fullmatch(known.YEAR, name)]
+    part = [i for i, name in enumerate(plain) if re.fullmatch(known.PART_OF_YEAR, name)]
+    if options.period_column is None and "period" not in plain and len(year) == len(part) == 1:
+        return year + part
+    column = find_column("period", names, options)
+    return [] if column is None else [column]
+
+
+def _joined(upper: Row, lower: Row) -> Row:
+    """A header of two rows, where a merged cell above spans the columns to its right."""
+    corner = lower.get(0) or upper.get(0)
+    # pandas writes the name of the columns' level above the first column.
+    level = any(known.sureness(role, corner) is not None for role in ("sector", "period"))
+    across = any(map(is_dated, [*upper.cells[1:], *lower.cells[1:]]))
+    wrong = level and (known.sureness("sector", corner) is None) == across
+    names, span = ["" if wrong else corner], upper.get(0)
+    for i in range(1, len(lower.cells)):
+        span = upper.get(i) or span
+        two = lower.get(i) and lower.get(i) != span
+        names.append(f"{span} {lower.get(i)}".strip() if two else upper.get(i) or lower.get(i))
+    return lower._replace(cells=names)
+
+
+def _with_row_names(table: Table) -> Table:
+    """R's write.table gives the column of row names no field in the header."""
+    rows, width = table.body[:_SAMPLE], len(table.names)
+    if not table.sheet.delimiter or {len(row.cells) for row in rows} != {width + 1}:
+        return table
+    unique, last = len(set(table.sample(0))) == len(rows), table.sample(width)
+    named = [i for i, name in enumerate(table.names) if known.sureness("period", name) is not None]
+    in_place = any(table.is_dated(i) and not table.is_dated(i + 1) for i in named)
+    a_note = table.is_numeric(width - 1) and not table.is_numeric(width)
+    if (
+        not unique
+        or not any(last)
+        or in_place
+        or (a_note and not table.is_dated(named[0] + 1 if named else 0))
+    ):
+        return table
+    return table._replace(header=table.header._replace(cells=["", *table.names]))
+
+
+def _with_units(table: Table) -> Table:
+    """A row of units under or over the header becomes part of the names."""
+    names = list(table.names)
+    for row in (*table.titles[-1:], *table.body[:1]):
+        if row.get(0) and len(set(filter(None, row.cells))) == 1:
+            continue  # a title
+        if any(holds_number(text) and text.lstrip("'") != "000" for text in row.cells):
+            continue
+        for i, text in enumerate(row.cells[: len(names)]):
+            if len(text) < 30 and unit_of(f"({text})").kind and not unit_of(names[i]).kind:
+                names[i] += f" ({text.strip('()[]')})"
+    return table._replace(header=table.header._replace(cells=names))
+
+
+def tables(sheet: Sheet) -> Iterator[Table]:
+    """Each of the first rows as a header: alone, and then joined to the row above."""
+    rows = sheet.rows
+    for i, row in enumerate(rows[:_SEARCHED_ROWS]):
+        yield _with_units(_with_row_names(Table(sheet, rows[:i], row, rows[i + 1 :])))
+        if i and not re.fullmatch(r"[\d.,% ]+", row.get(0)):
+            yield Table(sheet, rows[: i - 1], _joined(rows[i - 1], row), rows[i + 1 :])

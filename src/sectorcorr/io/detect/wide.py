@@ -1,0 +1,71 @@
+"""Splits a name such as "Retail defaults" into its sector (or period) and its measure."""
+
+import re
+
+from sectorcorr.io.detect.table import sureness
+from sectorcorr.io.options import Options
+from sectorcorr.io.parse import names as known
+from sectorcorr.io.parse.units import unit_of
+
+_LONGEST_NAME = 200
+
+
+def _is_measure(word: str, options: Options) -> bool:
+    return any(sureness(role, word, options) is not None for role in known.MEASURES)
+
+
+def _halves(name: str) -> list[tuple[str, str]]:
+    marks = re.finditer(r"[\s_.:|/-]+|(?<=[a-z])(?=[A-Z][a-z])", name)
+    halves = [(name[: mark.start()], name[mark.end() :]) for mark in marks]
+    halves = [(a, b) for a, b in halves if not re.search(r"\([^)]*$", a)]
+    if brackets := re.fullmatch(r"(.+?) ?[(\[](.+)[)\]]", name):
+        halves.append((brackets[1], brackets[2]))
+    return [
+        (key, word)
+        for key, word in [*halves, *(pair[::-1] for pair in halves)]
+        # "Grand total obligors" belongs to "Grand total", and a sector's own brackets stay its own.
+        if key and not re.match(r"(?i)total\W|[(\[]", word) and key[0] not in "(["
+    ]
+
+
+def split(name: str, options: Options) -> tuple[str, str] | None:
+    """The key, and the longest word for a measure that fits, with any unit."""
+    unit = ""
+    last = re.fullmatch(r"(.+?) ?([(\[][^(\[]+[)\]])", name)
+    # A single letter in brackets is a sector's code, as in "Defaults (K)".
+    is_code = last and re.fullmatch("[A-Z]", last[2][1:-1])
+    if last and not is_code and (last[2] == "(#)" or unit_of(last[2]).kind):
+        name, unit = last[1], f" {last[2]}"
+    bracketed = name.endswith((")", "]"))
+    if len(name) > _LONGEST_NAME or (not bracketed and _is_measure(name + unit, options)):
+        return None
+
+    def fits(word: str) -> bool:
+        named = _is_measure(word, options) and unit_of(unit).kind != "money"
+        return named or _is_measure(word + unit, options)
+
+    found = [(key, word) for key, word in _halves(name) if fits(word)]
+    for role, words in known.GLUED.items():
+        words = words if options.column(role) is None else re.escape(options.column(role) or "")
+        for pattern in (f"(?P<key>.+?)(?P<word>{words})", f"(?P<word>{words})(?P<key>.+)"):
+            glued = None if found else re.fullmatch(pattern, name, re.IGNORECASE)
+            if glued and fits(glued["word"]):
+                found.append((glued["key"], glued["word"]))
+    if not found:
+        return None
+    key, word = max(found, key=lambda pair: len(pair[1]))
+    return key, word + unit
+
+
+def groups(names: dict[int, str], options: Options) -> dict[str, dict[int, str]]:
+    """For each key, the word of each of its columns, those that name no known measure too."""
+    parts = {i: split(name, options) for i, name in names.items()}
+    spelling, found = dict[str, str](), dict[str, dict[int, str]]()
+    for i, part in parts.items():
+        if part:
+            found.setdefault(spelling.setdefault(part[0].casefold(), part[0]), {})[i] = part[1]
+    unknown = {i: names[i] for i, part in parts.items() if not part}
+    for key, words in found.items():
+        around = re.compile(rf"(?i)^{re.escape(key)}[\W_]+|[\W_]+{re.escape(key)}$")
+        words |= {i: around.sub("", name) for i, name in unknown.items() if around.search(name)}
+    return found

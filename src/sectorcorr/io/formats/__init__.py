@@ -1,0 +1,1 @@
+"""Turns the bytes of a file into sheets of cells, as their owner sees them."""

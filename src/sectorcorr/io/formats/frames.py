@@ -1,0 +1,128 @@
+"""DataFrames, and the formats that hold one: Parquet, Stata's dta, and R's rds and RData."""
+
+import io
+from collections.abc import Callable
+from typing import IO, Any, cast
+
+import numpy as np
+import pandas as pd
+
+from sectorcorr.errors import InputError
+from sectorcorr.io.formats.grid import MOST_CELLS, Row, Sheet, cell, check_cells
+from sectorcorr.io.formats.source import MOST_UNPACKED_BYTES, check_unpacked
+from sectorcorr.io.formats.workbook import chosen, within_limit
+
+
+def _cells(column: pd.Series | pd.Index) -> list[str]:
+    if str(column.dtype).lower() in ("float32", "float16", "float[pyarrow]"):
+        # Its shortest spelling is what was meant: 0.0627, not 0.06270000338554382.
+        short = column.to_numpy(getattr(column.dtype, "numpy_dtype", column.dtype), na_value=np.nan)
+        return [cell(float(text)) for text in short.astype(str)]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        names = [*_cells(column.dtype.categories), ""]
+        return [names[code] for code in pd.Categorical(column).codes]
+    return list(map(cell, column.tolist()))
+
+
+def from_frame(frame: pd.DataFrame, name: str = "a table") -> Sheet:
+    check_cells(frame.size)
+    header = [" ".join(map(cell, c)) if isinstance(c, tuple) else c for c in frame.columns]
+    # An index may hold the periods, unless it repeats a column or is a bare row count.
+    levels = [
+        i
+        for i, level in enumerate(frame.index.names)
+        if level not in header and not (level is None and isinstance(frame.index, pd.RangeIndex))
+    ]
+    if isinstance(frame.index, pd.RangeIndex) and not levels and frame.index.start > 1800:
+        levels = [] if frame.index.name in header else [0]  # years
+    columns = [frame.index.get_level_values(i) for i in levels]
+    columns += [frame.iloc[:, i] for i in range(frame.shape[1])]
+    body = zip(frame.index, zip(*map(_cells, columns), strict=True), strict=False)
+    names = [*(frame.index.names[i] for i in levels), *header]
+    rows = [Row("the column names", list(map(cell, names)))]
+    rows += [Row(f"row {i} (index {label})", list(row)) for i, (label, row) in enumerate(body, 1)]
+    return Sheet(name, [row for row in rows if any(row.cells)])
+
+
+def open_parquet(file: IO[bytes], most_bytes: int = MOST_UNPACKED_BYTES) -> tuple[Any, int]:
+    """The file and its number of values. Text stays a dictionary, so repeats take no memory."""
+    import pyarrow.parquet as pq
+
+    about = pq.read_metadata(file)
+    kinds = [about.schema.column(i) for i in range(about.num_columns)]
+    groups = [about.row_group(i) for i in range(about.num_row_groups)]
+    parts = [(group.column(i), kind) for group in groups for i, kind in enumerate(kinds)]
+    size = sum(max(p.total_uncompressed_size, p.num_values * kind.length) for p, kind in parts)
+    check_unpacked(size, most_bytes)
+    text = [kind.path for kind in kinds if kind.physical_type == "BYTE_ARRAY"]
+    values = max(sum(part.num_values for part, _ in parts), about.num_rows)
+    return pq.ParquetFile(file, metadata=about, read_dictionary=text), values
+
+
+def read_parquet(content: bytes, wanted: str | None) -> list[Sheet]:
+    file, values = open_parquet(io.BytesIO(content))
+    check_cells(values)
+    return [from_frame(file.read().to_pandas(), "Parquet")]
+
+
+def read_stata(content: bytes, wanted: str | None) -> list[Sheet]:
+    with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
+        frame = reader.read(MOST_CELLS // max(len(reader.variable_labels()), 1) + 1)
+    check_cells(frame.size)
+    for name, column in frame.select_dtypes("datetime").items():
+        if column.dropna().dt.is_year_start.all():  # pandas makes dates of Stata's years
+            frame[name] = column.dt.year
+    return [from_frame(frame, "a Stata file")]
+
+
+def read_r(content: bytes, wanted: str | None) -> list[Sheet]:
+    """rdata parses the file in Python: no R runs, and functions in the file stay inert."""
+    try:
+        import rdata
+    except ImportError:
+        raise InputError(
+            "an R data file needs an extra: pip install 'sectorcorr[r]'", kind="unreadable"
+        ) from None
+    expanded = 0
+
+    def bounded(expand: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        def checked(state: Any) -> Any:  # R stores 1:1e9 in a few bytes
+            nonlocal expanded
+            check_cells(expanded := expanded + abs(int(state.value[0])))
+            return expand(state)
+
+        return checked
+
+    compact = {
+        name: bounded(expand) if name.startswith(b"compact") else expand
+        for name, expand in rdata.parser.DEFAULT_ALTREP_MAP.items()
+    }
+    dates: dict[Any, Any] = {
+        "Date": lambda days, _: pd.to_datetime(np.ma.filled(days * 1.0, np.nan), unit="D"),
+        "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s").round("D"),
+    }
+    parsed = rdata.parser.parse_data(content, altrep_constructor_dict=compact)
+    convert = rdata.conversion.SimpleConverter(
+        {**rdata.conversion.DEFAULT_CLASS_MAP, **dates}, default_encoding="utf-8"
+    ).convert
+    found, rest = {}, parsed.object
+    while rest.info.type.name == "LIST":  # the objects of an RData file, of which some are no data
+        value, name, rest = rest.value[0], convert(cast(Any, rest.tag)), rest.value[1]
+        if value.info.type.name in ("VEC", "REAL", "INT"):
+            found[name] = convert(value)
+    if rest is parsed.object:
+        whole = convert(parsed)
+        found = whole if isinstance(whole, dict) else {"data": whole}
+    tables = {
+        str(name): value if isinstance(value, pd.DataFrame) else value.to_pandas()
+        for name, value in found.items()
+        if isinstance(value, pd.DataFrame) or len(getattr(value, "dims", ())) == 2
+    }
+    if not tables:
+        raise InputError(
+            "this R file holds no data frame, and no matrix with names", kind="unreadable"
+        )
+    return within_limit(
+        from_frame(tables[name].rename_axis(None), f"R's table {name!r}")._replace(title=name)
+        for name in chosen(dict.fromkeys(tables, True), wanted)
+    )

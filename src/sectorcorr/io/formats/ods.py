@@ -1,0 +1,104 @@
+"""Reads OpenDocument spreadsheets into sheets, through calamine."""
+
+import io
+import itertools
+import zipfile
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import IO, Any
+from xml.etree.ElementTree import iterparse
+
+from sectorcorr.io.formats import workbook
+from sectorcorr.io.formats.grid import Number, Sheet, Unsaved, check_cells
+from sectorcorr.io.formats.source import check_unpacked
+
+
+@dataclass
+class _Extras:
+    """What calamine does not tell of a sheet."""
+
+    shown: dict[tuple[int, int], str] = field(default_factory=dict)
+    merged: list[workbook.Range] = field(default_factory=list)
+    hidden: list[int] = field(default_factory=list)
+    height: int = 0
+    width: int = 0
+
+
+def _local(name: str) -> str:
+    return name.rpartition("}")[2]
+
+
+def _shown(about: dict[str, str], text: str) -> str | None:
+    """The cell as its owner sees it, where that differs from its bare value."""
+    kind = about.get("value-type")
+    if kind == "error" or ("formula" in about and text.startswith(("#", "Err:"))):
+        return text
+    if kind == "percentage":
+        return Number(f"{100 * float(about['value']):.13g}%")
+    if kind == "float" and text.isdigit() and text.startswith("0") and len(text) > 1:
+        return text
+    return (
+        Unsaved(about["formula"].removeprefix("of:")) if "formula" in about and not kind else None
+    )
+
+
+def _scan(content: IO[bytes]) -> dict[str, _Extras]:
+    """This also bounds the size first: a few bytes can repeat a cell a billion times."""
+    sheets: dict[str, _Extras] = defaultdict(_Extras)
+    sheet, row, column, rows, characters, before = _Extras(), 0, 0, 1, 0, 0
+    for event, element in iterparse(content, ("start", "end")):
+        tag, about = _local(element.tag), {_local(k): v for k, v in element.attrib.items()}
+        if (event, tag) == ("start", "table"):
+            before += sheet.height * sheet.width
+            sheet, row = sheets[about["name"]], 0
+        elif (event, tag) == ("start", "table-row"):
+            column, rows = 0, int(about.get("number-rows-repeated", 1))
+        elif (event, tag) == ("end", "table-row"):
+            if about.get("visibility", "visible") != "visible":
+                sheet.hidden += range(row, min(row + rows, sheet.height))
+            row += rows
+            element.clear()
+        elif event == "end" and tag in ("table-cell", "covered-table-cell"):
+            columns, text = (
+                int(about.get("number-columns-repeated", 1)),
+                "".join(element.itertext()),
+            )
+            if len(element) or {"value-type", "formula"} & set(about):
+                sheet.height, sheet.width = row + rows, max(sheet.width, column + columns)
+                check_cells(before + sheet.height * sheet.width)
+                spaces = sum(
+                    int(v) for e in element.iter() for k, v in e.items() if _local(k) == "c"
+                )
+                length = len(text) + spaces + len(about.get("string-value", ""))
+                check_unpacked(characters := characters + rows * columns * length)
+                if (shown := _shown(about, text.strip())) is not None:
+                    places = range(row, row + rows), range(column, column + columns)
+                    sheet.shown |= dict.fromkeys(itertools.product(*places), shown)
+                down, across = (
+                    int(about.get(f"number-{x}-spanned", 1)) for x in ("rows", "columns")
+                )
+                if down * across > 1:
+                    sheet.merged.append(workbook.Range(row, row + down, column, column + across))
+            column += columns
+            element.clear()
+    return sheets
+
+
+def _sheet(sheet: Any, extras: _Extras) -> Sheet:
+    cells: workbook.Cells = {}
+    for number, values in enumerate(sheet.to_python(skip_empty_area=False)):
+        if row := {place: value for place, value in enumerate(values) if value != ""}:
+            cells[number] = row
+    for (number, place), shown in extras.shown.items():
+        cells.setdefault(number, {})[place] = shown
+    return workbook.to_sheet(sheet.name, cells, extras.merged, extras.hidden)
+
+
+def read(content: bytes, archive: zipfile.ZipFile, wanted: str | None) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    extras = _scan(archive.open("content.xml"))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    visible = {s.name: s.visible == SheetVisibleEnum.Visible for s in book.sheets_metadata}
+    names = workbook.chosen(visible, wanted)
+    return [_sheet(book.get_sheet_by_name(name), extras[name]) for name in names]

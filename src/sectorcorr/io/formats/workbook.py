@@ -1,0 +1,96 @@
+"""Holds the rules that all workbooks share, and makes a sheet of their cells.
+
+They cover hidden sheets and rows, merged cells, and how a number's format shows it.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from sectorcorr.errors import InputError, listing
+from sectorcorr.io.formats.grid import Merged, Number, Sheet, Unscaled, cell, check_cells, to_rows
+from sectorcorr.notices import Notice
+
+Cells = dict[int, dict[int, Any]]  # by row and column, both from 0
+
+
+class Range(NamedTuple):
+    """From 0, without the bottom row and the right column."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+
+def chosen(visible: dict[str, bool], wanted: str | None) -> list[str]:
+    """A hidden sheet is read only when it is named."""
+    if wanted is not None and wanted not in visible:
+        raise InputError(
+            f"no sheet {wanted!r}; there are {listing(list(map(repr, visible)), 'sheets', 20)}"
+        )
+    names = [wanted] if wanted is not None else [name for name in visible if visible[name]]
+    if not names:
+        raise InputError(
+            "all sheets are hidden",
+            remedy=f"name one of {list(visible)} with --sheet",
+            kind="unreadable",
+        )
+    return names
+
+
+@lru_cache
+def _digits(number_format: str) -> str:
+    """The format of positive numbers, without its literal text, padding, fill and colour."""
+    return re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", number_format).split(";")[0].strip()
+
+
+def as_displayed(value: float, number_format: str) -> Any:
+    """Percentages and zero-padded codes keep the meaning that their format gives."""
+    digits = _digits(number_format)
+    if "%" in digits:
+        return Number(f"{100 * value:.13g}%")
+    if re.search(r'"\s*%\s*"|\\%', number_format):  # a sign that is only text scales nothing
+        return Number(f"{value:.15g}%")
+    if re.search(r"[0#],+(\.[0#]*)?$", digits):
+        return Unscaled(cell(value))
+    if re.fullmatch("00+", digits) and value % 1 == 0:
+        return f"{int(value):0{len(digits)}d}"
+    return value
+
+
+def to_sheet(
+    title: str,
+    cells: Cells,
+    merged: Iterable[Range],
+    hidden_rows: Iterable[int],
+    warnings: Sequence[str] = (),
+) -> Sheet:
+    """`cells` holds only those with content, so that far empty ones cost nothing."""
+    height = max(cells, default=-1) + 1
+    width, size = max(map(max, cells.values()), default=-1) + 1, 0
+    for top, bottom, left, right in merged:
+        if (value := cells.get(top, {}).get(left)) is not None:
+            rows, columns = range(top, min(bottom, height)), range(left, min(right, width))
+            check_cells(size := size + len(rows) * len(columns))
+            for row in filter(cells.__contains__, rows):
+                cells[row] |= dict.fromkeys(columns, Merged(cell(value)))
+            cells[top][left] = value
+    check_cells(sum(max(row) + 1 for row in cells.values()))
+    numbered = ((row + 1, map(cells[row].get, range(max(cells[row]) + 1))) for row in sorted(cells))
+    if hidden := [row + 1 for row in sorted(hidden_rows) if row in cells]:
+        cause = f"Hidden rows of sheet {title!r} were read like the others"
+        notice = Notice("hidden rows", f"{cause}: {listing(hidden, 'rows')}", place=hidden)
+        warnings = [*warnings, notice]
+    return Sheet(
+        f"sheet {title!r}", to_rows("row", numbered), title=title, warnings=tuple(warnings)
+    )
+
+
+def within_limit(sheets: Iterable[Sheet]) -> list[Sheet]:
+    kept, size = [], 0
+    for sheet in sheets:
+        check_cells(size := size + sum(len(row.cells) for row in sheet.rows))
+        kept.append(sheet)
+    return kept

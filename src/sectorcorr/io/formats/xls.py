@@ -1,0 +1,54 @@
+"""Reads Excel's old binary format into sheets, through xlrd."""
+
+import io
+from typing import Any
+
+from sectorcorr.io.formats import workbook
+from sectorcorr.io.formats.grid import Sheet, check_cells
+
+
+def _value(book: Any, cell: Any) -> Any:
+    import xlrd
+
+    if cell.ctype == xlrd.XL_CELL_NUMBER:
+        number_format = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+        return workbook.as_displayed(cell.value, number_format or "")
+    if cell.ctype == xlrd.XL_CELL_DATE:
+        return xlrd.xldate_as_datetime(cell.value, book.datemode)
+    if cell.ctype == xlrd.XL_CELL_ERROR:
+        return xlrd.error_text_from_code[cell.value]
+    return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+
+def _sheet(book: Any, sheet: Any) -> Sheet:
+    cells: workbook.Cells = {}
+    size = 0
+    for number in range(sheet.nrows):
+        filled = (place for place, value in enumerate(sheet.row_values(number)) if value != "")
+        if row := {place: _value(book, sheet.cell(number, place)) for place in filled}:
+            cells[number] = row
+            check_cells(size := size + len(row))
+    hidden = [number for number, row in sheet.rowinfo_map.items() if row.hidden]
+    merged = map(workbook.Range._make, sheet.merged_cells)
+    return workbook.to_sheet(sheet.name, cells, merged, hidden)
+
+
+def read(content: bytes, wanted: str | None) -> list[Sheet]:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=content,
+        formatting_info=True,
+        ragged_rows=True,
+        on_demand=True,
+        logfile=io.StringIO(),
+    )
+
+    def loaded(name: str) -> Sheet:
+        sheet = _sheet(book, book.sheet_by_name(name))
+        book.unload_sheet(name)
+        return sheet
+
+    states = zip(book.sheet_names(), book._sheet_visibility, strict=True)
+    names = workbook.chosen({name: not hidden for name, hidden in states}, wanted)
+    return workbook.within_limit(map(loaded, names))

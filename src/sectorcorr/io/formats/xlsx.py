@@ -1,0 +1,88 @@
+"""Reads Excel's xlsx into sheets, through openpyxl."""
+
+import io
+import re
+import zipfile
+from typing import Any
+
+from sectorcorr.io.formats import workbook
+from sectorcorr.io.formats.grid import Sheet, Unsaved, check_cells
+from sectorcorr.notices import Notice
+
+_ESCAPE = re.compile("_x(00[01][0-9A-Fa-f])_")  # of a control character, such as a line break
+
+
+def _parser(sheet: Any, source: Any) -> Any:
+    """openpyxl's public ways give a formula or its stored value, never both; its parser can."""
+    from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+
+    class Parser(WorkSheetParser):
+        def parse_cell(self, element: Any) -> dict[str, Any]:
+            found = super().parse_cell(element)
+            # A formula that gives the empty text has the type "str".
+            if len(element) and element[0].tag == FORMULA_TAG and element.get("t") != "str":
+                found["formula"] = f"={element[0].text or '...'}"
+            return found
+
+    book = sheet.parent
+    return Parser(source, sheet._shared_strings, True, book.epoch, book._date_formats)
+
+
+def _sheet(sheet: Any, to_recalculate: bool) -> Sheet:
+    from openpyxl.cell.read_only import ReadOnlyCell
+
+    cells: workbook.Cells = {}
+    formats, zeros, computed, size = {}, {}, False, 0
+    with sheet._get_source() as source:
+        parser = _parser(sheet, source)
+        for number, row in parser.parse():
+            for found in row:
+                value, style, place = found["value"], found["style_id"], found["column"] - 1
+                if formula := found.get("formula"):
+                    computed |= bool(value)
+                    if value is None:
+                        value = Unsaved(formula)
+                    elif value == 0 and to_recalculate:
+                        zeros[number - 1, place] = Unsaved(formula)
+                if type(value) in (int, float):
+                    if style not in formats:
+                        formats[style] = ReadOnlyCell(sheet, 1, 1, 0, "n", style).number_format
+                    value = workbook.as_displayed(value, formats[style])
+                elif type(value) is str:
+                    value = _ESCAPE.sub(" ", value[:2000])
+                if value is not None:
+                    cells.setdefault(number - 1, {})[place] = value
+                    size += 1
+            check_cells(size)
+
+    # Programs that cannot compute store 0 for every formula, and ask Excel to recalculate.
+    warnings = []
+    if zeros and computed:
+        warnings.append(
+            Notice(
+                "unsaved formulas",
+                "The workbook is marked for recalculation, and formulas from row "
+                f"{min(zeros)[0] + 1} on are stored as 0",
+                "Open and save it in a spreadsheet program to be sure of them",
+            )
+        )
+    else:
+        for (number, place), formula in zeros.items():
+            cells[number][place] = formula
+    ranges = parser.merged_cells.mergeCell if parser.merged_cells else []
+    merged = [workbook.Range(r.min_row - 1, r.max_row, r.min_col - 1, r.max_col) for r in ranges]
+    rows = parser.row_dimensions.items()
+    hidden = [int(number) - 1 for number, row in rows if row.get("hidden") in ("1", "true")]
+    return workbook.to_sheet(sheet.title, cells, merged, hidden, warnings)
+
+
+def read(content: bytes, archive: zipfile.ZipFile, wanted: str | None) -> list[Sheet]:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, keep_links=False)
+    # openpyxl reports this mark as set wherever the file is silent about it.
+    parts = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+    marked = any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
+    visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
+    names = workbook.chosen(visible, wanted)
+    return workbook.within_limit(_sheet(book[name], marked) for name in names)

@@ -1,0 +1,187 @@
+"""Runs the reader's stages on a table of counts, or on two, and returns the panel."""
+
+import hashlib
+import itertools
+import os
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from sectorcorr.errors import InputError, listing
+from sectorcorr.io import loans
+from sectorcorr.io.detect import roles
+from sectorcorr.io.detect.header import find_layout
+from sectorcorr.io.detect.layout import Layout
+from sectorcorr.io.detect.table import same_name
+from sectorcorr.io.formats import sheets as formats
+from sectorcorr.io.formats.frames import from_frame
+from sectorcorr.io.formats.grid import Sheet
+from sectorcorr.io.formats.source import Source, name_of, opened, read_all
+from sectorcorr.io.options import Options
+from sectorcorr.io.problems import Log, Unclear, Understood
+from sectorcorr.io.tidy import regroup
+from sectorcorr.io.tidy.counts import read_counts
+from sectorcorr.io.tidy.facts import describe
+from sectorcorr.io.tidy.records import to_records
+from sectorcorr.panel import Panel
+
+
+class Loaded(NamedTuple):
+    """An input that can be read again under other options, as a stream cannot."""
+
+    name: str
+    content: bytes | pd.DataFrame
+    sha256: str
+
+    def sheets(self, options: Options) -> list[Sheet]:
+        if isinstance(self.content, pd.DataFrame):
+            return [from_frame(self.content)]
+        return formats.read_sheets(self.content, options)
+
+
+def load(source: Source) -> Loaded:
+    name = os.path.basename(name_of(source))
+    if isinstance(source, pd.DataFrame):
+        cells = repr([row.cells for row in from_frame(source).rows]).encode()
+        return Loaded(name, source, hashlib.sha256(cells).hexdigest())
+    with opened(source) as (file, checksum):
+        return Loaded(name, read_all(file), checksum)
+
+
+def _layouts(
+    sheets: list[Sheet], need: str, options: Options
+) -> tuple[list[Layout], list[Unclear]]:
+    found, failures = [], []
+    for sheet in sheets:
+        try:
+            found.append(find_layout(sheet, need, options))
+        except Unclear as error:
+            failures.append(error.within(sheet.name, ", ") if sheet.title else error)
+    return found, failures
+
+
+def _only_layout(sheets: list[Sheet], need: str, options: Options) -> Layout:
+    found, failures = _layouts(sheets, need, options)
+    option = "obligors_sheet" if need == roles.OBLIGORS else "sheet"
+    if len(found) > 1:
+        holders = [layout.table.sheet for layout in found]
+        raise Unclear(
+            f"tables stand in {listing([sheet.name for sheet in holders], 'sheets')}",
+            *({option: sheet.title} for sheet in holders),
+            remedy=f"choose one with --{option.replace('_', '-')}",
+        )
+    if found:
+        return found[0]
+    halves = (
+        _layouts(sheets, roles.OBLIGORS, options)[0]
+        if need == roles.BOTH and len(sheets) > 1
+        else []
+    )
+    closest = max(
+        failures, key=lambda error: error.understood, default=Unclear("there is no other sheet")
+    )
+    if len(halves) > 1 and closest.understood <= Understood.ALL_BUT_ONE:
+        titles = [layout.table.sheet.title for layout in halves]
+        raise Unclear(
+            f"the sheets {listing(list(map(repr, titles)), 'in all')} hold one measure each",
+            *({"sheet": a, "obligors_sheet": b} for a, b in itertools.permutations(titles[:4], 2)),
+            *closest.tries,
+            remedy="Name that of the defaults with --sheet, and that of the obligors with "
+            "--obligors-sheet",
+        )
+    raise closest
+
+
+def _counts(name: str, layout: Layout, options: Options, log: Log) -> pd.DataFrame:
+    what = (
+        "the obligors from "
+        if options.obligors_apart and layout.values[0].role == "obligors"
+        else ""
+    )
+    log.notes.append(f"Read {what}{name} as {layout.table.sheet.name}.")
+    describe(layout, log)
+    return read_counts(layout, options, log)
+
+
+def _obligors(second: Loaded, options: Options, log: Log) -> pd.DataFrame:
+    """The table of obligors, whose columns may go by other names than those of the defaults."""
+    options = replace(options, sheet=options.obligors_sheet, defaults_column=None, rate_column=None)
+    sheets = second.sheets(options)
+    names = [name for sheet in sheets for row in sheet.rows[:60] for name in row.cells]
+    for role in ("period", "sector"):
+        if not any(same_name(name, options.column(role) or "?") for name in names):
+            options = replace(options, **{f"{role}_column": None})  # type: ignore[arg-type]
+    try:
+        return _counts(second.name, _only_layout(sheets, roles.OBLIGORS, options), options, log)
+    except InputError as error:
+        raise error.within(f"the obligors in {second.name}") from None
+
+
+def _natural(name: str) -> tuple[list[str], str]:
+    return [
+        part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name.casefold())
+    ], name
+
+
+def _panel(facts: pd.DataFrame, checksum: str, options: Options, log: Log) -> Panel:
+    records = to_records(facts, options, log)
+    periods = list(records.period.unique())
+    records = regroup.merged(regroup.summed(records, options, log), options, log)
+    records = regroup.without_gaps(records, log)
+    if not options.sectors and len(records):
+        records = regroup.without_totals(records, log)
+
+    # Sorted, so that the order of the rows cannot change the result.
+    present, counted = set(records.sector.unique()), set(records.period.unique())
+    order = dict.fromkeys(map(str, options.sectors or sorted(present, key=_natural)))
+    sectors, periods = [s for s in order if s in present], [t for t in periods if t in counted]
+    if len(sectors) < 2:
+        raise InputError(
+            f"a correlation needs two sectors with counts; found {sectors or 'none'}",
+            kind="bad data",
+        )
+    log.notes += [
+        f"Periods: {len(periods):,}, from {periods[0]} to {periods[-1]}.",
+        f"Sectors: {listing(sectors, 'in all', 8)}.",
+    ]
+    obligors, defaults = (
+        records.pivot(index="period", columns="sector", values=column).reindex(periods)[sectors]
+        for column in ("obligors", "defaults")
+    )
+    if gaps := obligors.isna().to_numpy().sum():
+        log.notes.append(f"Gaps: {gaps:,}; each pair uses the periods that it has in common.")
+    regroup.warn_of_subtotals(obligors, defaults, log)
+    notes, warnings = tuple(log.notes), tuple(dict.fromkeys(log.warnings))
+    return Panel(obligors, defaults, notes, warnings, checksum, options.assume_obligors is not None)
+
+
+def read_history(main: Loaded, second: Loaded | None, options: Options) -> Panel:
+    """`second` holds the obligors, where they stand in another file."""
+    log, sheets, checksum = Log(), main.sheets(options), main.sha256
+    if second is None and options.obligors_sheet is not None:
+        sheets = [sheet for sheet in sheets if sheet.title != options.obligors_sheet]
+    apart = options.obligors_apart or options.assume_obligors is not None
+    layout = _only_layout(sheets, roles.EVENTS if apart else roles.BOTH, options)
+    facts = _counts(main.name, layout, options, log)
+    if second is not None:
+        if second.sha256 == main.sha256 and options.sheet == options.obligors_sheet:
+            raise InputError("--obligors-from names the same table as that of the defaults")
+        checksum = hashlib.sha256(f"{main.sha256} {second.sha256}".encode()).hexdigest()
+    if options.obligors_apart:
+        facts = pd.concat([facts, _obligors(second or main, options, log)], ignore_index=True)
+    return _panel(facts, checksum, options, log)
+
+
+def read_loans(source: Source, options: Options) -> Panel:
+    log = Log()
+    if isinstance(source, pd.DataFrame):
+        sheet, options = loans.count_loans(source, options, log)
+        checksum = hashlib.sha256(repr([row.cells for row in sheet.rows]).encode()).hexdigest()
+    else:
+        with opened(source, loans.MOST_BYTES) as (file, checksum):
+            sheet, options = loans.count_loans(file, options, log)
+    log.notes.insert(0, f"Read {os.path.basename(name_of(source))} as {sheet.name}.")
+    layout = find_layout(sheet, roles.BOTH, options)
+    return _panel(read_counts(layout, options, log), checksum, options, log)

@@ -1,0 +1,88 @@
+"""Holds and checks what a user can tell the reader. Each keyword is also a flag."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from sectorcorr.errors import InputError
+
+MOST_OBLIGORS = 10**9
+CHOICES = {
+    "decimal": (".", ","),
+    "date_order": ("dmy", "mdy"),
+    "rate_unit": ("fraction", "percent", "bp"),
+}
+_RENAMED = {"start": "--from", "end": "--to"}
+
+
+def flag(option: str) -> str:
+    return _RENAMED.get(option, f"--{option.replace('_', '-')}")
+
+
+def as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | set) else [value]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword arguments of `read_panel`, which describes them. Each is also a flag."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    rate_unit: str | None = None
+    period_column: str | None = None
+    sector_column: str | None = None
+    obligors_column: str | None = None
+    defaults_column: str | None = None
+    rate_column: str | None = None
+    sectors: Sequence[str] | None = None
+    assume_obligors: int | Mapping[str, int] | None = None
+    obligors_from: Any = None
+    obligors_sheet: str | None = None
+    where: Mapping[str, Any] | None = None
+    sum_over: Sequence[str] | str | None = None
+    one_row_per_loan: bool = False
+    merge: Mapping[str, Sequence[str]] | None = None
+    start: Any = None
+    end: Any = None
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise InputError(f"{name} must be one of {choices}, not {getattr(self, name)!r}")
+        if self.delimiter not in (None, "tab", "\\t") and len(self.delimiter or "") != 1:
+            raise InputError(
+                f"delimiter must be one character or 'tab', not {self.delimiter!r}", kind="limit"
+            )
+        if isinstance(self.sectors, str):
+            raise InputError(f"sectors must be a list of names, not {self.sectors!r}")
+        for name in ("where", "merge"):
+            if not isinstance(getattr(self, name) or {}, Mapping):
+                raise InputError(f"{name} must be a dict, not {getattr(self, name)!r}")
+        assumed = self.assume_obligors
+        for n in assumed.values() if isinstance(assumed, Mapping) else [assumed]:
+            if assumed is not None and not (
+                isinstance(n, Real) and 2 <= float(n) <= MOST_OBLIGORS and float(n).is_integer()
+            ):
+                raise InputError(f"--assume-obligors takes a whole number from 2 up, not {n!r}")
+        if (assumed is not None) + self.obligors_apart + bool(self.one_row_per_loan) > 1:
+            raise InputError(
+                "--assume-obligors, --obligors-from or --obligors-sheet, and "
+                "--one-row-per-loan each say where the obligors come from",
+                remedy="give one of them",
+            )
+
+    @property
+    def obligors_apart(self) -> bool:
+        return self.obligors_from is not None or self.obligors_sheet is not None
+
+    @property
+    def summed(self) -> list[str]:
+        return [str(name) for name in as_list(self.sum_over or [])]
+
+    def column(self, role: str) -> str | None:
+        return getattr(self, f"{role}_column", None)

@@ -1,0 +1,119 @@
+"""Says which role a column's name stands for, and how surely.
+
+Names are matched without case, accents or punctuation.
+"""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from sectorcorr.io.parse.units import unit_of, without_unit
+
+_COUNT = r"(?:(?:total|number|num|no|nr|nb|n|count|anzahl)(?:of)?)?"
+_OBLIGORS = (
+    "obligors?|obligers|firms|companies|issuers|borrowers|accounts|loans|customers|clients|"
+    "counterparties|entities|debtors|schuldner|kreditnehmer"
+)
+_OTHER_OBLIGORS = "enterprises|businesses|establishments|mortgages|contracts|exposures|unternehmen"
+_DEFAULTS = "defaults?|defaulted|defaulters|events|failures|deaths|bankruptcies|ausfa?e?lle"
+_OTHER_DEFAULTS = (
+    "bads?|charged?offs?|writeoffs?|writtenoff|insolvencies|insolvenzen|closures|closed|exits|"
+    "failed|bankrupt|liquidations|foreclosures"
+)
+_ANY = f"{_OBLIGORS}|{_OTHER_OBLIGORS}|firm|enterprise|business|company"
+_RATE = "(?:observed)?default(?:rates?|frequency)|ausfallrate|ausfallquote"
+
+# For each role, its names from the surest down. A surer name wins; two as sure are rivals.
+NAMES = {
+    "period": [
+        "period",
+        "(?:reporting|report|fiscal|calendar|observation|asof|cohort|time|reference)?"
+        "(?:period|year|date|quarter|month)s?(?:end)?|time|t|yr|qtr|fy|asof|cohort|yearquarter|"
+        "yearmonth|jahr|datum|periode|quartal|monat|annee|stichtag",
+        "refdate|snapshot(?:date)?",
+    ],
+    "sector": [
+        "sector",
+        "(?:sector|industry|segment|rating|grade|portfolio|group|class|category|naics|nace|"
+        "sektor|branche|secteur)s?(?:name|code|class|grade|group|sector)?",
+        "nacer\\d",
+    ],
+    "obligors": [
+        "obligors",
+        rf"{_COUNT}(?:{_OBLIGORS})(?:count)?|number|population|atrisk|cohortsize|anzahl",
+        "n|no|nr|num|count|total|size|obl",
+        rf"{_COUNT}(?:active|average|avg)?(?:{_OBLIGORS}|{_OTHER_OBLIGORS})(?:count)?|active",
+    ],
+    "defaults": [
+        "defaults",
+        rf"{_COUNT}(?:{_DEFAULTS}|defs?)(?:count|{_OBLIGORS})?|d",
+        rf"{_COUNT}(?:{_ANY})?(?:{_DEFAULTS}|{_OTHER_DEFAULTS})(?:count|(?:of)?(?:{_ANY}))?",
+    ],
+    "rate": [
+        rf"{_RATE}|dr|odr|odf",
+        rf"(?:{_DEFAULTS}|{_OTHER_DEFAULTS}|death|exit|failure|bankruptcy|insolvency)(?:rates?)?",
+        "rate|pd",
+    ],
+    "measure": [
+        "(?:indicator|indic[a-z]{2}|measure|variable|metric|series|statistic|item)s?(?:name|label)?"
+    ],
+    "value": ["(?:obs)?value|wert|valeur"],
+    "unit": ["units?(?:ofmeasure)?|uom|einheit|scalarfactor"],
+    "multiplier": ["unitmult(?:iplier)?|powercode(?:code)?"],  # SDMX: a power of ten, or its name
+    "loan": [
+        "(?:loan|obligor|borrower|account|customer|client|firm|company|issuer|contract)"
+        "(?:id|no|number|key)?",
+        "id",
+    ],
+    "flag": [
+        f"(?:is|has)?(?:{_DEFAULTS}|def|d)(?:flag|ind|indicator|status|event|12m)?",
+        f"(?:is|has)?(?:{_OTHER_DEFAULTS})(?:flag|ind|indicator)?",
+    ],
+    # Those of a portfolio.
+    "exposure": ["exposures?(?:atdefault)?|ead", "amount|balance|outstanding|notional|volume"],
+    "lgd": ["lgd|lossgivendefault"],
+    "pd": ["pd|p|probabilityofdefault|defaultprobability"],
+    "rho": ["rho|assetcorrelation"],
+}
+MEASURES = ("obligors", "defaults", "rate")
+VAGUE_RATE = "rate|pd"  # could as well be an interest rate or a forecast
+PERHAPS_MONEY = "(?:total)?(?:loans|exposures|mortgages)"
+SURVIVORS = rf"{_COUNT}(?:goods?|(?:non?t?)(?:{_DEFAULTS})|surviv[a-z]*)(?:count|{_ANY})?"
+PLAINLY_A_COUNT = "n|num|count"
+GLUED = {"obligors": "obligors?|firms|issuers|borrowers", "defaults": "defaults?", "rate": _RATE}
+YEAR, PART_OF_YEAR = "year|yr|jahr", "quarter|qtr|q|quartal|month|monat"
+TOTAL = (
+    "((grand|sub|overall)?totals?|sum|all|overall|aggregate|gesamt|insgesamt|summe|average|mean)"
+    "(all)?(sectors|industries|ratings|rated|grades|segments|years|periods|portfolio|regions)?"
+)
+FLAGS = {"1|true|yes|y|t|ja|d|default|defaulted|bad": 1, "0|false|no|n|f|nein|performing|good": 0}
+
+
+@lru_cache(2**14)
+def plain(name: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if c.isalnum())
+
+
+def is_named(name: str, pattern: str) -> bool:
+    return bool(re.fullmatch(pattern, plain(without_unit(name))))
+
+
+@lru_cache(2**14)
+def is_total(name: str) -> bool:
+    return bool(re.fullmatch(TOTAL, plain(name)))
+
+
+@lru_cache(2**14)
+def sureness(role: str, name: str) -> int | None:
+    """0 for the surest name of the role, and None for no name of it."""
+    kind, bare = unit_of(name).kind, plain(without_unit(name))
+    if role in MEASURES and (kind == "money" or (kind == "rate" and role != "rate")):
+        return None
+    if role == "rate" and kind != "rate" and sureness("defaults", name) is not None:
+        return None
+    if role == "rate" and kind == "rate" and re.fullmatch("|".join(NAMES["defaults"]), bare):
+        return 1
+    # The surest name must stand alone: "defaults" wins over "defaults (old)".
+    spellings = [plain(name) if role in ("obligors", "defaults") else bare] + [bare] * 3
+    tiers = enumerate(zip(NAMES[role], spellings, strict=False))
+    return next((i for i, (pattern, text) in tiers if re.fullmatch(pattern, text)), None)

@@ -1,0 +1,252 @@
+"""Takes a layout, and returns one fact for each cell that holds a count or a rate.
+
+A fact is the cell's text with its period, its sector and its role. Notes and totals are left out.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from sectorcorr.errors import InputError, listing
+from sectorcorr.io.detect.layout import Layout, measure_of
+from sectorcorr.io.detect.table import Table, same_name
+from sectorcorr.io.formats.grid import Row, cell, is_broken
+from sectorcorr.io.options import Options, as_list
+from sectorcorr.io.parse.names import is_total, plain, sureness
+from sectorcorr.io.parse.numbers import holds_number, is_missing
+from sectorcorr.io.parse.periods import looks_like_period, without_marks
+from sectorcorr.io.parse.units import unit_of
+from sectorcorr.io.problems import Log
+from sectorcorr.io.tidy.faults import check_intact
+from sectorcorr.notices import Notice
+
+MOST_RECORDS = 500_000
+_NAME_MARKS = r"(?:\s*(?:[*†‡⁰¹²³⁴-⁹]+\)?|\((?:\d|[a-z])\)|\[(?:note ?\d+|\d+|[a-z])\]| \d\)))+$"
+
+
+class Fact(NamedTuple):
+    period: str
+    sector: str
+    level: str  # in the columns to sum over
+    role: str
+    measure: str
+    text: str
+    row: Row
+    column: int
+
+
+def period_text(row: Row, names: list[str], columns: list[int]) -> str:
+    if len(columns) == 1:
+        return row.get(columns[0])
+    year, part = map(row.get, columns)
+    if year and part.isdigit():
+        return year + ("Q" if names[columns[1]][0] in "qQ" else "M") + part
+    return part if year in part else f"{year} {part}".strip()
+
+
+def named_column(table: Table, name: str, option: str) -> int:
+    found = [i for i, other in enumerate(table.names) if same_name(other, name)]
+    if not found:
+        raise InputError(f"{option}: no column {name!r}. {table.columns_found()}", kind="bad data")
+    return found[0]
+
+
+def selected(table: Table, options: Options, log: Log) -> list[Row]:
+    """The rows that --where asks for."""
+    rows = table.body
+    for name, wanted in (options.where or {}).items():
+        column, values = named_column(table, str(name), "--where"), list(map(cell, as_list(wanted)))
+        found = list(dict.fromkeys(row.get(column) for row in rows))
+        for i, value in enumerate(values):
+            alike = [text for text in found if text.casefold() == value.casefold()]
+            if value not in found and len(alike) != 1:
+                choices = listing(list(map(repr, filter(None, found))), "values", 20)
+                raise InputError(f"--where: no row has {name} = {value!r}; there are {choices}")
+            values[i] = value if value in found else alike[0]
+        rows = [row for row in rows if row.get(column) in values or is_broken(row.get(column))]
+        log.notes.append(f"Only the rows where {table.names[column]} is {' or '.join(values)}.")
+    return rows
+
+
+def _check_width(row: Row, width: int, usual: int) -> None:
+    """An unquoted 1,234 in a comma-separated file shifts the fields after it."""
+    split = len(row.cells) > max(usual, width) and re.search(r"\d,\d{3}\b", ",".join(row.cells))
+    if split or any(map(holds_number, row.cells[width:])):
+        raise InputError(
+            f"{row.place} has {len(row.cells)} fields and the header has {width}",
+            remedy="Put quotation marks around a name or number that holds a comma, and give "
+            "every column a name",
+            kind="bad data",
+        )
+
+
+@lru_cache(2**14)
+def _is_total_period(text: str) -> bool:
+    return is_total(re.sub(r"[\d\W]+", "", text))
+
+
+def _data_rows(layout: Layout, rows: list[Row], log: Log) -> Iterator[tuple[Row, str, str]]:
+    """Rows with their period and sector, without notes, repeated headers and totals."""
+    table, numeric = layout.table, [values.column for values in layout.values]
+    usual = min((len(row.cells) for row in table.body[:5]), default=0)
+    notes, totals, heads = [], [], list(map(table.header.get, numeric))
+    for row in rows:
+        text = without_marks(period_text(row, table.names, layout.period)) if layout.period else ""
+        name = "" if layout.sector is None else row.get(layout.sector)
+        cells = list(map(row.get, numeric))
+        counted = any(map(holds_number, cells)) or (
+            not layout.period and name and all(cells) and all(map(is_missing, cells))
+        )
+        units = row is table.body[0] and not text and not name and unit_of(f"({max(cells)})").kind
+        if cells == heads or units or not (counted or looks_like_period(text)):
+            notes.append(row)
+        elif layout.period and (
+            _is_total_period(text)
+            or (not text and is_total(name or next(filter(None, row.cells))))
+            or (not text and re.search(r"(?i)\btotal$", name))
+        ):
+            totals.append(row.place)
+        elif layout.period and not text:
+            raise InputError(
+                f"{row.place} has counts but no period",
+                remedy="Fill it in, or delete a total",
+                kind="bad data",
+            )
+        else:
+            if table.sheet.delimiter == "," and len(row.cells) > len(table.names):
+                _check_width(row, len(table.names), usual)
+            yield row, text, name
+    if notes:
+        log.notes.append(
+            f"Skipped, as they hold no counts: {listing([r.place for r in notes], 'rows')}."
+        )
+    if totals:
+        log.warnings.append(
+            Notice("total", f"Left out as totals: {listing(totals, 'rows')}", place=totals)
+        )
+    _check_multipliers(layout)
+    _check_notes(layout, [*table.titles, *notes], log)
+
+
+def _check_multipliers(layout: Layout) -> None:
+    table = layout.table
+    for i, name in enumerate(table.names):
+        if sureness("multiplier", name) is None:
+            continue
+        if set(map(plain, table.distinct(i))) - {"", "0", "00", "units"}:
+            raise InputError(
+                f"the column {name!r} scales the values, and is not applied",
+                remedy="Multiply them by it, and delete that column",
+                kind="bad data",
+            )
+
+
+def _check_notes(layout: Layout, rows: list[Row], log: Log) -> None:
+    """A title or a note may state a unit without saying which column it is for."""
+    measures = list(layout.roles or [values.measure or "" for values in layout.values])
+    if any(unit_of(measure).kind == "count" for measure in measures):
+        return
+    texts = [(row.place, text) for row in rows[:200] for text in row.cells]
+    for i, name in enumerate(layout.table.names):
+        if sureness("unit", name) is not None and not layout.roles:
+            texts += [(f"the column {name!r}", f"({unit})") for unit in layout.table.distinct(i)]
+    for place, text in texts:
+        stated = re.search(
+            r"(?i)\b(in|x) ?(hundreds|thousands|millions|1[,.]?000s?\b)|\('?(thousands|000s?)\)",
+            text,
+        )
+        money = re.search("(?i)exposure|turnover|revenue|sales|assets", text)
+        if stated and not money and unit_of(text).kind != "money":
+            raise InputError(
+                f"{place} speaks of a unit, {text[:80]!r}, and no column's name does",
+                remedy="Put it in the name of each column that it is for, as in 'Firms "
+                "(thousands)', or delete it",
+                kind="bad data",
+            )
+
+
+def _without_footnotes(facts: list[Fact]) -> list[Fact]:
+    """Unless the marks are all that tells two sectors apart."""
+    bare = {name: re.sub(_NAME_MARKS, "", name) for name in {fact.sector for fact in facts}}
+    if len(set(bare.values()) - {""}) < len(bare) or set(bare.values()) == set(bare):
+        return facts
+    return [fact._replace(sector=bare[fact.sector]) for fact in facts]
+
+
+def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
+    table, rows = layout.table, selected(layout.table, options, log)
+    rows_a_record = len(layout.roles) if layout.roles else 1
+    records = len(rows) // rows_a_record * len({(v.sector, v.period) for v in layout.values})
+    if records > MOST_RECORDS:
+        raise InputError(f"more than {MOST_RECORDS:,} records, which is the limit", kind="limit")
+    summed = [named_column(table, name, "--sum-over") for name in options.summed]
+    labels = [*layout.period, *([] if layout.sector is None else [layout.sector]), *layout.measure]
+    if both := set(summed) & set(labels):
+        raise InputError(f"--sum-over: {table.names[min(both)]!r} is no further dimension")
+    labels += summed + [named_column(table, str(name), "--where") for name in options.where or ()]
+    if layout.roles:  # what the other measures hold does not matter
+        kept, by = layout.roles, layout.measure
+        rows = [row for row in rows if measure_of(row, by) in kept or is_broken(row.get(by[0]))]
+    check_intact(table, rows, labels, [v.column for v in layout.values if v.role != "check"])
+
+    facts, roles = [], layout.roles or {}
+    for row, period, name in _data_rows(layout, rows, log):
+        if layout.sector is not None and not name:
+            raise InputError(
+                f"{row.place} has no sector",
+                remedy="Fill it in, or delete a total. (pandas reads a sector called NA as missing: "
+                "give read_panel the file itself.)",
+                kind="bad data",
+            )
+        level = " / ".join(map(row.get, summed))
+        measure = measure_of(row, layout.measure) if layout.measure else ""
+        facts += [
+            Fact(
+                without_marks(v.period) if v.period else period,
+                str(v.sector or name),
+                level,
+                v.role or roles[measure],
+                v.measure or measure,
+                row.get(v.column),
+                row,
+                v.column,
+            )
+            for v in layout.values
+        ]
+    if not facts:
+        raise InputError(
+            f"no rows of counts under the header at {table.header.place}", kind="bad data"
+        )
+    return facts if layout.shape in ("long", "wide") else _without_footnotes(facts)
+
+
+def describe(layout: Layout, log: Log) -> None:
+    table = layout.table
+    names, roles = table.names, {}
+    if layout.period:
+        roles["period"] = " and ".join(repr(names[i]) for i in layout.period)
+    if layout.sector is not None:
+        roles["sector"] = repr(names[layout.sector])
+    for values in layout.values:
+        more = " and the like" if values.sector or values.period else ""
+        roles.setdefault(values.role or "values", repr(names[values.column]) + more)
+    roles |= {role: f"the rows {name!r}" for name, role in (layout.roles or {}).items()}
+    log.notes += [
+        f"Layout: {layout.shape}; header: {table.header.place}.",
+        f"Columns: {', '.join(f'{r} = {name}' for r, name in roles.items() if r != 'check')}.",
+    ]
+    used = {*layout.period, layout.sector, *layout.measure}
+    used |= {values.column for values in layout.values if values.role != "check"}
+    ignored = {i: repr(name) for i, name in enumerate(names) if name and i not in used}
+    if ignored:
+        numeric = listing(
+            [name for i, name in ignored.items() if table.is_numeric(i)], "columns", 12
+        )
+        unused = f" Numeric, yet unused: {numeric}." if numeric else ""
+        log.notes.append(f"Ignored: {listing(list(ignored.values()), 'columns')}.{unused}")
+    if totals := [name for name in ignored.values() if "total" in name.lower()]:
+        log.warnings.append(
+            Notice("total", f"Left out as totals: {listing(totals, 'columns')}", place=totals)
+        )
+    log.warnings += table.sheet.warnings

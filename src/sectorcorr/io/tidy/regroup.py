@@ -1,0 +1,165 @@
+"""Takes records, and returns them with levels summed, sectors merged and totals left out."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from sectorcorr.errors import InputError, listing
+from sectorcorr.io.options import Options, as_list
+from sectorcorr.io.parse.names import is_total
+from sectorcorr.io.problems import Log
+from sectorcorr.notices import Notice
+
+_COUNTS = ["obligors", "defaults"]
+_ROUNDING = 0.002  # published totals miss the sum of their parts by about this share
+_MOST_COMPARED = 100  # periods, which is ample to tell a sum from a coincidence
+
+
+def _the_total(records: pd.DataFrame, part: str, within: list[str]) -> str | None:
+    """A total under any name is exactly half of each sum over all parts."""
+    counts = records[_COUNTS]
+    half = (2 * counts == counts.groupby([records[key] for key in within]).transform("sum")).all(
+        axis=1
+    )
+    sums = half.groupby(records[part]).all() & (counts.defaults.groupby(records[part]).sum() > 0)
+    return sums.idxmax() if len(sums) > 2 and sums.sum() == 1 else None
+
+
+def _added(records: pd.DataFrame, parts: pd.Series | None = None) -> pd.DataFrame:
+    """Sums by period and sector. One with a count missing, or fewer rows than `parts`, is a gap."""
+    records = records.assign(defaults=records.defaults.mask(records.obligors == 0, 0))
+    groups = records.groupby(["period", "sector"], sort=False)
+    sums, wanted = groups[_COUNTS].sum(), groups.size()
+    if parts is not None:
+        wanted[:] = parts[sums.index.get_level_values("sector")].to_numpy()
+    sums["defaults"] = sums.defaults.where(groups[_COUNTS].count().min(axis=1) == wanted)
+    return sums.assign(place=groups.place.first()).reset_index()
+
+
+def summed(records: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
+    if not options.summed:
+        return records
+    totals = [level for level in records.level.unique() if any(map(is_total, level.split(" / ")))]
+    totals += filter(
+        None, [_the_total(records[~records.level.isin(totals)], "level", ["period", "sector"])]
+    )
+    if totals and len(totals) < records.level.nunique():
+        log.warnings.append(
+            Notice(
+                "total",
+                f"Left out of the sum as a total: {listing(totals, 'levels')}",
+                place=totals,
+            )
+        )
+        records = records[~records.level.isin(totals)]
+    levels = listing(list(records.level.unique()), "levels")
+    log.notes.append(f"Summed over {' and '.join(options.summed)}: {levels}.")
+    return _added(records)
+
+
+def merged(records: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
+    if not options.merge:
+        return records
+    names, new_name = list(records.sector.unique()), {}
+    for new, parts in options.merge.items():
+        members = list(map(str, as_list(parts)))
+        for member in members:
+            if member not in names:
+                raise InputError(
+                    f"--merge: no sector {member!r} among {listing(names, 'sectors', 20)}"
+                )
+            if member in new_name:
+                raise InputError(f"--merge: {member!r} is listed twice")
+            new_name[member] = str(new)
+        log.notes.append(f"Merged into {new}: {', '.join(members)}.")
+    if taken := (set(names) - set(new_name)) & set(new_name.values()):
+        raise InputError(
+            f"--merge: {min(taken)!r} is a sector already", remedy="list it too, or rename the sum"
+        )
+    renamed = pd.Series({name: new_name.get(name, name) for name in names})
+    return _added(records.assign(sector=records.sector.map(renamed)), renamed.value_counts())
+
+
+def without_gaps(records: pd.DataFrame, log: Log) -> pd.DataFrame:
+    half = (records.obligors > 0) & records.defaults.isna()
+    half |= records.obligors.isna() & records.defaults.notna()
+    if half.any():
+        where = [f"{row.sector} in {row.period}" for row in records[half].itertuples()]
+        log.warnings.append(
+            Notice(
+                "gap",
+                f"A count is missing for {listing(where, 'cells')}, first at "
+                f"{records.place[half].iloc[0]}, so these were left out",
+                "An empty cell or a dash is never read as 0: write 0 if that is meant",
+                place=where,
+            )
+        )
+    usable = records[(records.obligors > 0) & records.defaults.notna()]
+    if empty := sorted(set(records.sector) - set(usable.sector)):
+        log.warnings.append(
+            Notice(
+                "empty sector",
+                f"Left out, with no counts at all: {listing(empty, 'sectors')}",
+                place=empty,
+            )
+        )
+    return usable
+
+
+def without_totals(records: pd.DataFrame, log: Log) -> pd.DataFrame:
+    if total := _the_total(records, "sector", ["period"]):
+        log.warnings.append(
+            Notice(
+                "total",
+                f"Left out as a total: {total}, the sum of the other sectors in every period",
+                "To keep it, list it in --sectors",
+            )
+        )
+        records = records[records.sector != total]
+    names = list(records.sector.unique())
+    if named := [name for name in names if re.search(r"(?i)(\b|_)(sub)?total(\b|_)|^all\b", name)]:
+        log.warnings.append(
+            Notice(
+                "named like a total",
+                f"Read as a sector, though named like a total: {listing(named, 'sectors')}",
+                "If it is one, list the others in --sectors",
+                place=named,
+            )
+        )
+    return records
+
+
+def warn_of_subtotals(obligors: pd.DataFrame, defaults: pd.DataFrame, log: Log) -> None:
+    """A sector that is the sum of some others would be correlated with them by arithmetic alone."""
+    counts = np.vstack([frame.to_numpy()[-_MOST_COMPARED:] for frame in (obligors, defaults)])
+    parents, leaves = [], list[int]()
+    for k in np.argsort(np.nanmax(obligors, axis=0), kind="stable"):
+        parts = np.array([j for j in leaves if not (counts[:, j] > counts[:, k]).any()], int)
+        rows = counts[np.isfinite(counts[:, [k, *parts]]).all(axis=1)]
+        fit_in = (
+            len(parts) > 1
+            and (np.sort(rows[:, parts])[:, :2].sum(axis=1) <= 1.01 * rows[:, k]).all()
+        )
+        if fit_in and len(rows) >= 4 and rows[len(rows) // 2 :, k].any():
+            from scipy.optimize import nnls  # importing it is slow
+
+            scaled = rows / np.sqrt(1 + rows[:, [k]])
+            parts = parts[nnls(scaled[:, parts], scaled[:, k], maxiter=100 * len(parts))[0] > 0.5]
+            off = np.abs(rows[:, parts].sum(axis=1) - rows[:, k])
+            if len(parts) > 1 and (off <= _ROUNDING * rows[:, k]).all():
+                parents.append(
+                    f"{obligors.columns[k]} = {' + '.join(obligors.columns[np.sort(parts)])}"
+                )
+                continue
+        leaves.append(k)
+    if parents:
+        log.warnings.append(
+            Notice(
+                "sum of sectors",
+                "A sector is the sum of others, so the same obligors count twice: "
+                f"{listing(parents, 'sectors', 12)}",
+                "List either the sums or their parts in --sectors",
+                place=parents,
+            )
+        )

@@ -1,0 +1,1 @@
+"""Fits a panel pair by pair, with intervals, the matrix's repair, and `plan`."""

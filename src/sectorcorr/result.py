@@ -1,0 +1,171 @@
+"""Defines `Fit`, the result of `estimate` by any method."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sectorcorr.panel import Panel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit:
+    """Estimates for a panel, as `estimate` returns them. It prints as a table.
+
+    Matrices are DataFrames, sector by sector, with NaN where undefined.
+
+    Attributes
+    ----------
+    panel, method, confidence_level, seed
+        What `estimate` was given.
+    interval : str
+        "profile", "parametric", "block", "posterior" or "none".
+    draws : int
+        Of the bootstrap, or of the posterior.
+    p, rho : Series
+        Each sector's default probability and own asset correlation.
+    gamma, gamma_low, gamma_high : DataFrame
+        The correlations of the sector factors, and the ends of their intervals.
+    gamma_psd : DataFrame
+        The nearest matrix that has a Cholesky factor: the one for a portfolio model. A sector
+        that it leaves out has NaN throughout. For joint, it equals `gamma`.
+    repair_distance : float
+        From `gamma` to `gamma_psd`, in the Frobenius norm.
+    periods : DataFrame
+        How many periods each pair has in common.
+    p_value_zero, p_value_one : DataFrame or None
+        Tests of gamma = 0 and of gamma = 1, for ml and bayes.
+    converged : DataFrame or None
+        For ml, bayes and joint.
+    flags : DataFrame
+        Truth values, sector by kind of trouble.
+    warnings : list of str
+    outliers : DataFrame
+        One row for each suspect count: sector, period, obligors, observed, expected, whether it
+        was `discounted`, and if so the `chance` that it is an outlier.
+    p_low, p_high, rho_low, rho_high, persistence : Series or None
+        For joint, as is all below. Persistence is the lag-1 correlation of a sector's factor.
+    borrowed : DataFrame or None
+        True where a pair rests mostly on the prior and the other sectors.
+    r_hat, effective_draws : DataFrame or None
+        Split R-hat and the effective sample size of each gamma.
+    posterior : dict or None
+        The draws: "gamma" has the shape (draws, K, K); "p", "rho" and "persistence" (draws, K).
+    options : dict
+        The `outliers`, `detrend` and `prior` that were used.
+
+    Examples
+    --------
+    >>> import sectorcorr
+    >>> fit = sectorcorr.estimate(sectorcorr.example_panel(), "imm", interval=None)
+    >>> fit.gamma.shape
+    (8, 8)
+    >>> fit.outliers.empty
+    True
+    """
+
+    panel: Panel
+    method: str
+    interval: str
+    confidence_level: float
+    draws: int
+    seed: int
+    p: pd.Series
+    rho: pd.Series
+    gamma: pd.DataFrame
+    gamma_psd: pd.DataFrame
+    gamma_low: pd.DataFrame
+    gamma_high: pd.DataFrame
+    periods: pd.DataFrame
+    p_value_zero: pd.DataFrame | None
+    p_value_one: pd.DataFrame | None
+    converged: pd.DataFrame | None
+    repair_distance: float
+    flags: pd.DataFrame
+    warnings: list[str]
+    outliers: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["sector", "period", "discounted"])
+    )
+    p_low: pd.Series | None = None
+    p_high: pd.Series | None = None
+    rho_low: pd.Series | None = None
+    rho_high: pd.Series | None = None
+    persistence: pd.Series | None = None
+    borrowed: pd.DataFrame | None = None
+    r_hat: pd.DataFrame | None = None
+    effective_draws: pd.DataFrame | None = None
+    posterior: dict[str, np.ndarray] | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    # Where the pairs were fitted by likelihood: their PairEstimates, and sqrt(rho rho~) in each.
+    _pairs: pd.DataFrame | None = None
+    _loadings: pd.DataFrame | None = None
+
+    @property
+    def asset_correlation(self) -> pd.DataFrame:
+        """gamma sqrt(rho rho~); its diagonal is rho. ml and bayes use the pair's own two rhos."""
+        if self._loadings is not None:
+            return self.gamma * self._loadings
+        return self.gamma * np.sqrt(np.outer(self.rho, self.rho))
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each pair of sectors.
+
+        Returns
+        -------
+        DataFrame
+            sector_1, sector_2, and a column for each matrix that the method fills.
+
+        Examples
+        --------
+        >>> import sectorcorr
+        >>> fit = sectorcorr.estimate(sectorcorr.example_panel(), "imm", interval=None)
+        >>> fit.to_frame().loc[0, ["sector_1", "sector_2", "periods"]].tolist()
+        ['Agriculture', 'Construction', np.int64(25)]
+        """
+        i, j = np.triu_indices(len(self.gamma), 1)
+        names = ["gamma", "gamma_low", "gamma_high", "gamma_psd", "asset_correlation", "periods"]
+        names += [
+            "p_value_zero",
+            "p_value_one",
+            "converged",
+            "borrowed",
+            "r_hat",
+            "effective_draws",
+        ]
+        columns = {"sector_1": self.gamma.index[i], "sector_2": self.gamma.index[j]}
+        matrices = {name: getattr(self, name) for name in names}
+        filled = {name: m.to_numpy()[i, j] for name, m in matrices.items() if m is not None}
+        return pd.DataFrame(columns | filled)
+
+    def plot(self) -> "Figure":
+        """The matrix as a heat map, beside the intervals.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows itself in a notebook, and `savefig` writes it to a file.
+
+        Examples
+        --------
+        >>> import sectorcorr
+        >>> figure = sectorcorr.estimate(sectorcorr.example_panel()).plot()
+        >>> figure.get_suptitle()
+        'Factor correlations (bayes)'
+        """
+        from sectorcorr.report.fit_figures import overview  # importing matplotlib is slow
+
+        return overview(self)
+
+    def __repr__(self) -> str:
+        from sectorcorr.report.text import as_table
+
+        return as_table(self)
+
+    def _repr_html_(self) -> str:
+        from sectorcorr.report.page import fragment
+
+        return fragment(self)

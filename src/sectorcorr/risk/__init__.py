@@ -1,0 +1,1 @@
+"""Computes a portfolio's loss from a fit."""

@@ -1,0 +1,89 @@
+"""Random histories, written as people keep them, come back equal or are refused."""
+
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from writers import FORMATS, SHAPES, assert_reads_as, csv, history, read
+
+from sectorcorr import InputError
+
+NAMES = ["Boats", "Mills", "Real estate", "Café", "AA", "B", "Retail", "Oil and gas", "Toys"]
+PERIODS = [
+    range(1998, 2004),
+    [f"{year}Q{quarter}" for year in (2019, 2020) for quarter in (1, 2, 3, 4)],
+    [f"2021-{month:02d}" for month in range(7, 13)],
+]
+sectors = st.lists(st.sampled_from(NAMES), min_size=2, max_size=4, unique=True)
+
+
+@pytest.mark.filterwarnings("ignore::pandas.errors.InvalidColumnName")
+@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize("shape", SHAPES)
+@settings(max_examples=3)
+@given(seed=st.integers(0, 10**6), names=sectors, periods=st.sampled_from(PERIODS))
+def test_every_shape_in_every_format(shape, form, seed, names, periods):
+    if form == "dta":  # Stata's names hold no space, dash or bracket
+        names, periods = ["Boats", "Mills"], PERIODS[0]
+    frame = history(seed, names, periods, most=24 if shape == "loans" else 3000)
+    table, options = SHAPES[shape](frame)
+    if "obligors_from" in options:
+        options["obligors_from"] = io.BytesIO(FORMATS[form](options["obligors_from"]))
+    assert_reads_as(read(FORMATS[form](table), **options), frame)
+
+
+OBLIGORS = {
+    "N": 1, "Firms": 1, "Loans": 1, "Number of obligors": 1, "Stock": 1, "Firms (thousands)": 1e3,
+    "Accounts ('000)": 1e3, "firms_thousands": 1e3, "Loans in millions": 1e6, "N (x1000)": 1e3,
+    "Borrowers (k)": 1e3, "Firms [100s]": 100, "Firms (dozens)": 12, "Firms, in 1,000": 1e3,
+    "Firms (10^3)": 1e3, "Obligors (tens of thousands)": 1e4, "Anzahl (Tsd.)": 1e3,
+}  # fmt: skip
+DEFAULTS = {"Defaults": 1, "Bad": 1, "charged_off": 1, "Flops": 1, "Defaults (hundreds)": 100}
+RATES = {
+    "Default rate (%)": 100, "DR (bp)": 1e4, "Defaults per 1,000 firms": 1e3, "ODR (‰)": 1e3,
+    "default_rate_per_10000": 1e4, "Default rate (per 100k)": 1e5, "Default rate": 1,
+    "Default rate (basis points)": 1e4, "Default rate (ppm)": 1e6,
+}  # fmt: skip
+MONEY = ["Loans (EUR m)", "Loans ($)", "Defaults (USD bn)", "Balance", "Defaulted amount"]
+
+
+@settings(max_examples=400)
+@given(
+    seed=st.integers(0, 10**6),
+    obligors=st.sampled_from(list(OBLIGORS)),
+    events=st.sampled_from([*DEFAULTS, *RATES]),
+    decoys=st.lists(st.sampled_from([*MONEY, "PD", "rate", "PD (%)", "No", "Staff"]), unique=True),
+    wide=st.booleans(),
+)
+def test_decoys_and_units_give_the_right_panel_or_a_refusal(seed, obligors, events, decoys, wide):
+    frame, rng = history(seed), np.random.default_rng(seed)
+    frame[["obligors", "defaults"]] *= 1200
+    columns = {obligors: frame.obligors / OBLIGORS[obligors]}
+    if events in DEFAULTS:
+        columns[events] = frame.defaults / DEFAULTS[events]
+    else:
+        columns[events] = frame.defaults / frame.obligors * RATES[events]
+    for name in decoys:
+        forecast = name.startswith(("PD", "rate"))
+        columns[name] = (
+            rng.uniform(1, 9, len(frame)).round(2)
+            if forecast
+            else rng.integers(10**6, 10**7, len(frame))
+        )
+    if "No" in decoys:
+        columns["No"] = frame.index + 1
+    order = list(rng.permutation(list(columns)))
+    table = frame[["period", "sector"]].assign(**{name: columns[name] for name in order})
+    if wide:
+        table = table.drop(columns="No", errors="ignore").pivot(index="period", columns="sector")
+        table.columns = [f"{sector} {name}" for name, sector in table.columns]
+        table = table.reset_index()
+    try:
+        panel = read(csv(table))
+    except InputError:
+        plain = obligors in ("Firms", "Firms (thousands)") and events in ("Defaults", "DR (bp)")
+        assert not plain
+    else:
+        assert_reads_as(panel, frame)
