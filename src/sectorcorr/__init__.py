@@ -7,6 +7,8 @@ from sectorcorr.errors import EstimationWarning, InputError
 from sectorcorr.estimation import estimate
 from sectorcorr.example import example_panel
 from sectorcorr.io.read import read_panel
+from sectorcorr.joint.backtesting import Backtest, backtest
+from sectorcorr.joint.forecasting import Forecast, forecast
 from sectorcorr.pairwise.planning import plan
 from sectorcorr.panel import Panel
 from sectorcorr.result import Fit
@@ -20,13 +22,17 @@ __version__ = _version("sectorcorr")
 
 # The public interface. Submodules serve the project's notebooks and may change.
 __all__ = [
+    "Backtest",
     "EstimationWarning",
     "Fit",
+    "Forecast",
     "InputError",
     "Loss",
     "Panel",
+    "backtest",
     "estimate",
     "example_panel",
+    "forecast",
     "loss",
     "plan",
     "read_panel",

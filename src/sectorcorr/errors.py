@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, Self
 
 
@@ -91,6 +91,11 @@ def listing(items: Sequence[object], plural: str, most: int = 6) -> str:
 def check_count(name: str, value: Any, least: int, most: int = 100_000) -> None:
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
+
+
+def check_level(name: str, value: Any, most: float = 0.9999) -> None:
+    if not isinstance(value, Real) or not 0.5 <= float(value) <= most:
+        raise InputError(f"{name} must lie between 0.5 and {most}, not {value!r}")
 
 
 def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:

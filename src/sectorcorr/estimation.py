@@ -1,17 +1,18 @@
 """`estimate`: check the arguments, and fit the pairs one by one or all sectors at once."""
 
-import warnings
-from numbers import Real
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from sectorcorr.errors import EstimationWarning, InputError, check_choice, check_count
+from sectorcorr.errors import InputError, check_choice, check_count, check_level
 from sectorcorr.estimators import DEFAULT, METHODS
 from sectorcorr.estimators.indirect import SIMULATIONS
 from sectorcorr.io.read import as_panel
-from sectorcorr.joint.fit import JOINT, OUTLIERS, JointOptions, fit_jointly
+from sectorcorr.joint.fit import JOINT, fit_jointly
+from sectorcorr.joint.history import JointOptions, joint_options
 from sectorcorr.joint.model import PRIORS
+from sectorcorr.notices import announce
 from sectorcorr.pairwise.bootstrap import FEWEST_DRAWS
 from sectorcorr.pairwise.fit import assemble, estimate_pairs
 from sectorcorr.pairwise.pair import INTERVALS, Settings
@@ -32,9 +33,7 @@ def any_method(name: str) -> str:
 
 def _check(settings: Settings) -> None:
     check_choice("interval", settings.interval, INTERVALS)
-    level = settings.confidence_level
-    if not isinstance(level, Real) or not 0.5 <= level <= 0.9999:
-        raise InputError(f"confidence_level must lie between 0.5 and 0.9999, not {level!r}")
+    check_level("confidence_level", settings.confidence_level)
     check_count("draws", settings.draws, FEWEST_DRAWS)
     check_count("simulations", settings.simulations, 1)
     if settings.method == JOINT and settings.interval not in ("auto", "none"):
@@ -42,20 +41,6 @@ def _check(settings: Settings) -> None:
             "joint takes its intervals from its posterior, which allows for serial correlation: "
             f"leave out the interval {settings.interval!r}"
         )
-
-
-def _joint_options(
-    method: str, outliers: str | None, detrend: bool, prior: str | None
-) -> JointOptions:
-    given = {"outliers": outliers, "detrend": detrend, "prior": prior}
-    options = JointOptions()._replace(**{k: v for k, v in given.items() if v is not None})  # type: ignore[arg-type]
-    check_choice("outliers", options.outliers, OUTLIERS)
-    check_choice("detrend", options.detrend, (False, True))
-    check_choice("prior", options.prior, tuple(PRIORS))
-    asked = [name for name, value in given.items() if value and value != "keep"]
-    if asked and method != JOINT:
-        raise InputError(f"{asked[0]} is an option of the joint model: add --method joint")
-    return options
 
 
 def estimate_quietly(panel: Panel, settings: Settings, seed: int, progress: bool) -> Fit:
@@ -70,11 +55,13 @@ def estimate(
     rng: np.random.Generator | int | None = None,
     interval: str | None = "auto",
     confidence_level: float = 0.95,
-    draws: int = 1000,
+    draws: int | None = None,
     simulations: int = SIMULATIONS,
     outliers: str | None = None,
     detrend: bool = False,
     prior: str | None = None,
+    season: str | None = None,
+    breaks: Sequence[object] | None = None,
     progress: bool = True,
 ) -> Fit:
     """Estimate gamma, the correlation of the sector factors, with intervals.
@@ -95,8 +82,9 @@ def estimate(
         "parametric", a bootstrap. "block" widens a pairwise interval for serial correlation.
     confidence_level : float
         Of the intervals, from 0.5 to 0.9999.
-    draws : int
-        Of a bootstrap. joint runs until its chains agree, whatever this is.
+    draws : int, optional
+        Of a bootstrap (1,000 by default), or the posterior draws that joint keeps (8,000; 2,000
+        above 30 sectors). More draws make its chains longer.
     simulations : int
         The panels simulated in each step of im2, im3 and debiased.
     outliers : {"discount", "keep"}, optional
@@ -107,6 +95,10 @@ def estimate(
         movement about the trends.
     prior : {"credit", "neutral"}, optional
         For joint. "credit", the default, expects sectors to move together; "neutral" does not.
+    season : {"auto", "none"}, optional
+        For joint. By default it takes out a season wherever periods are shorter than a year.
+    breaks : list of periods, optional
+        For joint: from each of these on, every sector has a new level. p is that of the latest.
     progress : bool
         Show a bar on standard error during long runs.
 
@@ -132,17 +124,23 @@ def estimate(
     0.7, at most 0.9
     """
     settings = Settings(
-        any_method(method), interval or "none", confidence_level, draws, simulations
+        any_method(method),
+        interval or "none",
+        confidence_level,
+        1000 if draws is None else draws,
+        simulations,
     )
     _check(settings)
-    options = _joint_options(settings.method, outliers, detrend, prior)
+    options = joint_options(outliers, detrend, prior, season, breaks)
     if settings.method == JOINT:
-        fit = fit_jointly(as_panel(panel), settings, options, seed_from(rng), progress)
+        fit = fit_jointly(as_panel(panel), settings, options, seed_from(rng), progress, draws=draws)
     else:
+        asked = {"outliers": outliers == "discount", "detrend": detrend, "prior": prior}
+        asked |= {"season": season == "auto", "breaks": bool(options.breaks)}
+        if name := next((name for name, given in asked.items() if given), None):
+            raise InputError(f"{name} is an option of the joint model", remedy="add --method joint")
         fit = estimate_quietly(as_panel(panel), settings, seed_from(rng), progress)
-    # read_panel has raised its own already.
-    for message in fit.warnings[len(fit.panel.warnings) :]:
-        warnings.warn(message, EstimationWarning, stacklevel=2)
+    announce(fit.warnings[len(fit.panel.warnings) :])  # read_panel has raised its own already
     return fit
 
 
@@ -166,4 +164,5 @@ def other_prior(fit: Fit) -> Fit:
     options = JointOptions(**fit.options)
     options = options._replace(prior=next(name for name in PRIORS if name != options.prior))
     settings = Settings(JOINT, confidence_level=fit.confidence_level)
-    return fit_jointly(fit.panel, settings, options, fit.seed, True)
+    other = fit_jointly(fit.panel, settings, options, fit.seed, True, doublings=0)
+    return other.yearly() if fit.is_yearly else other

@@ -1,7 +1,8 @@
 """Defines the checked history of default counts, which knows nothing of files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,10 @@ class Panel:
         Of the file, or of a DataFrame's cells. For two files, of their two checksums.
     obligors_assumed : bool
         True where the input held only rates.
+    obligors_by_grade, defaults_by_grade : DataFrame or None
+        With `grade_column`: the same counts, with a column for each sector and grade.
+    summed_over : tuple of str
+        The columns whose rows were added up.
 
     Examples
     --------
@@ -41,11 +46,38 @@ class Panel:
     warnings: tuple[str, ...]
     sha256: str
     obligors_assumed: bool = False
+    obligors_by_grade: pd.DataFrame | None = None
+    defaults_by_grade: pd.DataFrame | None = None
+    summed_over: tuple[str, ...] = ()
 
     @property
     def sectors(self) -> list[str]:
         """The names, in the order of the columns."""
         return list(self.obligors.columns)
+
+    @property
+    def grades(self) -> list[str]:
+        """The names from the safest down, by their default rates. Empty without grades."""
+        table = self.obligors_by_grade
+        return [] if table is None else list(table.columns.unique("grade"))
+
+    def by_grade(self) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the defaults and the obligors by sector, grade and period, with 0 in a gap.
+
+        A panel without grades has one.
+        """
+        tables = self.defaults, self.obligors
+        if self.defaults_by_grade is not None and self.obligors_by_grade is not None:
+            columns = pd.MultiIndex.from_product([self.sectors, self.grades])
+            tables = self.defaults_by_grade[columns], self.obligors_by_grade[columns]
+        shape = len(self.sectors), -1, len(self.obligors)
+        defaults, obligors = (np.nan_to_num(t.to_numpy(float).T).reshape(shape) for t in tables)
+        return defaults, obligors
+
+    def head(self, periods: int) -> "Panel":
+        """Returns the panel of the first so many periods."""
+        tables = {name: x for name, x in vars(self).items() if isinstance(x, pd.DataFrame)}
+        return replace(self, **{name: table.iloc[:periods] for name, table in tables.items()})
 
     @cached_property
     def _columns(self) -> dict[str, np.ndarray]:
@@ -75,12 +107,12 @@ class Panel:
         return [History(*pair) for pair in counts.compress(common, axis=2).astype(np.int64)]
 
     def to_frame(self) -> pd.DataFrame:
-        """The long layout: period, sector, obligors, defaults.
+        """The long layout: period, sector, grade if there is one, obligors, defaults.
 
         Returns
         -------
         DataFrame
-            Without the gaps. `read_panel` reads it back.
+            Without the gaps. `read_panel` reads it back, if need be with `grade_column="grade"`.
 
         Examples
         --------
@@ -88,7 +120,10 @@ class Panel:
         >>> sectorcorr.example_panel().to_frame().shape
         (200, 4)
         """
-        counts = {"obligors": self.obligors.stack(), "defaults": self.defaults.stack()}
+        tables: dict[str, Any] = {"obligors": self.obligors, "defaults": self.defaults}
+        if self.grades:
+            tables = {"obligors": self.obligors_by_grade, "defaults": self.defaults_by_grade}
+        counts = {name: t.stack(list(range(t.columns.nlevels))) for name, t in tables.items()}
         return pd.DataFrame(counts).dropna().astype(np.int64).reset_index()
 
     def __repr__(self) -> str:

@@ -55,8 +55,17 @@ class Fit:
         Split R-hat and the effective sample size of each gamma.
     posterior : dict or None
         The draws: "gamma" has the shape (draws, K, K); "p", "rho" and "persistence" (draws, K).
+    factors : DataFrame or None
+        Period by sector: the posterior mean factor, in standard deviations. Below 0 is bad.
+    season : DataFrame or None
+        Place in the year (from 1) by sector: the default rate as a multiple of the average.
+    p_by_grade : DataFrame or None
+        Sector by grade; NaN where a sector never had that grade. `p` is then that of a sector's
+        latest mix of grades, and `posterior` has "p_by_grade" too.
+    is_yearly : bool
+        True where `yearly` has turned the figures of shorter periods into those of a year.
     options : dict
-        The `outliers`, `detrend` and `prior` that were used.
+        The `outliers`, `detrend`, `prior`, `season` and `breaks` that were used.
 
     Examples
     --------
@@ -103,6 +112,13 @@ class Fit:
     # Where the pairs were fitted by likelihood: their PairEstimates, and sqrt(rho rho~) in each.
     _pairs: pd.DataFrame | None = None
     _loadings: pd.DataFrame | None = None
+    factors: pd.DataFrame | None = None
+    season: pd.DataFrame | None = None
+    p_by_grade: pd.DataFrame | None = None
+    is_yearly: bool = False
+    # Of the joint model: its whole posterior (a Sampled), and the Horizon of these figures.
+    _sampled: Any = None
+    _horizon: Any = None
 
     @property
     def asset_correlation(self) -> pd.DataFrame:
@@ -110,6 +126,27 @@ class Fit:
         if self._loadings is not None:
             return self.gamma * self._loadings
         return self.gamma * np.sqrt(np.outer(self.rho, self.rho))
+
+    def yearly(self) -> "Fit":
+        """p, rho and gamma of one-year default rates, with their posterior.
+
+        Those who default leave the pool within the year. A yearly history gives the same fit.
+
+        Returns
+        -------
+        Fit
+            Every output, `loss` and `forecast` then speak of years. Its panel stays as it was.
+
+        Examples
+        --------
+        >>> import sectorcorr
+        >>> fit = sectorcorr.estimate(sectorcorr.example_panel(), "imm", interval=None)
+        >>> fit.yearly().gamma.equals(fit.gamma)
+        True
+        """
+        from sectorcorr.joint.fit import yearly
+
+        return yearly(self)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each pair of sectors.

@@ -9,118 +9,165 @@ from scipy.special import gammaln, ndtr
 
 from sectorcorr.estimators._quadrature import log_likelihood
 from sectorcorr.estimators.likelihood import _RULE_WITH, _distinct
-from sectorcorr.joint import _chain, _state
+from sectorcorr.joint import _chain, _sector_moves
 from sectorcorr.joint.convergence import effective_size, split_r_hat
+from sectorcorr.joint.design import Design
 from sectorcorr.joint.model import (
     LARGEST_LOADING,
-    LARGEST_PERSISTENCE,
     Counts,
     Population,
     Prior,
+    column_laws,
     outlier_density,
+    persistence_scale,
 )
 from sectorcorr.joint.sampler import sample
 from sectorcorr.model import History
 
 REPLICATES = int(os.environ.get("GEWEKE_REPLICATES", 1500))
+OBLIGORS = np.array([[30] * 6, [400] * 6, [0, 5, 50, 0, 50, 3000]])
+DESIGNS = {
+    "years": Design(6, trend=True),
+    "everything": Design(6, 3.0, trend=True, season=True, breaks=(2,), grades=2),
+}
 
 
-def from_prior(prior, size, rng):
+def from_prior(prior, design, size, rng):
+    """Returns the fields of the state that hold parameters, and Sigma."""
+
+    def populations(laws):
+        mean, sd, scale = np.transpose(laws)
+        chi = rng.chisquare(prior.spread_weight, len(laws)) / prior.spread_weight
+        return rng.normal(mean, sd), np.where(sd > 0, scale / np.sqrt(chi), scale)
+
     while True:
-        laws = prior.loading, prior.size, prior.persistence
-        centres = np.array([rng.normal(law.centre, law.centre_sd) for law in laws])
-        chi = rng.chisquare(prior.spread_weight, 3) / prior.spread_weight
-        spreads = np.array([law.spread for law in laws]) / np.sqrt(chi)
-        loading, log_sd, memory = (centres + spreads * rng.standard_t(prior.tails, (size, 3))).T
+        centres, spreads = populations([prior.loading, prior.size, prior.persistence, prior.noise])
+        traits = centres + spreads * rng.standard_t(prior.tails, (size, 4))
+        loading, log_sd, memory, noise = traits.T
         if np.abs(loading).max() < LARGEST_LOADING:
             break
-    phi = LARGEST_PERSISTENCE * np.tanh(memory)
+    largest, offset = persistence_scale(design.per_year)
+    phi = largest * np.tanh(memory + offset)
     shock_sd = np.exp(log_sd) * np.sqrt(1 - phi**2)
     common, own = shock_sd * np.tanh(loading), shock_sd / np.cosh(loading)
-    pull = prior.least_pull + prior.pull_median * np.exp(prior.pull_log_sd * rng.normal())
-    scale = pull * (np.outer(common, common) + np.diag(own**2))
-    sigma = stats.invwishart.rvs(pull + size - 1, scale, random_state=rng)
-    level = rng.normal(prior.level_mean, prior.level_sd, size)
-    sectors = np.column_stack(
-        [level, rng.normal(0, prior.trend_sd, size), common, np.log(own), memory]
-    )
-    return sectors, np.column_stack([centres, spreads]), pull, sigma, phi
+    weight = prior.fewest_periods + prior.periods_median * rng.lognormal(0, prior.periods_log_sd)
+    scale = weight * (np.outer(common, common) + np.diag(own**2))
+    sigma = stats.invwishart.rvs(weight + size - 1, scale, random_state=rng)
+
+    names = list(design.columns)
+    centre, spread = populations([column_laws(prior, design.per_year)[name] for name in names])
+    spread = spread[[names.index(name) for name in names]]  # one for each block
+    count = 3 + design.two_speeds
+    fields = {
+        "sectors": dict(common=common, own=np.log(own), memory=memory, phi=phi, noise=noise),
+        "traits": dict(centre=centres[:count], spread=spreads[:count]),
+        "columns": dict(centre=centre, spread=spread),
+        "shared": dict(prior_periods=weight),
+    }
+    return fields, rng.normal(centre, spread, (size, len(names))), sigma
 
 
-def draw_counts(paths, outlier, obligors, rng):
+def draw_counts(state, rng):
     """Here an outlier is uniform on 0 to n."""
-    d = np.where(outlier, rng.integers(obligors + 1), rng.binomial(obligors, ndtr(paths)))
-    density = gammaln(d + 1) + gammaln(obligors - d + 1) - gammaln(obligors + 2)
-    return Counts(d * 1.0, obligors - d * 1.0, np.where(obligors > 0, density, -np.inf))
+    n = np.repeat(OBLIGORS[:, None], state.cells.shape[1], axis=1)
+    probits = np.einsum("kc,cgt->kgt", state.coefficients, state.design)
+    ordinary = rng.binomial(n, ndtr(probits + (state.paths + state.noise)[:, None]))
+    d = np.where(state.ordinary[:, None], ordinary, rng.integers(n + 1))
+    density = (gammaln(d + 1) + gammaln(n - d + 1) - gammaln(n + 2)).sum(axis=1)
+    return Counts(d * 1.0, n - d * 1.0, np.where(OBLIGORS > 0, density, -np.inf))
+
+
+def from_model(truth, sampled, design, rng):
+    """Returns a chain that stands at a draw from the model, and that draw's covariance."""
+    while True:
+        share = rng.beta(truth.outliers, truth.ordinary)
+        outlier = (rng.random(OBLIGORS.shape) < share) & (OBLIGORS > 0)
+        if outlier.sum(axis=0).max() <= 1:  # outliers are a minority in their period
+            break
+    fields, coefficients, sigma = from_prior(truth, design, 3, rng)
+    phi, noise = fields["sectors"]["phi"], np.exp(fields["sectors"]["noise"]) * design.two_speeds
+    y = np.linalg.cholesky(sigma) @ rng.standard_normal(OBLIGORS.shape)
+    y[:, 0] /= np.sqrt(1 - phi**2)
+    for t in range(1, 6):
+        y[:, t] += phi * y[:, t - 1]
+    n = np.repeat(OBLIGORS[:, None], design.grades, axis=1) * 1.0
+    chain = _chain.start(Counts(n // 20, n - n // 20, y), design, sampled, rng)
+    state = chain.state
+    for name, values in fields.items():
+        for field, value in values.items():
+            getattr(state, name)[field] = value
+    state.paths[:], state.coefficients[:], state.ordinary[:] = y, coefficients, ~outlier
+    state.noise[:] = noise[:, None] * rng.standard_normal(y.shape)
+    if design.two_speeds:
+        state.design[-1] = rng.standard_normal(6)
+    state.shared["outlier_share"] = share
+    state.outliers_left[:] -= outlier.sum(axis=0)
+    chain.sector_steps[:] = chain.shared_steps[:] = 0.3
+    chain.sector_steps[:, [_sector_moves.HELD_COMMON, _sector_moves.COMMON]] = 0.1
+    swing = coefficients[:, -1] * design.two_speeds
+    return chain, sigma / (1 - np.outer(phi, phi)) + np.outer(swing, swing) + np.diag(noise**2)
 
 
 def features(state, gamma, log_sigma):
-    x = np.arcsinh(state.paths)
+    x, learnt = np.arcsinh(state.paths), state.columns[state.columns["centre_sd"] > 0]
     values = [
-        *state.sectors[0],
-        *state.populations[:, 0],
-        *np.log(state.populations[:, 1]),
-        *np.log(state.shared),
-        state.cells["outlier"].mean(),
+        *np.arcsinh(state.sectors[["common", "own", "memory"]][0].tolist()),
+        *state.coefficients[0],
+        *(f for laws in (state.traits, learnt) for f in (*laws["centre"], *np.log(laws["spread"]))),
+        *np.log(state.shared[["prior_periods", "outlier_share"]][0].tolist()),
+        state.ordinary.mean(),
         *x[0, [0, 2, -1]],
         np.log(np.diff(state.paths[1]).var()),
         gamma,
         log_sigma,
         gamma * np.corrcoef(state.paths[:2])[0, 1],
     ]
+    if state.shared["two_speeds"]:
+        scaled = state.noise[1] / np.exp(state.sectors["noise"][1])
+        values += [state.sectors["noise"][1], scaled.var(), *state.design[-1, 0, :2]]
     return np.concatenate([values, np.abs(values)])
 
 
-def geweke_scores(truth, sampled, replicates, seed):
+def geweke_scores(truth, sampled, design, replicates, seed):
     """Start at a draw from the model, and alternate sweeps with fresh counts.
 
     A right sampler leaves every feature's law as it was, so each change has the mean 0.
     """
     rng, changes = np.random.default_rng(seed), []
-    obligors = np.array([[30] * 6, [400] * 6, [0, 5, 50, 0, 50, 3000]])
-    time = np.linspace(-0.5, 0.5, 6)
-    while len(changes) < replicates:
-        sectors, populations, pull, sigma, phi = from_prior(truth, 3, rng)
-        share = rng.beta(truth.outliers, truth.ordinary)
-        outlier = (rng.random(obligors.shape) < share) & (obligors > 0)
-        if outlier.sum(axis=0).max() > 1:  # outliers are a minority in their period
-            continue
-        y = np.linalg.cholesky(sigma) @ rng.standard_normal(obligors.shape)
-        y[:, 0] /= np.sqrt(1 - phi**2)
-        for t in range(1, 6):
-            y[:, t] += phi * y[:, t - 1]
-        paths = sectors[:, :1] + sectors[:, 1:2] * time + y
-        state = _chain.start(draw_counts(paths, outlier, obligors, rng), sampled, True, rng)
-        state.paths[:], state.sectors[:], state.populations[:] = paths, sectors, populations
-        state.cells["outlier"], state.shared[:] = outlier, (pull, share)
-        state.room[:] -= outlier.sum(axis=0)
-        state.sector_steps[:] = state.shared_steps[:] = 0.3
-        state.sector_steps[..., _state.COMMON] = 0.1
-        factors = sigma / (1 - np.outer(phi, phi))
-        gamma = factors[0, 1] / np.sqrt(factors[0, 0] * factors[1, 1])
-        before, record = features(state, gamma, np.log(factors[0, 0]) / 2), None
+    for _ in range(replicates):
+        chain, covariance = from_model(truth, sampled, design, rng)
+        state, sd = chain.state, np.sqrt(np.diag(covariance))
+        before = features(state, covariance[0, 1] / sd[0] / sd[1], np.log(sd[0]))
+        record = _chain.empty_record(state, 1)
         for _ in range(6):
-            record = _chain.empty_record(state, 1)
-            _chain.advance(state, sampled, record, (0, 1), 3, 0.0, rng)
-            fresh = draw_counts(state.paths, state.cells["outlier"], obligors, rng)
-            for name, values in fresh._asdict().items():
+            fresh = draw_counts(state, rng)
+            state.cells["defaults"], state.cells["survivors"], state.outlier_density[:] = fresh
+            for name, values in _chain.first_quadratics(fresh).items():
                 state.cells[name] = values
+            _chain.advance(chain, record, (0, 1), 3, 0.0, rng)
         changes.append(features(state, record.gamma[0, 0], np.log(record.sigma[0, 0])) - before)
     return np.mean(changes, axis=0) / stats.sem(changes)
 
 
-MANY_OUTLIERS = Prior(outliers=2.0, ordinary=15.0)
+# Fast parts as large as the slow one, so that a fault in their moves would show.
+TESTED = Prior(
+    outliers=2.0,
+    ordinary=15.0,
+    noise=Population(np.log(0.1), 0.5, 0.4),
+    swing=Population(0.0, 0.2, 0.05),
+)
 
 
-def test_gewekes_joint_test():
-    scores = geweke_scores(MANY_OUTLIERS, MANY_OUTLIERS, REPLICATES, seed=1)
+@pytest.mark.parametrize("name", DESIGNS)
+def test_gewekes_joint_test(name):
+    scores = geweke_scores(TESTED, TESTED, DESIGNS[name], REPLICATES, seed=1)
     print(f"largest of {len(scores)} z-scores: {np.abs(scores).max():.2f}")
     assert np.abs(scores).max() < stats.norm.isf(0.001 / len(scores))
 
 
 def test_gewekes_joint_test_notices_a_sampler_for_another_prior():
-    other = MANY_OUTLIERS._replace(size=Population(np.log(0.35), 0.5, 0.4))
-    assert np.abs(geweke_scores(MANY_OUTLIERS, other, 400, seed=1)).max() > 5
+    other = TESTED._replace(noise=Population(np.log(0.14), 0.5, 0.4))
+    assert np.abs(geweke_scores(TESTED, other, DESIGNS["everything"], 400, seed=1)).max() > 5
 
 
 def test_two_sectors_without_persistence_match_the_pairs_quadrature():
@@ -132,17 +179,18 @@ def test_two_sectors_without_persistence_match_the_pairs_quadrature():
     periods["rule1"] = periods["rule2"] = _RULE_WITH[20]
     rows = []
     for _ in range(12_000):
-        sectors, _, _, sigma, _ = from_prior(prior, 2, rng)
+        _, levels, sigma = from_prior(prior, Design(8), 2, rng)
         (a, _), (b, c) = np.linalg.cholesky(sigma)
-        log_likelihood(periods, np.array([sectors[0, 0], a, sectors[1, 0], b, c]))
+        log_likelihood(periods, np.array([levels[0, 0], a, levels[1, 0], b, c]))
         total = periods["repeats"] @ periods["log_likelihood"]
         rows.append([total, b / np.hypot(b, c), a**2 / (1 + a**2)])
     total, *quantities = np.transpose(rows)
     weight = np.exp(total - total.max()) / np.exp(total - total.max()).sum()
 
-    counts = Counts(defaults * 1.0, obligors - defaults * 1.0, np.full(defaults.shape, -np.inf))
-    found = sample(counts, prior, 1)
-    for drawn, weighted in zip((found.gamma[:, 0], found.rho[:, 0]), quantities, strict=True):
+    d, n = defaults[:, None] * 1.0, obligors[:, None]
+    found = sample(Counts(d, n - d, np.full(defaults.shape, -np.inf)), Design(8), prior, 1)
+    rho = found.sigma**2 / (1 + found.sigma**2)
+    for drawn, weighted in zip((found.gamma[:, 0], rho[:, 0]), quantities, strict=True):
         mean = weight @ weighted
         error = np.sqrt(weight**2 @ (weighted - mean) ** 2 + drawn.var() / found.effective.min())
         assert drawn.mean() == pytest.approx(mean, abs=4 * error)

@@ -9,7 +9,7 @@ from typing import Any
 from sectorcorr.errors import InputError
 from sectorcorr.estimation import ALL_METHODS
 from sectorcorr.io.options import CHOICES, Options, flag
-from sectorcorr.joint.fit import OUTLIERS
+from sectorcorr.joint.history import OUTLIERS
 from sectorcorr.joint.model import PRIORS
 from sectorcorr.pairwise.pair import INTERVALS
 
@@ -35,7 +35,7 @@ _READING: dict[str, tuple[str | None, str, dict[str, Any]]] = {
     "rate_unit": (None, "of rates without a percent sign", {}),
     **{
         f"{role}_column": ("NAME", f"the column of the {role}", {})
-        for role in ("period", "sector", "obligors", "defaults", "rate")
+        for role in ("period", "sector", "obligors", "defaults", "rate", "grade")
     },
     "sectors": ("NAME", "read just these sectors, in this order", {"nargs": "+"}),
     "assume_obligors": ("N", "for rates only; or SECTOR=N, once for each sector", _REPEATED),

@@ -126,7 +126,7 @@ def _natural(name: str) -> tuple[list[str], str]:
 
 
 def _panel(facts: pd.DataFrame, checksum: str, options: Options, log: Log) -> Panel:
-    records = to_records(facts, options, log)
+    records = parts = regroup.without_total_levels(to_records(facts, options, log), log)
     periods = list(records.period.unique())
     records = regroup.merged(regroup.summed(records, options, log), options, log)
     records = regroup.without_gaps(records, log)
@@ -153,8 +153,18 @@ def _panel(facts: pd.DataFrame, checksum: str, options: Options, log: Log) -> Pa
     if gaps := obligors.isna().to_numpy().sum():
         log.notes.append(f"Gaps: {gaps:,}; each pair uses the periods that it has in common.")
     regroup.warn_of_subtotals(obligors, defaults, log)
-    notes, warnings = tuple(log.notes), tuple(dict.fromkeys(log.warnings))
-    return Panel(obligors, defaults, notes, warnings, checksum, options.assume_obligors is not None)
+    graded = regroup.by_grade(parts, obligors, options, log) if options.grade_column else [None] * 2
+    return Panel(
+        obligors,
+        defaults,
+        tuple(log.notes),
+        tuple(dict.fromkeys(log.warnings)),
+        checksum,
+        obligors_assumed=options.assume_obligors is not None,
+        obligors_by_grade=graded[0],
+        defaults_by_grade=graded[1],
+        summed_over=tuple(options.summed),
+    )
 
 
 def read_history(main: Loaded, second: Loaded | None, options: Options) -> Panel:

@@ -39,6 +39,7 @@ class Options:
     obligors_column: str | None = None
     defaults_column: str | None = None
     rate_column: str | None = None
+    grade_column: str | None = None
     sectors: Sequence[str] | None = None
     assume_obligors: int | Mapping[str, int] | None = None
     obligors_from: Any = None
@@ -55,9 +56,7 @@ class Options:
             if getattr(self, name) not in (None, *choices):
                 raise InputError(f"{name} must be one of {choices}, not {getattr(self, name)!r}")
         if self.delimiter not in (None, "tab", "\\t") and len(self.delimiter or "") != 1:
-            raise InputError(
-                f"delimiter must be one character or 'tab', not {self.delimiter!r}", kind="limit"
-            )
+            raise InputError(f"delimiter must be one character or 'tab', not {self.delimiter!r}")
         if isinstance(self.sectors, str):
             raise InputError(f"sectors must be a list of names, not {self.sectors!r}")
         for name in ("where", "merge"):
@@ -83,6 +82,11 @@ class Options:
     @property
     def summed(self) -> list[str]:
         return [str(name) for name in as_list(self.sum_over or [])]
+
+    @property
+    def dimensions(self) -> list[str]:
+        """The columns that the user has named to select by, to sum over or as the grade."""
+        return [*map(str, self.where or ()), *self.summed, *filter(None, [self.grade_column])]
 
     def column(self, role: str) -> str | None:
         return getattr(self, f"{role}_column", None)

@@ -87,6 +87,7 @@ def read_panel(
     obligors_column: str | None = None,
     defaults_column: str | None = None,
     rate_column: str | None = None,
+    grade_column: str | None = None,
     sectors: Sequence[str] | None = None,
     assume_obligors: int | Mapping[str, int] | None = None,
     obligors_from: Source | None = None,
@@ -115,6 +116,8 @@ def read_panel(
     period_column, sector_column, obligors_column, defaults_column, rate_column : str, optional
         A column's name. In a wide table, the word that marks such columns; where a column names
         the measure, its label.
+    grade_column : str, optional
+        The column of the rating grades within each sector, which the joint model keeps apart.
     sectors : list of str, optional
         Keep just these, in this order.
     assume_obligors : int or dict, optional

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from sectorcorr.joint._state import kernel, lean
+from sectorcorr.joint._state import in_place, kernel
 from sectorcorr.model import Array
 
 
-@lean
+@in_place
 def copy(source: Array, target: Array) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@lean
+@in_place
 def dot(x: Array, y: Array) -> float:
     total = 0.0
     for i in range(len(x)):
@@ -22,64 +22,62 @@ def dot(x: Array, y: Array) -> float:
     return total
 
 
+@in_place
+def add_scaled(target: Array, scale: float, source: Array) -> None:
+    for i in range(len(target)):
+        target[i] += scale * source[i]
+
+
+@in_place
+def multiply(matrix: Array, vector: Array, product: Array) -> None:
+    for i in range(len(matrix)):
+        product[i] = dot(matrix[i], vector)
+
+
 @kernel
 def times(matrix: Array, vector: Array) -> Array:
     product = np.empty(len(matrix))
-    for i in range(len(matrix)):
-        total = 0.0
-        for j in range(len(vector)):
-            total += matrix[i, j] * vector[j]
-        product[i] = total
+    multiply(matrix, vector, product)
     return product
 
 
-@kernel
-def combine_rows(weights: Array, matrix: Array) -> Array:
-    combined = np.zeros(matrix.shape[1])
-    for i in range(len(matrix)):
-        weight = weights[i]
-        for j in range(len(combined)):
-            combined[j] += weight * matrix[i, j]
-    return combined
-
-
-@lean
+@in_place
 def add_outer(matrix: Array, scale: float, vector: Array) -> None:
     for i in range(len(vector)):
-        weight = scale * vector[i]
-        for j in range(len(vector)):
-            matrix[i, j] += weight * vector[j]
+        add_scaled(matrix[i], scale * vector[i], vector)
+
+
+@in_place
+def fill_gram(rows: Array, product: Array) -> None:
+    for i in range(len(rows)):
+        for j in range(i + 1):
+            product[i, j] = product[j, i] = dot(rows[i], rows[j])
 
 
 @kernel
 def gram(rows: Array) -> Array:
-    """rows rows'."""
+    """Returns rows rows'."""
     product = np.empty((len(rows), len(rows)))
-    for i in range(len(rows)):
-        for j in range(i + 1):
-            total = 0.0
-            for t in range(rows.shape[1]):
-                total += rows[i, t] * rows[j, t]
-            product[i, j] = product[j, i] = total
+    fill_gram(rows, product)
     return product
 
 
-@kernel
-def cholesky(matrix: Array) -> Array:
-    """The lower factor; NaN where there is none."""
-    lower = np.zeros(matrix.shape)
-    for i in range(len(matrix)):
+@in_place
+def cholesky(matrix: Array, size: int) -> None:
+    """Replaces the lower triangle of the first rows by its factor; NaN where there is none."""
+    for i in range(size):
         for j in range(i + 1):
             rest = matrix[i, j]
             for m in range(j):
-                rest -= lower[i, m] * lower[j, m]
-            lower[i, j] = rest / lower[j, j] if j < i else math.sqrt(rest)
-    return lower
+                rest -= matrix[i, m] * matrix[j, m]
+            matrix[i, j] = rest / matrix[j, j] if j < i else math.sqrt(rest)
+        for j in range(i + 1, size):
+            matrix[i, j] = 0.0
 
 
 @kernel
 def solve_rows(lower: Array, rows: Array) -> Array:
-    """rows inverse(lower)', by forward substitution."""
+    """Returns rows inverse(lower)', by forward substitution."""
     solved = np.empty(rows.shape)
     for j in range(len(lower)):
         scale = 1 / lower[j, j]
@@ -89,3 +87,9 @@ def solve_rows(lower: Array, rows: Array) -> Array:
                 rest -= lower[j, m] * solved[i, m]
             solved[i, j] = rest * scale
     return solved
+
+
+@kernel
+def invert(lower: Array) -> Array:
+    """Returns the inverse of the matrix that has this Cholesky factor."""
+    return gram(solve_rows(lower, np.eye(len(lower))))

@@ -1,12 +1,11 @@
 """All the moves of one sector, given the others.
 
 With Sigma integrated out, the shocks U have the density |Psi|^(nu/2) / |Psi + U U'|^((nu + T)/2),
-where Psi = pull (common common' + diag(own^2)) and nu = pull + K - 1. Given the other sectors, one
-sector's shocks are `common` times their view of the common factor, plus a multivariate t. So each
-parameter can move in two ways: with the path held, which mixes well where counts are large, and
-with the path carried along, which mixes well where they are small (Yu and Meng's interweaving).
+where Psi = prior_periods (common common' + diag(own^2)) and nu = prior_periods + K - 1. Given the
+other sectors, one sector's shocks are `common` times their view of the common factor, plus a
+regression on their shocks, plus normal noise. Without the regression, that is a multivariate t.
 
-`inverse` is that of Psi + U U'. It follows each sector's change by two updates of rank one.
+`scatter` is Psi + U U', and `inverse` follows each sector's change by two updates of rank one.
 """
 
 import math
@@ -14,175 +13,323 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sectorcorr.joint._algebra import add_outer, combine_rows, copy, dot, times
-from sectorcorr.joint._path_moves import draw_line, draw_path, walk_persistence
+from sectorcorr.joint import _block
+from sectorcorr.joint._algebra import add_outer, add_scaled, copy, dot, multiply
+from sectorcorr.joint._block import Block
+from sectorcorr.joint._cell_moves import draw_periods
 from sectorcorr.joint._state import (
-    COMMON,
-    OWN,
-    PARAMETERS,
-    PULL,
-    TREND,
     State,
     accept,
-    kernel,
-    lean,
-    path_likelihood,
+    counts_density,
+    in_place,
+    sector_density,
     sector_prior,
-    to_path,
+    set_memory,
     tuned,
+    update_mean,
+    update_shocks,
 )
-from sectorcorr.joint.model import Prior
 from sectorcorr.model import Array
 
-HELD, CARRIED = range(2)  # the second axis of State.sector_steps
+# Each has a step of its own: two walks with the path held, five that carry it along, and the draw.
+# As the persistence moves, MEMORY holds the shocks' size, which large counts pin down, and
+# MEMORY_AT_SIZE the path's, which small counts do. A sweep makes one of the two.
+HELD_COMMON, HELD_OWN, COMMON, OWN, MEMORY, MEMORY_AT_SIZE, NOISE, DRAW = range(8)
+SECTOR_MOVES = 8
+MOST_REGRESSORS = 30  # with more sectors, drawing the regression with the path costs too much
 
 
-class View(NamedTuple):
-    """The common factor's shocks as the other sectors show them, and the variance of its error."""
+class Work(NamedTuple):
+    """Arrays to work in, since making them anew would take longer than the moves."""
 
-    factor: Array
-    doubt: float
-
-
-@kernel
-def _view(state: State, k: int) -> View:
-    sectors, weights, precision = state.sectors, np.zeros(len(state.sectors)), 1.0
-    for j in range(len(sectors)):
-        if j != k:
-            weights[j] = sectors[j, COMMON] * math.exp(-2 * sectors[j, OWN])
-            precision += weights[j] * sectors[j, COMMON]
-    for j in range(len(sectors)):
-        weights[j] /= precision
-    return View(combine_rows(weights, state.shocks), 1 / precision)
-
-
-@lean
-def _unexplained(sector: Array, doubt: float) -> float:
-    """The variance of a sector's shock that the view leaves open, under the one-factor matrix."""
-    return math.exp(2 * sector[OWN]) + sector[COMMON] ** 2 * doubt
+    block: Block
+    scatter: Array
+    inverse: Array
+    factor: Array  # the common factor's shocks
+    expected: Array  # the means of a sector's shocks
+    residual: Array
+    with_others: Array  # by sector, as are the next two
+    solved: Array
+    regression: Array
+    on_columns: Array
+    distances: Array  # for each sector, L^-1 g of its two series
+    kept_paths: Array  # these four hold the state from before a proposal
+    kept_noise: Array
+    kept_coefficients: Array
+    kept_sectors: Array
 
 
-@kernel
-def _take_out(inverse: Array, k: int) -> None:
-    add_outer(inverse, -1 / inverse[k, k], inverse[k].copy())
-    for j in range(len(inverse)):
-        inverse[j, k] = inverse[k, j] = 0.0
+def empty_work(state: State) -> Work:
+    (size, periods), columns = state.paths.shape, len(state.columns)
+    return Work(
+        _block.empty_block(periods, columns + size * (size <= MOST_REGRESSORS)),
+        *np.zeros((2, size, size)),
+        *np.zeros((3, periods)),
+        *np.zeros((3, size)),
+        np.zeros(columns),
+        np.zeros((size, 2 * periods)),
+        *(x.copy() for x in (state.paths, state.noise, state.coefficients, state.sectors)),
+    )
 
 
-@kernel
-def _put_back(state: State, inverse: Array, k: int) -> None:
-    sectors, pull = state.sectors, state.shared[PULL]
-    column = times(state.shocks, state.shocks[k])
+@in_place
+def keep(state: State, work: Work, k: int) -> None:
+    copy(state.paths[k], work.kept_paths[k])
+    copy(state.noise[k], work.kept_noise[k])
+    copy(state.coefficients[k], work.kept_coefficients[k])
+    work.kept_sectors[k] = state.sectors[k]
+
+
+@in_place
+def restore(state: State, work: Work, k: int) -> None:
+    copy(work.kept_paths[k], state.paths[k])
+    copy(work.kept_noise[k], state.noise[k])
+    copy(work.kept_coefficients[k], state.coefficients[k])
+    state.sectors[k] = work.kept_sectors[k]
+    update_shocks(state, k)
+
+
+@in_place
+def view_factor(state: State, leave_out: int, factor: Array) -> float:
+    """Sets the common factor's shocks as the sectors show them. Returns the error's variance."""
+    precision = 1.0
+    factor[:] = 0.0
+    for j in range(len(state.sectors)):
+        if j != leave_out:
+            weight = state.sectors[j].common * math.exp(-2 * state.sectors[j].own)
+            precision += weight * state.sectors[j].common
+            add_scaled(factor, weight, state.shocks[j])
+    for t in range(len(factor)):
+        factor[t] /= precision
+    return 1 / precision
+
+
+@in_place
+def _unexplained(sector: Any, view_error: float) -> float:
+    """Returns the variance of a shock that the view leaves open, under the one-factor matrix."""
+    return math.exp(2 * sector.own) + sector.common**2 * view_error
+
+
+@in_place
+def set_residual(state: State, work: Work, k: int) -> None:
+    update_shocks(state, k)
+    for t in range(len(work.factor)):
+        work.residual[t] = state.shocks[k, t] - state.sectors[k].common * work.factor[t]
+
+
+@in_place
+def add_series(state: State, work: Work, k: int, variance: float, columns: int) -> None:
+    """Starts the block of a sector's path and noise, for a `residual` with this variance."""
+    sector, block = state.sectors[k], work.block
+    _block.clear(block, columns, state.noise[k], math.exp(-2 * sector.noise))
+    _block.add_counts(block, state, k, state.shared[0].two_speeds, 1.0)
+    pulled = math.sqrt(1 - sector.phi**2) / variance, 1 / variance, sector.phi / variance
+    _block.add_shocks(block, work.residual, sector.phi, 1.0, pulled)
+
+
+@in_place
+def move_series(state: State, work: Work, k: int) -> None:
+    """Adds the block's change to the sector's noise and path."""
+    add_scaled(state.noise[k], state.shared[0].two_speeds, work.block.slope)
+    add_scaled(state.paths[k], 1.0, work.block.slope[len(work.factor) :])
+    update_shocks(state, k)
+
+
+@in_place
+def _take_out(work: Work, k: int) -> None:
+    copy(work.inverse[k], work.solved)
+    add_outer(work.inverse, -1 / work.solved[k], work.solved)
+    for j in range(len(work.inverse)):
+        work.inverse[j, k] = work.inverse[k, j] = 0.0
+
+
+@in_place
+def _put_back(state: State, work: Work, k: int) -> None:
+    sectors, weight, column = state.sectors, state.shared[0].prior_periods, work.scatter[k]
+    multiply(state.shocks, state.shocks[k], column)
+    column[k] += weight * math.exp(2 * sectors[k].own)
     for j in range(len(column)):
-        column[j] += pull * sectors[j, COMMON] * sectors[k, COMMON]
-    solved = times(inverse, column)
-    schur = column[k] + pull * math.exp(2 * sectors[k, OWN]) - dot(column, solved)
-    solved[k] = -1.0
-    add_outer(inverse, 1 / schur, solved)
+        column[j] += weight * sectors[j].common * sectors[k].common
+        work.scatter[j, k] = column[j]
+    multiply(work.inverse, column, work.solved)
+    schur = column[k] - dot(column, work.solved)
+    work.solved[k] = -1.0
+    add_outer(work.inverse, 1 / schur, work.solved)
 
 
-@kernel
+@in_place
+def _squares_left(state: State, work: Work, k: int) -> float:
+    """Returns the residual's sum of squares that the regression leaves."""
+    set_residual(state, work, k)
+    multiply(state.shocks, work.residual, work.with_others)
+    multiply(work.inverse, work.with_others, work.solved)
+    return dot(work.residual, work.residual) - dot(work.with_others, work.solved)
+
+
+@in_place
+def _shock_density(state: State, k: int, view_error: float, squares: float) -> float:
+    (size, periods), weight = state.shocks.shape, state.shared[0].prior_periods
+    nu, scale = weight + size - 1, _unexplained(state.sectors[k], view_error)
+    return (nu * math.log(scale) - (nu + periods) * math.log(weight * scale + squares)) / 2
+
+
+@in_place
+def rescaling(before: float, after: float) -> float:
+    """Returns the log of the factor on the shocks that keeps the path's size as phi changes."""
+    return math.log((1 - after * after) / (1 - before * before)) / 2
+
+
+@in_place
+def _step(sector: Any, move: int, step: float, shared: Any) -> float:
+    """Changes one parameter, and returns the log Jacobian."""
+    if move in (COMMON, HELD_COMMON):
+        sector.common += step
+    elif move in (OWN, HELD_OWN):
+        sector.own += step
+    elif move == NOISE:
+        sector.noise += step
+    else:
+        before = sector.phi
+        set_memory(sector, sector.memory + step, shared)
+        scale = rescaling(before, sector.phi) if move == MEMORY_AT_SIZE else 0.0
+        sector.own, sector.common = sector.own + scale, sector.common * math.exp(scale)
+        return scale
+    return 0.0
+
+
+@in_place
 def _walk_with_path_held(
-    state: State, inverse: Array, k: int, view: View, prior: Prior, tuning: float, rng: Any
-) -> tuple[Array, float]:
-    """Moves COMMON and OWN. Returns what the regression on the other sectors needs.
-
-    That is U r, for the residual r = shocks - common factor, and the sum of squares left after it.
-    """
-    sector, shocks, steps = state.sectors[k], state.shocks[k], state.sector_steps[k, HELD]
-    populations, pull, periods = state.populations, state.shared[PULL], len(shocks)
-    nu = pull + len(inverse) - 1
-    with_shocks, with_factor = times(state.shocks, shocks), times(state.shocks, view.factor)
-    solved = times(inverse, with_factor)
-    # r' (I - U' inverse U) r is a quadratic in COMMON, with these coefficients.
-    constant = dot(shocks, shocks) - dot(with_shocks, times(inverse, with_shocks))
-    linear = -2 * (dot(shocks, view.factor) - dot(with_shocks, solved))
-    square = dot(view.factor, view.factor) - dot(with_factor, solved)
-
-    def squares() -> float:
-        prior_part = pull * _unexplained(sector, view.doubt)
-        return prior_part + constant + sector[COMMON] * (linear + sector[COMMON] * square)
-
-    def density() -> float:
-        student = nu * math.log(_unexplained(sector, view.doubt)) - (nu + periods) * math.log(
-            squares()
-        )
-        return sector_prior(sector, populations, prior) + student / 2
-
-    current = density()
-    for which in (COMMON, OWN):
-        old = sector[which]
-        sector[which] += steps[which] * rng.standard_normal()
-        proposed = density()
-        accepted = accept(proposed - current, rng)
-        steps[which] = tuned(steps[which], accepted, tuning)
-        current, sector[which] = (proposed, sector[which]) if accepted else (current, old)
-    for j in range(len(with_shocks)):
-        with_shocks[j] -= sector[COMMON] * with_factor[j]
-    return with_shocks, squares()
-
-
-@kernel
-def _draw_regression(
-    state: State, inverse: Array, k: int, view: View, cross: Array, squares: float, rng: Any
-) -> tuple[Array, float]:
-    """The sector's part of Sigma: the means of its shocks given the others', and their variance."""
-    sectors, pull, periods = state.sectors, state.shared[PULL], len(view.factor)
-    variance = squares / rng.chisquare(pull + len(sectors) - 1 + periods)
-    # Noise with the covariance Psi + U U' is a sum over their parts, and needs no factorisation.
-    noise, shared = times(state.shocks, rng.standard_normal(periods)), rng.standard_normal()
-    for j in range(len(sectors)):
-        own = math.exp(sectors[j, OWN]) * rng.standard_normal()
-        noise[j] += math.sqrt(pull) * (sectors[j, COMMON] * shared + own)
-        noise[j] = cross[j] + math.sqrt(variance) * noise[j]
-    expected = combine_rows(times(inverse, noise), state.shocks)
-    for t in range(periods):
-        expected[t] += sectors[k, COMMON] * view.factor[t]
-    return expected, variance
-
-
-@kernel
-def _walk_with_path_carried(
-    state: State, k: int, view: View, prior: Prior, tuning: float, rng: Any
+    state: State, work: Work, k: int, view_error: float, steps: Array, tuning: float, rng: Any
 ) -> None:
-    """Moves each parameter with the standardised residual held, whose law depends on none."""
-    sector, steps, cells = state.sectors[k], state.sector_steps[k, CARRIED], state.cells[k]
-    shocks, path, time, populations = state.shocks[k], state.paths[k], state.time, state.populations
-    residual, new_shocks, new_path = np.empty(len(path)), np.empty(len(path)), np.empty(len(path))
-    scale = 1 / math.sqrt(_unexplained(sector, view.doubt))
-    for t in range(len(path)):
-        residual[t] = (shocks[t] - sector[COMMON] * view.factor[t]) * scale
-    current = path_likelihood(path, cells) + sector_prior(sector, populations, prior)
-    for which in range(PARAMETERS):
-        if which == TREND and time[0] == 0:
-            continue
-        old = sector[which]
-        sector[which] += steps[which] * rng.standard_normal()
-        sd = math.sqrt(_unexplained(sector, view.doubt))
-        for t in range(len(path)):
-            new_shocks[t] = sector[COMMON] * view.factor[t] + sd * residual[t]
-        to_path(new_shocks, sector, time, new_path)
-        proposed = path_likelihood(new_path, cells) + sector_prior(sector, populations, prior)
+    sector, shared, squares = state.sectors[k], state.shared[0], _squares_left(state, work, k)
+    current = sector_prior(sector, state.traits, shared.tails)
+    current += _shock_density(state, k, view_error, squares)
+    for move in (HELD_OWN, HELD_COMMON):
+        work.kept_sectors[k] = sector
+        _step(sector, move, steps[move] * rng.standard_normal(), shared)
+        if move == HELD_COMMON:
+            squares = _squares_left(state, work, k)
+        proposed = sector_prior(sector, state.traits, shared.tails)
+        proposed += _shock_density(state, k, view_error, squares)
         accepted = accept(proposed - current, rng)
-        steps[which] = tuned(steps[which], accepted, tuning)
+        steps[move] = tuned(steps[move], accepted, tuning)
         if accepted:
             current = proposed
-            copy(new_shocks, shocks)
-            copy(new_path, path)
         else:
-            sector[which] = old
+            state.sectors[k] = work.kept_sectors[k]
 
 
-@kernel
-def move_sector(
-    state: State, inverse: Array, k: int, prior: Prior, tuning: float, rng: Any
+@in_place
+def _walk_with_path_carried(
+    state: State, work: Work, k: int, view_error: float, steps: Array, tuning: float, rng: Any
 ) -> None:
-    _take_out(inverse, k)
-    view = _view(state, k)
-    cross, squares = _walk_with_path_held(state, inverse, k, view, prior, tuning, rng)
-    expected, variance = _draw_regression(state, inverse, k, view, cross, squares, rng)
-    draw_path(state, k, expected, variance, rng)
-    draw_line(state, k, expected, variance, prior, rng)
-    walk_persistence(state, k, expected, variance, prior, tuning, rng)
-    _walk_with_path_carried(state, k, view, prior, tuning, rng)
-    _put_back(state, inverse, k)
+    sector, shared, distance = state.sectors[k], state.shared[0], work.distances[k]
+    current = _shock_density(state, k, view_error, _squares_left(state, work, k))
+    add_series(state, work, k, _unexplained(sector, view_error), 0)
+    current += sector_density(state, k) - _block.factorise(work.block, 0)
+    copy(work.block.slope[: len(distance)], distance)
+    memory = MEMORY if rng.random() < 0.5 else MEMORY_AT_SIZE
+    for move in (COMMON, OWN, memory, NOISE):
+        if move == NOISE and not shared.two_speeds:
+            break
+        keep(state, work, k)
+        jacobian = _step(sector, move, steps[move] * rng.standard_normal(), shared)
+        set_residual(state, work, k)
+        add_series(state, work, k, _unexplained(sector, view_error), 0)
+        proposed = -_block.propose_carrying(work.block, distance)
+        move_series(state, work, k)
+        proposed += _shock_density(state, k, view_error, _squares_left(state, work, k))
+        proposed += sector_density(state, k)
+        accepted = accept(proposed - current + jacobian, rng)
+        steps[move] = tuned(steps[move], accepted, tuning)
+        if accepted:
+            current = proposed
+        else:
+            restore(state, work, k)
+
+
+@in_place
+def _draw_regression(state: State, work: Work, k: int, view_error: float, rng: Any) -> float:
+    """Draws the sector's part of Sigma, which sets `expected`. Returns the variance about it."""
+    sectors, weight, periods = state.sectors, state.shared[0].prior_periods, len(work.factor)
+    squares = weight * _unexplained(sectors[k], view_error) + _squares_left(state, work, k)
+    variance = squares / rng.chisquare(weight + len(sectors) - 1 + periods)
+    # Noise with the covariance Psi + U U' is a sum over their parts, and needs no factorisation.
+    for t in range(periods):
+        work.expected[t] = rng.standard_normal()
+    multiply(state.shocks, work.expected, work.solved)
+    common = rng.standard_normal()
+    for j in range(len(sectors)):
+        own = math.exp(sectors[j].own) * rng.standard_normal()
+        noise = work.solved[j] + math.sqrt(weight) * (sectors[j].common * common + own)
+        work.with_others[j] += math.sqrt(variance) * noise
+    multiply(work.inverse, work.with_others, work.regression)
+    for j in range(len(sectors)):
+        add_scaled(work.residual, -work.regression[j], state.shocks[j])
+    for t in range(periods):
+        work.expected[t] = state.shocks[k, t] - work.residual[t]
+    return variance
+
+
+@in_place
+def _add_regression(state: State, work: Work, k: int, variance: float) -> None:
+    """Adds the regression's coefficients to the block, after those of the design."""
+    block, sectors, phi = work.block, state.sectors, state.sectors[k].phi
+    periods, start, shared_part = len(work.factor), len(state.columns), 0.0
+    for j in range(len(sectors)):
+        shared_part += sectors[j].common * work.regression[j]
+    for j in range(len(sectors)):
+        c, shocks = start + j, state.shocks[j]
+        if j == k:  # it takes no part, but keeps its place
+            block.square[c, c] = 1.0
+            continue
+        prior = sectors[j].common * shared_part + math.exp(2 * sectors[j].own) * work.regression[j]
+        rise = dot(shocks, work.residual) - state.shared[0].prior_periods * prior
+        block.slope[2 * periods + c] = rise / variance
+        ties = block.ties[c, periods:]
+        add_scaled(ties, -1 / variance, shocks)
+        ties[0] *= math.sqrt(1 - phi * phi)
+        add_scaled(ties[:-1], phi / variance, shocks[1:])
+        for i in range(j + 1):
+            block.square[c, start + i] = (i != k) * work.scatter[j, i] / variance
+
+
+@in_place
+def _draw_block(state: State, work: Work, k: int, variance: float, step: float, rng: Any) -> bool:
+    """Draws the path, the noise, the coefficients and the regression together."""
+    block, start = work.block, 2 * len(work.factor)
+    for t in range(len(work.factor)):
+        work.residual[t] = state.shocks[k, t] - work.expected[t]
+    add_series(state, work, k, variance, len(block.square))
+    work.on_columns[:] = 1.0
+    _block.add_design(block, state, k, state.shared[0].two_speeds, 1.0, work.on_columns)
+    for c, law in enumerate(state.columns):
+        block.square[c, c] += 1 / law.spread**2
+        block.slope[start + c] += (law.centre - state.coefficients[k, c]) / law.spread**2
+    if len(block.square) > len(state.columns):
+        _add_regression(state, work, k, variance)
+    keep(state, work, k)
+    before = counts_density(state, k, True)
+    _block.propose_draw(block, len(block.square), step, rng)
+    move_series(state, work, k)
+    add_scaled(state.coefficients[k], 1.0, block.slope[start:])
+    update_mean(state, k)
+    if accept(counts_density(state, k, True) - before, rng):
+        return True
+    restore(state, work, k)
+    update_mean(state, k)
+    return False
+
+
+@in_place
+def move_sector(state: State, work: Work, k: int, steps: Array, tuning: float, rng: Any) -> None:
+    _take_out(work, k)
+    view_error = view_factor(state, k, work.factor)
+    _walk_with_path_held(state, work, k, view_error, steps, tuning, rng)
+    _walk_with_path_carried(state, work, k, view_error, steps, tuning, rng)
+    variance = _draw_regression(state, work, k, view_error, rng)
+    if variance > 0:  # rounding can spoil it, where the sectors are as good as identical
+        draw_periods(state, k, work.expected, variance, rng)
+        accepted = _draw_block(state, work, k, variance, steps[DRAW], rng)
+        steps[DRAW] = tuned(steps[DRAW], accepted, tuning)
+    _put_back(state, work, k)

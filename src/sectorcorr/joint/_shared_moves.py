@@ -1,7 +1,7 @@
-"""Moves of what the sectors share, and of all sectors together.
+"""Moves of all sectors together.
 
 Correlated sectors hold one another in place, so that one at a time they would hardly move in their
-common direction. Each walk here changes them all, along one such direction.
+common direction. Each move here changes them all, along one such direction.
 """
 
 import math
@@ -9,199 +9,271 @@ from typing import Any
 
 import numpy as np
 
-from sectorcorr.joint._algebra import cholesky, combine_rows, copy, gram
+from sectorcorr.joint import _block
+from sectorcorr.joint._algebra import add_scaled, cholesky, copy, dot, fill_gram, times
+from sectorcorr.joint._populations import population_density, shift_centres
+from sectorcorr.joint._sector_moves import (
+    Work,
+    add_series,
+    keep,
+    move_series,
+    rescaling,
+    restore,
+    set_residual,
+    view_factor,
+)
 from sectorcorr.joint._state import (
-    CENTRE,
-    COMMON,
-    LEVEL,
-    LOADING,
-    MEMORY,
-    OUTLIER_SHARE,
-    OWN,
-    PULL,
-    SPREAD,
-    TREND,
     State,
     accept,
+    counts_density,
+    in_place,
     kernel,
-    lean,
-    path_likelihood,
-    persistence,
-    sector_prior,
-    to_path,
-    to_shocks,
-    traits,
+    sector_density,
+    set_memory,
     tuned,
+    update_mean,
+    update_shocks,
 )
-from sectorcorr.joint.model import Prior
 from sectorcorr.model import Array
 
-# The first five walks are the columns of State.sectors, with the paths held.
-_PULL, _COMMON_WITH_PATHS, _OWN_WITH_PATHS = 5, 6, 7
-WALKS = 8
+# What a walk changes in every sector, and what it carries along: nothing, each sector's own
+# series given the common factor, or the common path and the swing.
+PRIOR_PERIODS, COMMON, OWN, MEMORY, MEMORY_AT_SIZE, NOISE, SWING = range(7)
+NOTHING, OWN_SERIES, SHARED_SERIES = range(3)
+WALKS = np.array(
+    [
+        *((what, NOTHING) for what in (PRIOR_PERIODS, COMMON, OWN)),
+        *((what, OWN_SERIES) for what in (OWN, MEMORY, MEMORY_AT_SIZE, NOISE)),
+        *((what, SHARED_SERIES) for what in (COMMON, MEMORY, MEMORY_AT_SIZE, SWING)),
+    ]
+)
+SHARED_MOVES = len(WALKS) + 1  # the last is `draw_shared`
 
 
-@kernel
-def scatter_root(state: State) -> Array:
-    """The Cholesky factor of Psi + U U', the scale of Sigma's posterior."""
-    sectors, pull, scatter = state.sectors, state.shared[PULL], gram(state.shocks)
+@in_place
+def fill_scatter(state: State, scatter: Array) -> None:
+    """Sets Psi + U U', the scale of Sigma's posterior."""
+    sectors, weight = state.sectors, state.shared[0].prior_periods
+    fill_gram(state.shocks, scatter)
     for i in range(len(sectors)):
-        scatter[i, i] += pull * math.exp(2 * sectors[i, OWN])
+        scatter[i, i] += weight * math.exp(2 * sectors[i].own)
         for j in range(len(sectors)):
-            scatter[i, j] += pull * sectors[i, COMMON] * sectors[j, COMMON]
-    return cholesky(scatter)
+            scatter[i, j] += weight * sectors[i].common * sectors[j].common
 
 
-@kernel
-def _log_prior(state: State, prior: Prior) -> float:
-    """The log density of the paths and of all parameters that a walk moves."""
-    sectors, populations, pull = state.sectors, state.populations, state.shared[PULL]
-    nu, periods, root = pull + len(sectors) - 1, len(state.time), scatter_root(state)
-    total = (
-        -((math.log((pull - prior.least_pull) / prior.pull_median) / prior.pull_log_sd) ** 2) / 2
-    )
-    for trait, population in enumerate((prior.loading, prior.size, prior.persistence)):
-        total -= ((populations[trait, CENTRE] - population.centre) / population.centre_sd) ** 2 / 2
-    signal = 1.0  # |Psi| = signal times the product of pull own^2
-    for k in range(len(sectors)):
-        sector = sectors[k]
-        signal += (sector[COMMON] * math.exp(-sector[OWN])) ** 2
-        total += (
-            sector_prior(sector, populations, prior) + math.log(1 - persistence(sector) ** 2) / 2
-        )
-        total += nu * (math.log(pull) / 2 + sector[OWN]) - (nu + periods) * math.log(root[k, k])
+@in_place
+def _log_density(state: State, work: Work) -> float:
+    """Returns the log density of the whole state, but for terms that no walk changes."""
+    (size, periods), weight, root = state.paths.shape, state.shared[0].prior_periods, work.scatter
+    fill_scatter(state, root)
+    cholesky(root, size)
+    nu, total = weight + size - 1, population_density(state)
+    signal = 1.0  # |Psi| is this times the product of prior_periods own^2
+    for k, sector in enumerate(state.sectors):
+        signal += (sector.common * math.exp(-sector.own)) ** 2
+        total += sector_density(state, k)
+        total += nu * (math.log(weight) / 2 + sector.own) - (nu + periods) * math.log(root[k, k])
         total += math.lgamma((nu + periods - k) / 2) - math.lgamma((nu - k) / 2)
     return total + nu * math.log(signal) / 2
 
 
-@lean
-def _log_likelihood(state: State) -> float:
+@in_place
+def _step(state: State, what: int, step: float) -> float:
+    """Takes the step, and returns its log Jacobian. The step -`step` would undo it."""
+    shared, size = state.shared[0], len(state.sectors)
+    if what == PRIOR_PERIODS:
+        beyond = shared.prior_periods - shared.fewest_periods
+        shared.prior_periods = shared.fewest_periods + math.exp(step) * beyond
+        return 0.0
+    if what == SWING:
+        state.columns[-1].centre *= math.exp(step)
+        for k in range(size):
+            state.coefficients[k, -1] *= math.exp(step)
+            update_mean(state, k)
+        return (size + 1) * step
+    shift_centres(state, -1.0)
+    scale = step if what == COMMON else 0.0
+    if what in (MEMORY, MEMORY_AT_SIZE):
+        for k, sector in enumerate(state.sectors):
+            before = sector.phi
+            set_memory(sector, sector.memory + step, shared)
+            scale += (what == MEMORY_AT_SIZE) * rescaling(before, sector.phi) / size
+            update_shocks(state, k)
+    for sector in state.sectors:
+        sector.common *= math.exp(scale)
+        sector.own += step if what == OWN else scale if what == MEMORY_AT_SIZE else 0.0
+        sector.noise += step if what == NOISE else 0.0
+    shift_centres(state, 1.0)
+    return size * scale
+
+
+@in_place
+def _carry_own_series(state: State, work: Work, factor: Array, measure: bool) -> float:
+    """Measures or restores each sector's distance, given the common factor's shocks `factor`.
+
+    Returns the log density of that factor, less the log |L| of all sectors.
+    """
     total = 0.0
-    for k in range(len(state.paths)):
-        total += path_likelihood(state.paths[k], state.cells[k])
-    return total
-
-
-@lean
-def _shift_centres(state: State, sign: float) -> None:
-    """Taken out before a walk and added after it, the traits' means carry their centres along."""
-    sectors, populations = state.sectors, state.populations
-    for k in range(len(sectors)):
-        for trait, value in enumerate(traits(sectors[k])):
-            populations[trait, CENTRE] += sign * value / len(sectors)
-
-
-@kernel
-def _stretch_shocks(state: State, along: float, across: float) -> None:
-    """Scales the shocks' projection on the loadings by `along`, and their rest by `across`."""
-    sectors, shocks, weights, total = state.sectors, state.shocks, np.empty(len(state.sectors)), 0.0
-    for k in range(len(sectors)):
-        weights[k] = sectors[k, COMMON] * math.exp(-2 * sectors[k, OWN])
-        total += weights[k] * sectors[k, COMMON]
-    factor = combine_rows(weights, shocks)
-    for k in range(len(sectors)):
-        share = (along - across) * sectors[k, COMMON] / total
-        for t in range(len(factor)):
-            shocks[k, t] = across * shocks[k, t] + share * factor[t]
-        to_path(shocks[k], sectors[k], state.time, state.paths[k])
-
-
-@kernel
-def _propose(state: State, walk: int, step: float, prior: Prior) -> float:
-    """Takes the step, in place, and returns its log Jacobian. The step -`step` would undo it."""
-    sectors, stretch, periods, jacobian = state.sectors, math.exp(step), len(state.time), 0.0
-    if walk == _PULL:
-        state.shared[PULL] = prior.least_pull + stretch * (state.shared[PULL] - prior.least_pull)
-        return jacobian
-    _shift_centres(state, -1.0)
-    if walk == _COMMON_WITH_PATHS:
-        _stretch_shocks(state, stretch, 1.0)
-        walk, jacobian = COMMON, periods * step
-    elif walk == _OWN_WITH_PATHS:
-        _stretch_shocks(state, 1.0, stretch)
-        walk, jacobian = OWN, periods * (len(sectors) - 1) * step
-    for k in range(len(sectors)):
-        sector = sectors[k]
-        if walk == COMMON:
-            sector[COMMON] *= stretch
-            jacobian += step
-        elif walk in (LEVEL, TREND):
-            sector[walk] += step * sector[COMMON] / (1 - persistence(sector))
+    copy(factor, work.factor)
+    for k, distance in enumerate(work.distances):
+        set_residual(state, work, k)
+        add_series(state, work, k, math.exp(2 * state.sectors[k].own), 0)
+        if measure:
+            total -= _block.factorise(work.block, 0)
+            copy(work.block.slope[: len(distance)], distance)
         else:
-            sector[walk] += step
-        if walk in (LEVEL, TREND, MEMORY):
-            to_shocks(state.paths[k], sector, state.time, state.shocks[k])
-    _shift_centres(state, 1.0)
-    return jacobian
+            total -= _block.propose_carrying(work.block, distance)
+            move_series(state, work, k)
+    variance = view_factor(state, -1, work.factor)
+    add_scaled(work.factor, -1.0, factor)
+    return total - (dot(work.factor, work.factor) / variance + len(factor) * math.log(variance)) / 2
 
 
 @kernel
-def walk_together(state: State, prior: Prior, tuning: float, rng: Any) -> None:
-    moving = (state.paths, state.shocks, state.sectors, state.populations)
-    kept = [array.copy() for array in moving]
-    steps, density, likelihood = (
-        state.shared_steps,
-        _log_prior(state, prior),
-        _log_likelihood(state),
-    )
-    for walk in range(WALKS):
-        if walk == TREND and state.time[0] == 0:
+def _one_factor_precision(sectors: Array) -> Array:
+    precision, weights, signal = np.empty((len(sectors), len(sectors))), np.empty(len(sectors)), 1.0
+    for k, sector in enumerate(sectors):
+        weights[k] = sector.common * math.exp(-2 * sector.own)
+        signal += weights[k] * sector.common
+    for i in range(len(sectors)):
+        for j in range(len(sectors)):
+            precision[i, j] = -weights[i] * weights[j] / signal
+        precision[i, i] += math.exp(-2 * sectors[i].own)
+    return precision
+
+
+@in_place
+def _swing_loading(state: State, k: int) -> float:
+    return state.shared[0].two_speeds * state.coefficients[k, -1]
+
+
+@kernel
+def _add_shared_series(state: State, work: Work, precision: Array, columns: int) -> Array:
+    """Starts the block of the swing and a common path. Returns each sector's share of that path."""
+    size = len(state.sectors)
+    shares, first, after = np.empty(size), np.empty(size), np.empty(size)
+    for k in range(size):
+        shares[k] = state.sectors[k].common
+    length = math.sqrt(dot(shares, shares) / size)
+    for k, sector in enumerate(state.sectors):
+        shares[k] /= length
+        first[k], after[k] = shares[k] * math.sqrt(1 - sector.phi**2), shares[k] * sector.phi
+    first, now, after = times(precision, first), times(precision, shares), times(precision, after)
+    _block.clear(work.block, columns, state.design[-1, 0], 1.0)
+    for k, sector in enumerate(state.sectors):
+        _block.add_counts(work.block, state, k, _swing_loading(state, k), shares[k])
+        pulled = first[k], now[k], after[k]
+        _block.add_shocks(work.block, state.shocks[k], sector.phi, shares[k], pulled)
+    return shares
+
+
+@in_place
+def _move_shared_series(state: State, change: Array, shares: Array) -> None:
+    for swing in state.design[-1]:
+        add_scaled(swing, state.shared[0].two_speeds, change)
+    for k in range(len(shares)):
+        add_scaled(state.paths[k], shares[k], change[state.paths.shape[1] :])
+        update_shocks(state, k)
+        update_mean(state, k)
+
+
+@kernel
+def _carry(state: State, work: Work, carried: int, factor: Array, measure: bool) -> float:
+    """Measures the distances of what is carried, or restores them. Returns its log density."""
+    if carried != SHARED_SERIES:
+        return _carry_own_series(state, work, factor, measure) if carried == OWN_SERIES else 0.0
+    shares = _add_shared_series(state, work, _one_factor_precision(state.sectors), 0)
+    distance = work.distances[0]
+    if measure:
+        determinant = _block.factorise(work.block, 0)
+        copy(work.block.slope[: len(distance)], distance)
+    else:
+        determinant = _block.propose_carrying(work.block, distance)
+        _move_shared_series(state, work.block.slope, shares)
+    return -determinant
+
+
+@kernel
+def _keep_all(state: State, work: Work) -> tuple[Array, Array, Array, float]:
+    for k in range(len(state.sectors)):
+        keep(state, work, k)
+    swing = state.design[-1, 0].copy()
+    return state.traits.copy(), state.columns.copy(), swing, state.shared[0].prior_periods
+
+
+@in_place
+def _restore_all(state: State, work: Work, kept: Any, means_moved: bool) -> None:
+    copy(kept[0], state.traits)
+    copy(kept[1], state.columns)
+    for swing in state.design[-1, : len(state.design[-1]) * int(state.shared[0].two_speeds)]:
+        copy(kept[2], swing)
+    state.shared[0].prior_periods = kept[3]
+    for k in range(len(state.sectors)):
+        restore(state, work, k)
+        if means_moved:
+            update_mean(state, k)
+
+
+@kernel
+def walk_together(state: State, work: Work, steps: Array, tuning: float, rng: Any) -> None:
+    factor, density = np.empty(state.paths.shape[1]), _log_density(state, work)
+    measured, of_carried = NOTHING, 0.0
+    skipped = MEMORY if rng.random() < 0.5 else MEMORY_AT_SIZE
+    for walk in range(len(WALKS)):
+        what, carried = WALKS[walk, 0], WALKS[walk, 1]
+        if what == skipped or (what in (NOISE, SWING) and not state.shared[0].two_speeds):
             continue
-        pull = state.shared[PULL]
-        jacobian = _propose(state, walk, steps[walk] * rng.standard_normal(), prior)
-        new_density = _log_prior(state, prior)
-        new_likelihood = _log_likelihood(state) if walk > _PULL else likelihood
-        accepted = accept(new_density - density + new_likelihood - likelihood + jacobian, rng)
+        if carried != measured:
+            sd = math.sqrt(view_factor(state, -1, factor))
+            for t in range(len(factor)):
+                factor[t] += sd * rng.standard_normal()
+            measured, of_carried = carried, _carry(state, work, carried, factor, True)
+        kept = _keep_all(state, work)
+        jacobian = _step(state, what, steps[walk] * rng.standard_normal())
+        new_of_carried = _carry(state, work, carried, factor, False)
+        new_density = _log_density(state, work)
+        accepted = accept(new_density - density + new_of_carried - of_carried + jacobian, rng)
         steps[walk] = tuned(steps[walk], accepted, tuning)
         if accepted:
-            density, likelihood = new_density, new_likelihood
+            density, of_carried = new_density, new_of_carried
         else:
-            state.shared[PULL] = pull
-        for i, array in enumerate(moving):
-            source, target = (array, kept[i]) if accepted else (kept[i], array)
-            copy(source.ravel(), target.ravel())
-
-
-@lean
-def mirror(state: State, prior: Prior, rng: Any) -> None:
-    """Turning all loadings round changes nothing but the prior of their centre."""
-    centre, law = state.populations[LOADING, CENTRE], prior.loading
-    if accept(-2 * centre * law.centre / law.centre_sd**2, rng):
-        state.populations[LOADING, CENTRE] = -centre
-        for k in range(len(state.sectors)):
-            state.sectors[k, COMMON] *= -1
+            _restore_all(state, work, kept, carried == SHARED_SERIES)
 
 
 @kernel
-def draw_populations(state: State, prior: Prior, rng: Any) -> None:
-    """Student's t is a normal with a random weight; given the weights, all is conjugate."""
-    count, populations = len(state.sectors), state.populations
-    values, weights = np.empty((count, len(populations))), np.empty(count)
-    for k in range(count):
-        for trait, value in enumerate(traits(state.sectors[k])):
-            values[k, trait] = value
-    for trait, law in enumerate((prior.loading, prior.size, prior.persistence)):
-        centre, spread = populations[trait, CENTRE], populations[trait, SPREAD]
-        precision, total = 1 / law.centre_sd**2, law.centre / law.centre_sd**2
-        for k in range(count):
-            z = (values[k, trait] - centre) / spread
-            weights[k] = rng.chisquare(prior.tails + 1) / (prior.tails + z * z)
-            precision += weights[k] / spread**2
-            total += weights[k] * values[k, trait] / spread**2
-        centre = total / precision + rng.standard_normal() / math.sqrt(precision)
-        squares = prior.spread_weight * law.spread**2
-        for k in range(count):
-            squares += weights[k] * (values[k, trait] - centre) ** 2
-        populations[trait, CENTRE] = centre
-        populations[trait, SPREAD] = math.sqrt(squares / rng.chisquare(prior.spread_weight + count))
+def draw_shared(state: State, work: Work, precision: Array, step: float, rng: Any) -> bool:
+    """Draws the swing, a common path and a common change of each coefficient, given Sigma^-1.
 
-
-@lean
-def draw_outlier_share(state: State, prior: Prior, rng: Any) -> None:
-    candidates = outliers = 0
-    for cell in state.cells.flat:
-        candidates += cell.outlier_density > -np.inf
-        outliers += cell.outlier
-    state.shared[OUTLIER_SHARE] = rng.beta(
-        prior.outliers + outliers, prior.ordinary + candidates - outliers
-    )
+    A learnt centre moves with its coefficients. The swing's loadings stay, as the swing moves.
+    """
+    block, start = work.block, 2 * state.paths.shape[1]
+    count = len(state.columns) - int(state.shared[0].two_speeds)
+    shares = _add_shared_series(state, work, precision, count)
+    on_columns, on_centres = np.empty((len(shares), count)), np.zeros(count)
+    for c, law in enumerate(state.columns[:count]):
+        for k in range(len(shares)):
+            on_columns[k, c] = shares[k] if law.follows else 1.0
+        if law.centre_sd:
+            on_centres[c] = on_columns[:, c].mean()
+            block.square[c, c] += (on_centres[c] / law.centre_sd) ** 2
+            block.slope[start + c] += on_centres[c] * (law.mean - law.centre) / law.centre_sd**2
+        for k in range(len(shares)):
+            apart = (on_columns[k, c] - on_centres[c]) / law.spread
+            block.square[c, c] += apart**2
+            block.slope[start + c] += apart * (law.centre - state.coefficients[k, c]) / law.spread
+    kept, gain = _keep_all(state, work), 0.0
+    for k in range(len(shares)):
+        _block.add_design(block, state, k, _swing_loading(state, k), shares[k], on_columns[k])
+        gain -= counts_density(state, k, True)
+    _block.propose_draw(block, count, step, rng)
+    for c in range(count):
+        state.columns[c].centre += on_centres[c] * block.slope[start + c]
+        for k in range(len(shares)):
+            state.coefficients[k, c] += on_columns[k, c] * block.slope[start + c]
+    _move_shared_series(state, block.slope, shares)
+    for k in range(len(shares)):
+        gain += counts_density(state, k, True)
+    if accept(gain, rng):
+        return True
+    _restore_all(state, work, kept, True)
+    return False

@@ -1,176 +1,236 @@
-"""A panel through the joint model, and its posterior as a Fit."""
+"""Takes a panel through the joint model, and returns its posterior as a Fit."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sectorcorr.checks import diagnostics
 from sectorcorr.checks.outliers import find_outliers, outlier_table
+from sectorcorr.checks.over_time import find_changes
 from sectorcorr.cores import available_cores
-from sectorcorr.errors import InputError
+from sectorcorr.errors import InputError, listing
 from sectorcorr.estimators.noise import probit_noise
-from sectorcorr.joint.model import PRIORS, Counts, Posterior, outlier_density
+from sectorcorr.joint import factors
+from sectorcorr.joint.history import (
+    YEARS_FOR_A_SEASON,
+    JointOptions,
+    Sampled,
+    break_places,
+    sample_panel,
+)
+from sectorcorr.joint.posterior import Horizon, horizon
 from sectorcorr.model import Array
+from sectorcorr.notices import Notice
 from sectorcorr.pairwise.pair import FEWEST_PERIODS, Settings
 from sectorcorr.panel import Panel
 from sectorcorr.result import Fit
 from sectorcorr.timeline import timeline
 
 JOINT = "joint"
-MOST_SECTORS = 120
-MOST_CELLS = 60_000  # sectors times periods
-OUTLIERS = ("discount", "keep")
-_FEWEST_FOR_OUTLIERS = 8  # periods: with fewer, nothing says what is usual
 _FEWEST_OWN = 10  # periods: half of what the one-factor matrix is worth, a priori
 
 
-class JointOptions(NamedTuple):
-    outliers: str = "discount"
-    detrend: bool = False
-    prior: str = "credit"
+def _draws(panel: Panel, sampled: Sampled | None, model: Horizon | None) -> dict[str, Array]:
+    size = len(panel.sectors)
+    if sampled is None or model is None:  # one draw, in which all is undefined
+        shapes = dict.fromkeys(("p", "rho", "persistence"), (1, size)) | {"gamma": (1, size, size)}
+        return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+    draws = {"gamma": sampled.spread(model.gamma, panel.sectors, 2)}
+    for name in ("p", "rho", "persistence"):
+        draws[name] = sampled.spread(getattr(model, name), panel.sectors)
+    if panel.grades:
+        by_grade = np.full((len(model.p), len(panel.grades), size), np.nan)
+        places = [panel.grades.index(grade) for grade in sampled.grades]
+        by_grade[:, places] = sampled.spread(model.p_by_grade.mT, panel.sectors)
+        draws["p_by_grade"] = np.where(panel.by_grade()[1].any(axis=2), by_grade.mT, np.nan)
+    return draws
 
 
-def _informative(panel: Panel) -> list[str]:
-    """The sectors that can say something about a factor, sorted so that order cannot matter."""
-    histories = {sector: panel.histories(sector)[0] for sector in sorted(panel.sectors)}
-    return [
-        sector
-        for sector, history in histories.items()
-        if len(history.rate) >= FEWEST_PERIODS and history.rate.any() and history.rate.min() < 1
-    ]
+def _estimates(
+    panel: Panel, sampled: Sampled | None, yearly: bool, level: float | None
+) -> dict[str, Any]:
+    """Returns the fields of Fit that differ between one period and one year."""
+    names, model = panel.sectors, sampled and horizon(sampled.found, yearly)
+    draws = _draws(panel, sampled, model)
+
+    def labelled(name: str, values: Array) -> Any:
+        if values.ndim == 1:
+            return pd.Series(values, names, name=name)
+        return pd.DataFrame(values, names, panel.grades if name == "p_by_grade" else names)
+
+    fields = {name: values.mean(axis=0) for name, values in draws.items()}
+    for name in ("gamma", "p", "rho"):
+        ends = np.quantile(draws[name], 0.5 + np.array([-0.5, 0.5]) * (level or 0), axis=0)
+        fields[f"{name}_low"], fields[f"{name}_high"] = ends if level else ends * np.nan
+    fields = {name: labelled(name, values) for name, values in fields.items()}
+    if sampled and model:
+        spans = factors.spans(sampled, list(panel.obligors.index), len(model.weights))
+        means = [-factors.past_factors(sampled.found, model, s).mean(0) for s in spans.values()]
+        spread = sampled.spread(np.reshape(means, (len(spans), len(sampled.sectors))), names)
+        fields["factors"] = pd.DataFrame(spread, pd.Index(list(spans), name="period"), names)
+    return fields | {"gamma_psd": fields["gamma"].copy(), "posterior": draws, "_horizon": model}
 
 
-def _counts(panel: Panel, sectors: list[str], steps: Array, discount: bool) -> Counts:
-    defaults, survivors = np.zeros((2, len(sectors), steps[-1] + 1))
-    defaults[:, steps] = panel.defaults[sectors].fillna(0).T
-    survivors[:, steps] = (panel.obligors - panel.defaults)[sectors].fillna(0).T
-    density = np.full(defaults.shape, -np.inf)
-    for k, sector in enumerate(sectors):
-        if discount and panel.obligors[sector].count() >= _FEWEST_FOR_OUTLIERS:
-            density[k] = outlier_density(defaults[k], survivors[k])
-    return Counts(defaults, survivors, density)
+def _season(sampled: Sampled, names: list[str]) -> pd.DataFrame:
+    found, line = sampled.found, sampled.line
+    places = np.arange(round(line.per_year))
+    steps = places - line.first_place
+    rates = np.array([found.pooled(found.rates(step, ("trend", "break"))) for step in steps])
+    multiples = sampled.spread((rates / rates.mean(axis=0)).mean(axis=1), names)
+    return pd.DataFrame(multiples, pd.Index(places + 1, name=line.length), names)
 
 
-def _posterior(
-    panel: Panel, sectors: list[str], options: JointOptions, seed: int, progress: bool
-) -> Posterior:
-    steps = timeline(list(panel.obligors.index)).steps
-    if len(sectors) > MOST_SECTORS or len(sectors) * (steps[-1] + 1) > MOST_CELLS:
-        raise InputError(
-            f"joint takes at most {MOST_SECTORS} sectors, and {MOST_CELLS:,} sectors times "
-            f"periods; this history has {len(sectors):,} sectors and {steps[-1] + 1:,} periods. "
-            "Use --merge, --sectors or --from, or a pairwise method"
-        )
-    if len(sectors) < 2:  # nothing to correlate: one draw, in which all is undefined
-        size, cells = np.full((1, len(sectors)), np.nan), np.zeros((len(sectors), len(steps)))
-        checks = np.full(2 * len(sectors), np.nan)
-        return Posterior(np.empty((1, 0)), size, size, size, cells, cells, checks, checks, 0)
-    from sectorcorr.joint.sampler import sample  # only now is numba needed
+def _convergence(sampled: Sampled | None, names: list[str]) -> dict[str, pd.DataFrame]:
+    def by_pair(field: str, diagonal: float) -> pd.DataFrame:
+        if sampled is None:
+            return pd.DataFrame(np.nan, names, names)
+        values = np.full((len(sampled.sectors),) * 2, diagonal)
+        i, j = np.triu_indices(len(values), 1)
+        values[i, j] = values[j, i] = getattr(sampled.found, field)[: len(i)]
+        return pd.DataFrame(sampled.spread(values, names, 2), names, names)
 
-    found = sample(
-        _counts(panel, sectors, steps, options.outliers == "discount"),
-        PRIORS[options.prior],
-        seed,
-        detrend=options.detrend,
-        workers=available_cores(),
-        progress=progress,
+    return {
+        "converged": by_pair("settled", 1.0) == 1,
+        "r_hat": by_pair("r_hat", np.nan),
+        "effective_draws": by_pair("effective", np.nan),
+    }
+
+
+def _outliers(panel: Panel, sampled: Sampled | None, options: JointOptions) -> pd.DataFrame:
+    if options.outliers == "keep" or sampled is None:
+        return find_outliers(panel)
+    chance, rate = (
+        sampled.spread(values[:, sampled.line.steps].T, panel.sectors)
+        for values in (sampled.found.outlier_chance, sampled.found.expected_rate)
     )
-    return found._replace(
-        outlier_chance=found.outlier_chance[:, steps], expected_rate=found.expected_rate[:, steps]
-    )
+    return outlier_table(panel, np.where(chance > 0.5, rate, np.nan), chance)
 
 
-def _own_periods(panel: Panel, p: pd.Series, rho: pd.Series) -> Array:
-    """What each pair's own counts are worth, in periods free of binomial noise."""
+def _borrowed(panel: Panel, p: pd.Series, rho: pd.Series, gamma: pd.DataFrame) -> pd.DataFrame:
+    """Marks the pairs whose own counts are worth only a few periods free of binomial noise."""
     noise = [probit_noise(rate, 1) ** 2 for rate in p] / panel.obligors.to_numpy()
     signal = (rho / (1 - rho)).to_numpy()
     reliability = np.nan_to_num(signal / (signal + noise))  # 0 in a gap
-    return reliability.T @ reliability
+    return gamma.notna() & (reliability.T @ reliability < _FEWEST_OWN) & ~np.eye(len(p), dtype=bool)
+
+
+def _warnings(fit: Fit) -> Iterator[Notice]:
+    pairs, sampled = fit.to_frame(), fit._sampled
+    if short := list(fit.p.index[fit.panel.obligors.count() < FEWEST_PERIODS]):
+        yield Notice(
+            "undefined",
+            f"Fewer than {FEWEST_PERIODS} periods for {listing(short, 'sectors')}, so gamma is "
+            "undefined there",
+            "Add history, or leave the sector out (--sectors)",
+            short,
+        )
+    if sampled is None:
+        cause = "Fewer than two sectors say anything about their factor, so all is undefined"
+        yield Notice("undefined", cause)
+        return
+    found = sampled.found
+    if names := list((pairs.sector_1 + " / " + pairs.sector_2)[pairs.borrowed]):
+        yield Notice(
+            "borrows",
+            f"gamma rests mostly on the prior and the other sectors for {listing(names, 'pairs')}: "
+            "their own counts say little",
+            "See how far the other prior moves it (--prior, or the report)",
+            names,
+        )
+    if not found.settled.all():
+        yield Notice(
+            "not converged",
+            f"The chains did not converge in {found.sweeps:,} sweeps each (R-hat up to "
+            f"{found.r_hat.max():.3f}, effective draws down to {found.effective.min():.0f})",
+            f"Lengthen them with --draws {2 * fit.draws}",
+        )
+    if found.design.two_speeds and not found.design.season and fit.options["season"] == "auto":
+        yield Notice(
+            "season",
+            f"The history spans under {YEARS_FOR_A_SEASON} years, too short to show a season, so "
+            "none was fitted. Any season counts as risk, and raises gamma and rho",
+        )
+    if fit.options["detrend"]:
+        yield Notice(
+            "detrended",
+            "A linear trend was taken out of each sector, which changes the question: gamma and "
+            "rho describe the movement about the trends, and p holds at the middle of the history",
+        )
 
 
 def fit_jointly(
-    panel: Panel, settings: Settings, options: JointOptions, seed: int, progress: bool
+    panel: Panel,
+    settings: Settings,
+    options: JointOptions,
+    seed: int,
+    progress: bool,
+    **run: Any,
 ) -> Fit:
-    names, used = panel.sectors, _informative(panel)
-    found = _posterior(panel, used, options, seed, progress)
-    places, size = np.array([names.index(sector) for sector in used], int), len(names)
-    rows, columns = (places[i] for i in np.triu_indices(len(used), 1))
-
-    def by_sector(values: Array) -> Array:
-        spread = np.full((*values.shape[:-1], size), np.nan)
-        spread[..., places] = values
-        return spread
-
-    def by_pair(values: Array, diagonal: float) -> Array:
-        spread = np.full((*values.shape[:-1], size, size), np.nan)
-        spread[..., rows, columns] = spread[..., columns, rows] = values[..., : len(rows)]
-        spread[..., places, places] = diagonal
-        return spread
-
-    def matrix(values: Array, diagonal: float = 1) -> pd.DataFrame:
-        return pd.DataFrame(by_pair(values, diagonal), names, names)
-
-    def series(values: Array, name: str) -> pd.Series:
-        return pd.Series(by_sector(values), names, name=name)
-
-    def ends(draws: Array) -> Array:
-        if settings.interval == "none":
-            return np.full((2, draws.shape[1]), np.nan)
-        return np.quantile(draws, 0.5 + np.array([-0.5, 0.5]) * settings.confidence_level, axis=0)
-
-    gamma, own_end = matrix(found.gamma.mean(axis=0)), np.nan if settings.interval == "none" else 1
-    p, rho = series(found.p.mean(axis=0), "p"), series(found.rho.mean(axis=0), "rho")
-    (low, high), p_ends, rho_ends = ends(found.gamma), ends(found.p), ends(found.rho)
-    if options.outliers == "keep":
-        outliers = find_outliers(panel)
-    else:
-        chance, rate = by_sector(found.outlier_chance.T), by_sector(found.expected_rate.T)
-        outliers = outlier_table(panel, np.where(chance > 0.5, rate, np.nan), chance)
-    seen = panel.obligors.notna().astype(np.int64)
-    borrowed = (
-        gamma.notna() & (_own_periods(panel, p, rho) < _FEWEST_OWN) & ~np.eye(size, dtype=bool)
-    )
-    flags = diagnostics.sector_flags(panel, rho, outliers, gamma.columns.isin(used))
-    flags["trend"] &= not options.detrend
+    """`run` holds further arguments of `sample_panel`, which set the length of the chains."""
+    names, breaks = panel.sectors, break_places(panel, options.breaks)
+    run = {"workers": available_cores()} | run
+    sampled = sample_panel(panel, options, seed, progress=progress, **run)
+    level = None if settings.interval == "none" else settings.confidence_level
+    fields, outliers = _estimates(panel, sampled, False, level), _outliers(panel, sampled, options)
+    borrowed = _borrowed(panel, fields["p"], fields["rho"], fields["gamma"])
+    changes, fitted = find_changes(panel, outliers, breaks, options.detrend), fields["p"].notna()
+    flags = diagnostics.sector_flags(panel, fields["rho"], outliers, changes, fitted.to_numpy())
     flags["serial correlation"] = False  # the model allows for it
-    flags["borrows"] = borrowed.any() & (2 * borrowed.sum() > len(used) - 1)
+    flags["season"] &= options.season == "none"
+    flags["borrows"] = borrowed.any() & (2 * borrowed.sum() > fitted.sum() - 1)
+    seen = panel.obligors.notna().to_numpy(np.int64)
     fit = Fit(
         panel=panel,
         method=JOINT,
-        interval="none" if settings.interval == "none" else "posterior",
+        interval="posterior" if level else "none",
         confidence_level=settings.confidence_level,
-        draws=len(found.gamma),
+        draws=len(fields["posterior"]["p"]),
         seed=seed,
-        p=p,
-        rho=rho,
-        gamma=gamma,
-        gamma_psd=gamma.copy(),
-        gamma_low=matrix(low, own_end),
-        gamma_high=matrix(high, own_end),
-        periods=pd.DataFrame(seen.to_numpy().T @ seen.to_numpy(), names, names),
+        periods=pd.DataFrame(seen.T @ seen, names, names),
         p_value_zero=None,
         p_value_one=None,
-        converged=matrix(found.settled.astype(float)) == 1,
         repair_distance=0.0,
         flags=flags,
         warnings=list(panel.warnings),
         outliers=outliers,
-        p_low=series(p_ends[0], "p_low"),
-        p_high=series(p_ends[1], "p_high"),
-        rho_low=series(rho_ends[0], "rho_low"),
-        rho_high=series(rho_ends[1], "rho_high"),
-        persistence=series(found.persistence.mean(axis=0), "persistence"),
         borrowed=borrowed,
-        r_hat=matrix(found.r_hat, np.nan),
-        effective_draws=matrix(found.effective, np.nan),
-        posterior={
-            "gamma": by_pair(found.gamma, 1),
-            **{name: by_sector(getattr(found, name)) for name in ("p", "rho", "persistence")},
-        },
-        options=options._asdict(),
+        season=_season(sampled, names) if sampled and sampled.found.design.season else None,
+        options=options._asdict() | {"breaks": list(panel.obligors.index[list(breaks)])},
+        _sampled=sampled,
+        **fields,
+        **_convergence(sampled, names),
     )
-    fit.warnings.extend(diagnostics.sector_warnings(flags, settings))
-    fit.warnings.extend(diagnostics.outlier_warnings(outliers, JOINT))
-    fit.warnings.extend(diagnostics.joint_warnings(fit, found))
+    fit.warnings.extend(diagnostics.sector_warnings(flags, changes.shifts, True, False))
+    fit.warnings.extend([*diagnostics.outlier_warnings(outliers, True), *_warnings(fit)])
     return fit
+
+
+def check_yearly(panel: Panel, method: str) -> bool:
+    """Returns whether one-year figures differ from those of a period. Raises if there are none."""
+    line = timeline(list(panel.obligors.index))
+    if line.length == "year":
+        return False
+    if line.length is None:
+        raise InputError(
+            "the periods' labels do not say how long a period is, so there are no one-year figures",
+            remedy="Write them as 2001, 2001Q3 or 2001-07",
+        )
+    if line.per_year == 1 or (line.per_year < 12 and not line.per_year.is_integer()):
+        raise InputError(f"periods of {line.length} do not add up to a year")
+    if method != JOINT:
+        raise InputError(
+            "one-year figures from shorter periods need the joint model",
+            remedy="add --method joint",
+        )
+    return True
+
+
+def yearly(fit: Fit) -> Fit:
+    if fit.is_yearly or not check_yearly(fit.panel, fit.method):
+        return fit
+    level = None if fit.interval == "none" else fit.confidence_level
+    fields = _estimates(fit.panel, fit._sampled, True, level)
+    return replace(fit, is_yearly=True, warnings=list(fit.warnings), **fields)

@@ -1,32 +1,35 @@
 """The joint model and its prior. docs/joint.md gives the reasons.
 
-Sector k's count in period t is binomial, with the probit
+The count of sector k, grade g and period t is binomial, with the probit
 
-    x(k, t) = level(k) + trend(k) time(t) + y(k, t),    y(k, t) = phi(k) y(k, t - 1) + u(k, t).
+    design(g, t) coefficients(k) + y(k, t) + e(k, t),    y(k, t) = phi(k) y(k, t - 1) + u(k, t).
 
-The shocks u are normal, with a covariance Sigma across sectors. Sigma is inverse-Wishart about the
-one-factor matrix common common' + diag(own^2), to which `pull` imaginary periods draw it. Three
-traits of a sector (its loading, size and persistence) come from populations that are learnt. A
-rare count is an outlier: it comes from a broad law of its own, and says nothing about x.
+The slow factor y has normal shocks u, with a covariance Sigma across sectors. Sigma is
+inverse-Wishart about the one-factor matrix common common' + diag(own^2), which counts as much as
+`prior_periods` periods of data. Periods shorter than a year have two fast parts as well: a swing
+that all sectors share, which is a column of the design, and each sector's own white noise e.
+
+A sector's traits (its loading, size, persistence and noise) and most of its coefficients come from
+populations that are learnt. A rare count is an outlier: it comes from a broad law of its own, and
+says nothing about the probit.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtri, stdtrit
+from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, stdtrit
 
-from sectorcorr.joint.convergence import FEWEST_EFFECTIVE, LARGEST_R_HAT
 from sectorcorr.model import Array, History
 
-LARGEST_PERSISTENCE = 0.98  # nearer to 1, a factor's variance is as good as unbounded
+LARGEST_PERSISTENCE = 0.98  # over a year. Nearer to 1, a factor's variance is as good as unbounded
 LARGEST_LOADING = 5.0  # as atanh: 0.9999. Nearer to 1, Sigma is singular but for rounding
 _NODES = 2000
 _NARROW_FROM = 5  # defaults and survivors
 
 
 class Population(NamedTuple):
-    """A trait is Student's t across sectors. Its centre is normal, and its spread is learnt."""
+    """The law of a quantity across sectors. Its centre is normal, and its spread is learnt."""
 
     centre: float
     centre_sd: float
@@ -35,16 +38,22 @@ class Population(NamedTuple):
 
 class Prior(NamedTuple):
     loading: Population = Population(0.8, 0.5, 0.3)  # atanh of the loading on the common factor
-    size: Population = Population(math.log(0.25), 0.5, 0.4)  # log of the probit's sd
-    persistence: Population = Population(0.2, 0.5, 0.12)  # atanh(phi / LARGEST_PERSISTENCE)
-    tails: float = 5.0  # degrees of freedom of a trait
+    size: Population = Population(math.log(0.16), 1.2, 0.4)  # log of the slow factor's sd
+    persistence: Population = Population(0.2, 0.5, 0.12)  # see `persistence_scale`
+    noise: Population = Population(math.log(0.03), 1.0, 0.4)  # log of the white noise's sd
+    tails: float = 5.0  # a trait is Student's t across sectors, with these degrees of freedom
     spread_weight: float = 3.0  # in sectors
-    least_pull: float = 3.0  # with less, Sigma has no finite mean to speak of
-    pull_median: float = 20.0  # of pull - least_pull, which is log-normal
-    pull_log_sd: float = 1.3
-    level_mean: float = -2.0
+    fewest_periods: float = 3.0  # with fewer prior periods, Sigma has no finite mean to speak of
+    periods_median: float = 20.0  # of the prior periods beyond those, which are log-normal
+    periods_log_sd: float = 1.3
+    level_mean: float = -2.0  # for a year
     level_sd: float = 1.0
     trend_sd: float = 1.0  # over the whole history, in probits
+    # These coefficients are normal across sectors, in probits.
+    season: Population = Population(0.0, 0.1, 0.02)
+    shift: Population = Population(0.0, 0.3, 0.1)  # at a break
+    grade: Population = Population(0.0, 1.0, 0.1)
+    swing: Population = Population(0.0, 0.1, 0.02)
     outliers: float = 0.5  # this and the next: the beta law of the share of outliers
     ordinary: float = 30.0
 
@@ -52,34 +61,34 @@ class Prior(NamedTuple):
 PRIORS = {
     "credit": Prior(),
     # Every gamma is as likely negative as positive, and one factor is trusted less.
-    "neutral": Prior(loading=Population(0.0, 0.01, 0.7), pull_median=4.0),
+    "neutral": Prior(loading=Population(0.0, 0.01, 0.7), periods_median=4.0),
 }
 
 
 class Counts(NamedTuple):
-    """Sectors by periods, evenly spaced in time. A gap has no defaults and no survivors."""
+    """By sector, grade and period, evenly spaced in time. A gap has no defaults or survivors."""
 
     defaults: Array
     survivors: Array
-    outlier_density: Array  # the log-likelihood of a count as an outlier; -inf rules that out
+    outlier_density: Array  # by sector and period: the log-likelihood as an outlier, or -inf
 
 
-class Posterior(NamedTuple):
-    """Draws along the first axis, chain after chain, and how well the chains agree."""
+def persistence_scale(per_year: float) -> tuple[float, float]:
+    """Returns a and b in phi = a tanh(trait + b), so that the trait means the same over a year."""
+    return LARGEST_PERSISTENCE ** (1 / per_year), math.log(per_year) / 2
 
-    gamma: Array  # the upper triangle, by rows
-    p: Array
-    rho: Array
-    persistence: Array
-    outlier_chance: Array  # sector by period
-    expected_rate: Array  # sector by period: in an outlier's place
-    r_hat: Array  # this and the next: the gammas, then each sector's mu, then its sigma
-    effective: Array
-    sweeps: int  # of each chain, after the warm-up
 
-    @property
-    def settled(self) -> Array:
-        return (self.r_hat <= LARGEST_R_HAT) & (self.effective >= FEWEST_EFFECTIVE)
+def column_laws(prior: Prior, per_year: float) -> dict[str, Population]:
+    """Returns the prior of each block of the design. A centre_sd of 0 fixes centre and spread."""
+    level = prior.level_mean if per_year == 1 else ndtri(ndtr(prior.level_mean) / per_year)
+    return {
+        "level": Population(level, 0.0, prior.level_sd),
+        "trend": Population(0.0, 0.0, prior.trend_sd),
+        "season": prior.season,
+        "break": prior.shift,
+        "grade": prior.grade,
+        "swing": prior.swing,
+    }
 
 
 def outlier_density(defaults: Array, survivors: Array) -> Array:

@@ -1,39 +1,48 @@
-"""Run the joint model's chains until they agree."""
+"""Takes counts, a design and a prior, and runs the joint model's chains until they agree."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 from tqdm import tqdm
 
+from sectorcorr._jit import compile_for
 from sectorcorr.joint._chain import Record, advance, empty_record, start
 from sectorcorr.joint.convergence import effective_size, split_r_hat
-from sectorcorr.joint.model import Counts, Posterior, Prior
+from sectorcorr.joint.design import Design
+from sectorcorr.joint.model import Counts, Prior
+from sectorcorr.joint.posterior import PATHS_EVERY, Posterior, predictive_error
+from sectorcorr.model import Array
 from sectorcorr.seeds import stream
 
 CHAINS = 4
 MOST_DOUBLINGS = 4
+FEWEST_DRAWS = 1000
+_DRAWS, _DRAWS_OF_MANY, _MANY_SECTORS = 8000, 2000, 30  # fewer draws of many, for their memory
 _TUNING = (0.3, 0.1, 0.03)  # how fast the steps adapt, in each part of the warm-up
-_WARM_UP = 200  # sweeps in each part
-_MANY_SECTORS = 30  # beyond this, fewer draws are kept, for their memory
-_CELLS_AT_ONCE = 500_000  # a fraction of a second, between looks at Ctrl-C
+_WARM_UP = 10, 10  # in each part: so many times so many sweeps
+_WANTED_ERROR = 0.006  # of a predictive VaR, which leaves room for the loss's own simulation
+_MOST_WORK = 2500  # cells times sweeps for each draw, beyond which only disagreement doubles a run
+_CELLS_AT_ONCE = 200_000  # a fraction of a second, between looks at Ctrl-C
 
 
-def _posterior(records: list[Record], sweeps: int) -> Posterior:
+def _latest_mix(counts: Counts) -> Array:
+    obligors = counts.defaults + counts.survivors
+    latest = np.array([own[:, np.flatnonzero(own.any(axis=0))[-1]] for own in obligors])
+    return latest / latest.sum(axis=1, keepdims=True)
+
+
+def _posterior(records: list[Record], counts: Counts, design: Design, sweeps: int) -> Posterior:
     both = Record(*map(np.array, zip(*records, strict=True)))
-    watched = [np.arctanh(chain.gamma) for chain in records], both.mu, np.log(both.sigma)
-    quantities = np.concatenate(watched, axis=2)
-    gamma, mu, sigma, phi = map(np.concatenate, (both.gamma, both.mu, both.sigma, both.phi))
-    outliers = both.outliers.sum(axis=0)
+    watched = np.arctanh(both.gamma), both.coefficients[..., 0], np.log(both.sigma)
+    quantities, outliers = np.concatenate(watched, axis=2), both.outliers.sum(axis=0)
     return Posterior(
-        gamma=gamma,
-        p=ndtr(mu / np.hypot(1, sigma)),
-        rho=sigma**2 / (1 + sigma**2),
-        persistence=phi,
-        outlier_chance=outliers / len(mu),
-        expected_rate=ndtr(both.outlier_probits.sum(axis=0) / np.maximum(outliers, 1)),
+        design=design,
+        mix=_latest_mix(counts),
+        **{name: np.concatenate(getattr(both, name)) for name in Record._fields[:-2]},
+        outlier_chance=outliers / both.sigma[..., 0].size,
+        expected_rate=both.outlier_rates.sum(axis=0) / np.maximum(outliers, 1),
         r_hat=split_r_hat(quantities),
         effective=effective_size(quantities),
         sweeps=sweeps,
@@ -42,30 +51,35 @@ def _posterior(records: list[Record], sweeps: int) -> Posterior:
 
 def _thinned(earlier: Record, later: Record) -> Record:
     """Two runs as one of the same size: every other draw of the first, then all of the second."""
-    *draws, outliers, probits = zip(earlier, later, strict=True)
+    *draws, outliers, rates = zip(earlier, later, strict=True)
     return Record(
-        *(np.concatenate([old[1::2], new]) for old, new in draws),
-        *(old / 2 + new for old, new in (outliers, probits)),
+        *(np.concatenate([old[::2], new]) for old, new in draws),
+        *(old / 2 + new for old, new in (outliers, rates)),
     )
 
 
 def sample(
     counts: Counts,
+    design: Design,
     prior: Prior,
     seed: int,
     *,
-    detrend: bool = False,
+    draws: int | None = None,
+    doublings: int | None = None,
     workers: int = 1,
     progress: bool = False,
 ) -> Posterior:
-    """Each chain has its own random numbers, so `workers` does not affect the result.
+    """Returns at least `draws` draws. Each chain has its own random numbers, whatever `workers`.
 
-    A run that has not settled doubles its length, up to MOST_DOUBLINGS times.
+    A run doubles its length, up to `doublings` times, while its chains disagree, and as long as
+    that is cheap also while they leave the far tail of a loss unsure.
     """
-    size, periods = counts.defaults.shape
-    draws = 2000 if size <= _MANY_SECTORS else 500
+    size, cells = len(counts.defaults), counts.defaults.size
+    draws = max(draws or (_DRAWS if size <= _MANY_SECTORS else _DRAWS_OF_MANY), FEWEST_DRAWS)
+    kept = 2 * PATHS_EVERY * math.ceil(draws / CHAINS / (2 * PATHS_EVERY))  # of each chain
     generators = [stream(seed, "chain", chain) for chain in range(CHAINS)]
-    states = [start(counts, prior, detrend, rng) for rng in generators]
+    chains = [start(counts, design, prior, rng) for rng in generators]
+    compile_for(advance, chains[0], empty_record(chains[0].state, 1), (0, 1), 1, 0.0, generators[0])
     quiet: dict[str, Any] = {} if progress else {"disable": True}
     with (
         ThreadPoolExecutor(workers) as pool,
@@ -73,30 +87,33 @@ def sample(
     ):
 
         def run(count: int, sweeps: int, tuning: float = 0.0) -> list[Record]:
-            records = [empty_record(state, count) for state in states]
-            batch = math.ceil(_CELLS_AT_ONCE / (size * periods * sweeps))
+            records = [empty_record(chain.state, count) for chain in chains]
+            batch = math.ceil(_CELLS_AT_ONCE / (cells * sweeps))
             for first in range(0, count, batch):
                 span = first, min(first + batch, count)
                 jobs = [
-                    pool.submit(advance, state, prior, record, span, sweeps, tuning, rng)
-                    for state, record, rng in zip(states, records, generators, strict=True)
+                    pool.submit(advance, chain, record, span, sweeps, tuning, rng)
+                    for chain, record, rng in zip(chains, records, generators, strict=True)
                 ]
                 for job in jobs:
                     job.result()
                 bar.update(sweeps * (span[1] - first))
             return records
 
-        sweeps = 2000 // draws
-        bar.total = len(_TUNING) * _WARM_UP + draws * sweeps
+        sweeps = 1
+        bar.total = len(_TUNING) * math.prod(_WARM_UP) + kept
         for tuning in _TUNING:
-            run(_WARM_UP // 10, 10, tuning)
-        records = run(draws, sweeps)
-        posterior = _posterior(records, draws * sweeps)
-        for _ in range(MOST_DOUBLINGS):
-            if posterior.settled.all():
+            run(*_WARM_UP, tuning)
+        records = run(kept, sweeps)
+        found = _posterior(records, counts, design, kept)
+        for _ in range(MOST_DOUBLINGS if doublings is None else doublings):
+            cheap = cells * sweeps <= _MOST_WORK
+            if found.settled.all() and not (
+                cheap and predictive_error(found, CHAINS) > _WANTED_ERROR
+            ):
                 break
-            bar.total += draws * sweeps
+            bar.total += kept * sweeps
             sweeps *= 2
-            records = list(map(_thinned, records, run(draws // 2, sweeps)))
-            posterior = _posterior(records, draws * sweeps)
-    return posterior
+            records = list(map(_thinned, records, run(kept // 2, sweeps)))
+            found = _posterior(records, counts, design, kept * sweeps)
+    return found

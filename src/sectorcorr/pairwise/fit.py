@@ -9,9 +9,11 @@ from tqdm import tqdm
 
 from sectorcorr.checks import diagnostics
 from sectorcorr.checks.outliers import find_outliers
+from sectorcorr.checks.over_time import find_changes
 from sectorcorr.estimators import METHODS
 from sectorcorr.estimators.direct import moments
 from sectorcorr.model import History
+from sectorcorr.pairwise.notices import pair_warnings, repair_warnings
 from sectorcorr.pairwise.pair import PairEstimate, Settings, estimate_pair
 from sectorcorr.pairwise.repair import repair
 from sectorcorr.panel import Panel
@@ -58,7 +60,8 @@ def assemble(panel: Panel, settings: Settings, seed: int, pairs: pd.DataFrame) -
     gamma = matrix("gamma", 1)
     repaired, kept = repair(gamma.to_numpy())
     moves, outliers = np.nan_to_num(repaired - gamma.to_numpy()), find_outliers(panel)
-    flags = diagnostics.sector_flags(panel, own.rho, outliers, kept)
+    changes = find_changes(panel, outliers)
+    flags = diagnostics.sector_flags(panel, own.rho, outliers, changes, kept)
     automatic = "profile" if likelihood else "parametric"
     own_end = np.nan if settings.interval == "none" else 1
     return Fit(
@@ -82,10 +85,12 @@ def assemble(panel: Panel, settings: Settings, seed: int, pairs: pd.DataFrame) -
         flags=flags,
         warnings=[
             *panel.warnings,
-            *diagnostics.sector_warnings(flags, settings),
-            *diagnostics.outlier_warnings(outliers, settings.method),
-            *diagnostics.pair_warnings(pairs, settings),
-            *diagnostics.repair_warnings(list(gamma.index[~kept]), np.abs(moves).max()),
+            *diagnostics.sector_warnings(
+                flags, changes.shifts, False, settings.interval == "block"
+            ),
+            *diagnostics.outlier_warnings(outliers, False),
+            *pair_warnings(pairs, settings),
+            *repair_warnings(list(gamma.index[~kept]), np.abs(moves).max()),
         ],
         outliers=outliers,
         _pairs=pairs if likelihood else None,

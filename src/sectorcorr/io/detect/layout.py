@@ -48,7 +48,7 @@ class Clues(NamedTuple):
 
     def others(self, *used: int | None) -> list[int]:
         """The columns that have no job yet."""
-        named = [*map(str, self.options.where or ()), *self.options.summed]
+        named = self.options.dimensions
         return [
             i
             for i, name in enumerate(self.table.names)

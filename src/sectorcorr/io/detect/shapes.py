@@ -110,7 +110,7 @@ def is_measure(name: str) -> bool:
 def _periods_repeat(clues: Clues) -> bool:
     """Then some label is the sector, or a further dimension that the user has yet to name."""
     periods = {tuple(map(row.get, clues.period)) for row in clues.table.body}
-    named = clues.options.where or clues.options.summed
+    named = clues.options.dimensions
     return bool(clues.period) and 3 * len(periods) < 2 * len(clues.table.body) and not named
 
 

@@ -60,12 +60,14 @@ def sureness(role: str, name: str, options: Options) -> int | None:
     # A name that the user gave to one role plays no other.
     if any(same_name(name, given) for given in filter(None, map(options.column, _ROLES))):
         return None
+    if options.grade_column is not None and same_name(name, options.grade_column):
+        return None
     return known.sureness(role, name)
 
 
 def candidates(role: str, names: Sequence[str], options: Options) -> list[int]:
     """The columns with the surest name of the role. One to select by or sum over comes last."""
-    taken = [*map(str, options.where or ()), *options.summed]
+    taken = options.dimensions
     ranks = {
         i: (any(same_name(name, other) for other in taken), rank)
         for i, name in enumerate(names)

@@ -81,6 +81,7 @@ PERHAPS_MONEY = "(?:total)?(?:loans|exposures|mortgages)"
 SURVIVORS = rf"{_COUNT}(?:goods?|(?:non?t?)(?:{_DEFAULTS})|surviv[a-z]*)(?:count|{_ANY})?"
 PLAINLY_A_COUNT = "n|num|count"
 GLUED = {"obligors": "obligors?|firms|issuers|borrowers", "defaults": "defaults?", "rate": _RATE}
+GRADE = "(?:internal|risk|credit|current|new)?(?:rating|grade)s?(?:class|grade|code|symbol)?"
 YEAR, PART_OF_YEAR = "year|yr|jahr", "quarter|qtr|q|quartal|month|monat"
 TOTAL = (
     "((grand|sub|overall)?totals?|sum|all|overall|aggregate|gesamt|insgesamt|summe|average|mean)"

@@ -129,7 +129,8 @@ def read_numbers(
 ) -> list[Value | None]:
     """All entries under the one decimal mark that makes most sense of them.
 
-    `implausibility` says how unlikely a value is for the entry in that position: from 0, to 1 if impossible.
+    `implausibility` says how unlikely a value is for the entry in that position: from 0, to 1
+    for an impossible one.
     """
     has_marks = any(
         not isinstance(e.text, Number)

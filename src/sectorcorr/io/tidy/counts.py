@@ -12,7 +12,7 @@ from sectorcorr.io.detect.layout import Layout
 from sectorcorr.io.formats.grid import Unscaled
 from sectorcorr.io.options import MOST_OBLIGORS, Options, as_list
 from sectorcorr.io.parse import periods
-from sectorcorr.io.parse.names import is_total
+from sectorcorr.io.parse.names import GRADE, is_named, is_total
 from sectorcorr.io.parse.numbers import Entry, Value, is_whole, parse, read_numbers
 from sectorcorr.io.parse.units import Unit, unit_of
 from sectorcorr.io.problems import Log, Unclear
@@ -22,7 +22,7 @@ from sectorcorr.notices import Notice
 
 MOST_SECTORS = 1_000
 MOST_PERIODS = 5_000
-KEYS = ["period", "sector", "level"]
+KEYS = ["period", "sector", "grade", "level"]
 
 
 def _check_size(what: str, count: int, most: int) -> None:
@@ -171,12 +171,16 @@ def _check_repeats(
         if not pd.concat([frame[keys], *(labels[i] for i in columns)], axis=1).duplicated().any():
             names = [table.names[i] for i in columns]
             where = {table.names[i]: labels[i][0] for i in columns}
+            graded = [n for n in names if is_named(n, GRADE) and not options.grade_column][:1]
+            others = options.summed + [name for name in names if name not in graded]
             raise Unclear(
                 f"{message}. The rows differ in {' and '.join(map(repr, names))} ("
                 f"{listing(list(labels[columns[0]].unique()), 'values')})",
+                *({"grade_column": name, "sum_over": others or None} for name in graded),
                 {"sum_over": options.summed + names},
                 {"where": {**(options.where or {}), **where}},
-                remedy="add them up with --sum-over, or pick some with --where",
+                remedy=("keep the grades with --grade-column, " if graded else "")
+                + "add them up with --sum-over, or pick some with --where",
             )
     raise InputError(f"{message}", remedy="Delete or correct one of them", kind="bad data")
 
@@ -193,7 +197,7 @@ def read_counts(layout: Layout, options: Options, log: Log) -> pd.DataFrame:
     labels = {
         "period": [found[fact.period].label for fact in facts],
         "order": pd.Series([found[fact.period].order for fact in facts], dtype=object),
-        **{name: [str(getattr(f, name)) for f in facts] for name in ("sector", "level", "role")},
+        **{name: [str(getattr(f, name)) for f in facts] for name in (*KEYS[1:], "role")},
     }
     frame = pd.DataFrame(labels | _numbers(layout, facts, options, log))
     _check_repeats(layout, facts, frame, options)

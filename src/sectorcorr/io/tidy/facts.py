@@ -28,6 +28,7 @@ _NAME_MARKS = r"(?:\s*(?:[*†‡⁰¹²³⁴-⁹]+\)?|\((?:\d|[a-z])\)|\[(?:not
 class Fact(NamedTuple):
     period: str
     sector: str
+    grade: str
     level: str  # in the columns to sum over
     role: str
     measure: str
@@ -184,7 +185,12 @@ def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
     labels = [*layout.period, *([] if layout.sector is None else [layout.sector]), *layout.measure]
     if both := set(summed) & set(labels):
         raise InputError(f"--sum-over: {table.names[min(both)]!r} is no further dimension")
-    labels += summed + [named_column(table, str(name), "--where") for name in options.where or ()]
+    grade = [named_column(table, name, "--grade-column") for name in [options.grade_column] if name]
+    if set(grade) & {*labels, *summed}:
+        raise InputError(f"--grade-column: {options.grade_column!r} has another job already")
+    labels += (
+        grade + summed + [named_column(table, str(name), "--where") for name in options.where or ()]
+    )
     if layout.roles:  # what the other measures hold does not matter
         kept, by = layout.roles, layout.measure
         rows = [row for row in rows if measure_of(row, by) in kept or is_broken(row.get(by[0]))]
@@ -195,16 +201,19 @@ def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
         if layout.sector is not None and not name:
             raise InputError(
                 f"{row.place} has no sector",
-                remedy="Fill it in, or delete a total. (pandas reads a sector called NA as missing: "
-                "give read_panel the file itself.)",
+                remedy="Fill it in, or delete a total. (pandas reads a sector called NA as "
+                "missing: give read_panel the file itself.)",
                 kind="bad data",
             )
+        if grade and not row.get(grade[0]):
+            raise InputError(f"{row.place} has no grade", remedy="Fill it in", kind="bad data")
         level = " / ".join(map(row.get, summed))
         measure = measure_of(row, layout.measure) if layout.measure else ""
         facts += [
             Fact(
                 without_marks(v.period) if v.period else period,
                 str(v.sector or name),
+                "".join(map(row.get, grade)),
                 level,
                 v.role or roles[measure],
                 v.measure or measure,

@@ -29,7 +29,7 @@ def _one_spelling(facts: pd.DataFrame, log: Log) -> pd.Series:
         alike.setdefault(spelling_key(name), []).append(name)
     for spellings in (group for group in alike.values() if len(group) > 1):
         group = facts[names.isin(spellings)]
-        one = not group.duplicated(["period", "level", "role"]).any()
+        one = not group.duplicated(["period", "grade", "level", "role"]).any()
         log.warnings.append(
             Notice(
                 "spelling",
@@ -85,7 +85,7 @@ def _rounded(obligors: pd.DataFrame, log: Log) -> pd.Series:
 
 
 def to_records(facts: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
-    """Columns period, sector, level, place, obligors and defaults, in time order."""
+    """Columns period, sector, grade, level, place, obligors and defaults, in time order."""
     facts = facts.assign(sector=_one_spelling(facts, log))
     stock = facts[facts.role == "obligors"]
     stock = stock[KEYS].assign(obligors=_rounded(stock, log), source=stock.entry)

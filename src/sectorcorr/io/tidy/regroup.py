@@ -1,6 +1,7 @@
 """Takes records, and returns them with levels summed, sectors merged and totals left out."""
 
 import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from sectorcorr.notices import Notice
 
 _COUNTS = ["obligors", "defaults"]
 _ROUNDING = 0.002  # published totals miss the sum of their parts by about this share
+_UNLIKE = 0.3  # a spread of default rates that lowers rho by a few percent
 _MOST_COMPARED = 100  # periods, which is ample to tell a sum from a coincidence
 
 
@@ -37,25 +39,72 @@ def _added(records: pd.DataFrame, parts: pd.Series | None = None) -> pd.DataFram
     return sums.assign(place=groups.place.first()).reset_index()
 
 
+def without_total_levels(records: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """Leaves out a grade, or a level to sum over, that is the total of the others."""
+    for part, other in (("level", "grade"), ("grade", "level")):
+        names = records[part].unique()
+        totals = [name for name in names if any(map(is_total, name.split(" / ")))]
+        rest = records[~records[part].isin(totals)]
+        if len(names) > 2:
+            totals += filter(None, [_the_total(rest, part, ["period", "sector", other])])
+        if totals and len(totals) < len(names):
+            cause = f"Left out of the sum as a total: {listing(totals, f'{part}s')}"
+            log.warnings.append(Notice("total", cause, place=totals))
+            records = records[~records[part].isin(totals)]
+    return records
+
+
+def _spread_of_levels(records: pd.DataFrame) -> float:
+    """Returns how far the levels' default rates lie apart within a sector, beyond their noise.
+
+    That is a coefficient of variation, over the obligors.
+    """
+    keys = ["sector", "grade"]
+    levels = records.dropna(subset=_COUNTS).groupby([*keys, "level"])[_COUNTS].sum()
+    whole = levels.groupby(keys).transform("sum")
+    expected = levels.obligors * whole.defaults / whole.obligors
+    excess = ((levels.defaults - expected) ** 2 / expected).sum() - 2 * len(levels)
+    return float(np.sqrt(max(excess, 0) / max(levels.defaults.sum(), 1)))
+
+
 def summed(records: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
-    if not options.summed:
-        return records
-    totals = [level for level in records.level.unique() if any(map(is_total, level.split(" / ")))]
-    totals += filter(
-        None, [_the_total(records[~records.level.isin(totals)], "level", ["period", "sector"])]
-    )
-    if totals and len(totals) < records.level.nunique():
-        log.warnings.append(
-            Notice(
-                "total",
-                f"Left out of the sum as a total: {listing(totals, 'levels')}",
-                place=totals,
-            )
+    """Returns one record for each period and sector."""
+    if options.summed:
+        levels, over = listing(list(records.level.unique()), "levels"), " and ".join(options.summed)
+        log.notes.append(
+            f"Summed over {over}: {levels}. Summing parts with unlike default rates lowers rho."
         )
-        records = records[~records.level.isin(totals)]
-    levels = listing(list(records.level.unique()), "levels")
-    log.notes.append(f"Summed over {' and '.join(options.summed)}: {levels}.")
-    return _added(records)
+        if _spread_of_levels(records) > _UNLIKE:
+            keep = (
+                f"If these are rating grades, use --grade-column {shlex.quote(options.summed[0])}"
+            )
+            log.warnings.append(
+                Notice(
+                    "summed grades",
+                    f"The parts summed over {over} have unlike default rates, so rho is that of "
+                    "the mixed pool: too low for loans that have their own pds",
+                    "" if options.grade_column else f"{keep} in its place, with --method joint",
+                    options.summed,
+                )
+            )
+    return _added(records) if options.summed or options.grade_column else records
+
+
+def by_grade(
+    records: pd.DataFrame, obligors: pd.DataFrame, options: Options, log: Log
+) -> list[pd.DataFrame]:
+    """Returns the obligors and the defaults by grade, for the cells that `obligors` has."""
+    merges = (options.merge or {}).items()
+    new_name = {str(part): str(new) for new, parts in merges for part in as_list(parts)}
+    records = records.assign(sector=records.sector.replace(new_name))
+    kept = obligors.stack().dropna().index
+    records = records[(records.obligors > 0) & records.set_index(kept.names).index.isin(kept)]
+    whole = records.groupby("grade")[_COUNTS].sum()
+    grades = list(((whole.defaults + 0.5) / whole.obligors).sort_values(kind="stable").index)
+    log.notes.append(f"Grades, from {options.grade_column!r}: {listing(grades, 'in all', 12)}.")
+    columns = pd.MultiIndex.from_product([obligors.columns, grades], names=["sector", "grade"])
+    sums = records.groupby(["period", "sector", "grade"])[_COUNTS].sum()
+    return [sums[c].unstack([1, 2]).reindex(obligors.index, columns=columns) for c in _COUNTS]
 
 
 def merged(records: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:

@@ -1,0 +1,100 @@
+"""Draws of what the sectors have in common: their populations, and the share of outliers."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sectorcorr.joint._state import State, accept, in_place, kernel, traits_of
+
+
+@in_place
+def population_density(state: State) -> float:
+    """Returns the log density of the centres, the prior periods, the swing and its loadings."""
+    shared = state.shared[0]
+    beyond = (shared.prior_periods - shared.fewest_periods) / shared.periods_median
+    squares = (math.log(beyond) / shared.periods_log_sd) ** 2
+    for law in state.traits:
+        squares += ((law.centre - law.mean) / law.centre_sd) ** 2
+    if shared.two_speeds:
+        law = state.columns[-1]
+        squares += ((law.centre - law.mean) / law.centre_sd) ** 2
+        for k in range(len(state.sectors)):
+            squares += ((state.coefficients[k, -1] - law.centre) / law.spread) ** 2
+        for swing in state.design[-1, 0]:
+            squares += swing**2
+    return -squares / 2
+
+
+@in_place
+def shift_centres(state: State, sign: float) -> None:
+    """Taken out before a walk and added after it, the traits' means carry their centres along."""
+    for sector in state.sectors:
+        values = traits_of(sector)
+        for i, law in enumerate(state.traits):
+            law.centre += sign * values[i] / len(state.sectors)
+
+
+@in_place
+def mirror(state: State, rng: Any) -> None:
+    """Turning all loadings round changes nothing but the prior of their centre."""
+    law = state.traits[0]
+    if accept(-2 * law.centre * law.mean / law.centre_sd**2, rng):
+        law.centre = -law.centre
+        for sector in state.sectors:
+            sector.common = -sector.common
+
+
+@in_place
+def _draw_centre(law: Any, values: Any, weights: Any, rng: Any) -> float:
+    """Draws the centre of weighted normal values, and returns their sum of squares about it."""
+    precision, total, squares = 1 / law.centre_sd**2, law.mean / law.centre_sd**2, 0.0
+    for k in range(len(values)):
+        precision += weights[k] / law.spread**2
+        total += weights[k] * values[k] / law.spread**2
+    law.centre = total / precision + rng.standard_normal() / math.sqrt(precision)
+    for k in range(len(values)):
+        squares += weights[k] * (values[k] - law.centre) ** 2
+    return squares
+
+
+@in_place
+def _spread(law: Any, squares: float, count: int, weight: float, rng: Any) -> float:
+    return math.sqrt((weight * law.scale**2 + squares) / rng.chisquare(weight + count))
+
+
+@kernel
+def draw_populations(state: State, rng: Any) -> None:
+    """Student's t is a normal with a random weight; given the weights, all is conjugate."""
+    size, shared, columns = len(state.sectors), state.shared[0], state.columns
+    values, weights = np.empty(size), np.empty(size)
+    for i, law in enumerate(state.traits):
+        for k in range(size):
+            values[k] = traits_of(state.sectors[k])[i]
+            z = (values[k] - law.centre) / law.spread
+            weights[k] = rng.chisquare(shared.tails + 1) / (shared.tails + z * z)
+        squares = _draw_centre(law, values, weights, rng)
+        law.spread = _spread(law, squares, size, shared.spread_weight, rng)
+
+    weights[:], squares, first = 1.0, 0.0, 0
+    for c, law in enumerate(columns):
+        if law.centre_sd:
+            for k in range(size):
+                values[k] = state.coefficients[k, c]
+            squares += _draw_centre(law, values, weights, rng)
+        if c + 1 == len(columns) or columns[c + 1].block != law.block:
+            spread = _spread(law, squares, size * (c + 1 - first), shared.spread_weight, rng)
+            for member in columns[first : c + 1]:
+                member.spread = spread if law.centre_sd else law.scale
+            squares, first = 0.0, c + 1
+
+
+@in_place
+def draw_outlier_share(state: State, rng: Any) -> None:
+    shared, candidates, outliers = state.shared[0], 0.0, 0.0
+    for k in range(len(state.sectors)):
+        for t in range(state.paths.shape[1]):
+            candidates += state.outlier_density[k, t] > -np.inf
+            outliers += 1 - state.ordinary[k, t]
+    ordinary = shared.ordinary + candidates - outliers
+    shared.outlier_share = rng.beta(shared.outliers + outliers, ordinary)
