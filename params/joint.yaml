@@ -3,9 +3,10 @@ seed: 2
 design:  # each history draws from these ranges; each sector has its own n, growth, p, rho and persistence
   histories: 300
   methods: [bayes, joint]
+  draws: 2000  # a quarter of what a user gets, and never lengthened
   sectors: 10
   families: [one factor, blocks, no structure, Census matrix]
-  T: [18, 40]  # uniform
+  T: [18, 40]  # uniform, in years
   n: [200, 6000]  # log-uniform, at the middle period
   growth: [-0.5, 1]  # uniform: log of the last n over the first
   p: [0.005, 0.06]  # log-uniform
@@ -13,8 +14,13 @@ design:  # each history draws from these ranges; each sector has its own n, grow
   persistence: [0, 0]  # uniform: the lag-1 correlation of a factor
   outliers: 0  # the share of cells whose factor is an independent outlier
   outlier_scale: 4  # the standard deviation of such a factor
+  grades: 1
+  per_year: 1  # above 1, the histories follow the law of research/joint/short_periods.py
+  season: 0  # this and the next two: typical sizes, in probits
+  shift: 0  # at one period, which joint is told
+  trend: 0  # over the whole history
   loss: false  # score the 99.9% loss of equal exposures too
-  scored_on: null  # for samples of the Census data: "other half" or "all years"
+  scored_on: null  # for samples of the Census data: "other half", "all years" or "next year"
   firms: [1000, 10000]  # log-uniform: the size of such a sample in one industry
 studies:  # what each changes
   clean: {loss: true}
@@ -27,3 +33,16 @@ studies:  # what each changes
   priors: {methods: [bayes, joint, joint neutral], persistence: [0, 0.9], histories: 80}
   census_other_half: {scored_on: other half, histories: 100}
   census_overlap: {scored_on: all years, histories: 100}
+  census_forecast: {scored_on: next year, histories: 400}
+  low_rho: {methods: [joint], rho: [0.002, 0.012], n: [2000, 60000], persistence: [0, 0.6], histories: 150}
+  low_rho_thin: {methods: [joint], rho: [0.002, 0.012], persistence: [0, 0.6], histories: 100}
+  wide_rho: {rho: [0.002, 0.25], persistence: [0, 0.6], histories: 100}
+  grades: {methods: [joint, joint summed], grades: 5, persistence: [0, 0.6], histories: 100}
+  quarters: &quarters
+    {methods: [joint], per_year: 4, sectors: 8, T: [12, 20], n: [1000, 30000], rho: [0.002, 0.25], histories: 200}
+  season: {<<: *quarters, season: 0.1, loss: true}
+  named_break: {<<: *quarters, shift: 0.3}
+  months: {<<: *quarters, methods: [joint, joint by year], per_year: 12, season: 0.1, histories: 100}
+  unnamed_break: {<<: *quarters, methods: [imm], shift: 0.3}
+  trend: {<<: *quarters, methods: [imm], trend: 0.3}
+  steep_trend: {<<: *quarters, methods: [imm], trend: 0.8}

@@ -12,7 +12,7 @@ from sectorcorr.joint.forecasting import Forecast, forecast
 from sectorcorr.pairwise.planning import plan
 from sectorcorr.panel import Panel
 from sectorcorr.result import Fit
-from sectorcorr.risk.portfolio_loss import loss
+from sectorcorr.risk.portfolio_loss import loss, sensitivity
 from sectorcorr.risk.result import Loss
 from sectorcorr.study.runner import run_study
 
@@ -37,4 +37,5 @@ __all__ = [
     "plan",
     "read_panel",
     "run_study",
+    "sensitivity",
 ]

@@ -1,45 +1,57 @@
 """Reads a square table of correlations, and returns it once it is known to be valid."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from sectorcorr.errors import InputError, listing
 from sectorcorr.io.detect.table import Table, tables
 from sectorcorr.io.formats.grid import Row, Sheet
-from sectorcorr.io.formats.source import Source
+from sectorcorr.io.formats.source import Source, name_of
 from sectorcorr.io.history import load
 from sectorcorr.io.options import Options
-from sectorcorr.io.parse.numbers import holds_number
-from sectorcorr.io.portfolio import Input, naming, numbers_at
-from sectorcorr.io.problems import refuse
-from sectorcorr.io.tidy.faults import check_intact
+from sectorcorr.io.parse.names import matched
+from sectorcorr.io.parse.numbers import Entry, holds_number, read_numbers
+from sectorcorr.io.problems import Log, refuse
+from sectorcorr.io.tidy.faults import check_intact, place_of
 
 _SLACK = 1e-6  # for each entry of a matrix, as written to six decimals
 
 
-def _square_table(sheets: list[Sheet]) -> tuple[Table, list[Row]]:
-    """The first header whose names stand in the first column too."""
+class Input(NamedTuple):
+    frame: pd.DataFrame
+    record: str  # its name and checksum
+    warnings: list[str]
+
+
+def _square_table(sheets: list[Sheet]) -> tuple[Table, list[Row], list[int]]:
+    """Returns the first header whose names stand in the first column too, with rows and columns.
+
+    A column without numbers holds remarks, unless a row has its name.
+    """
     problem = "there is no data"
     for sheet in sorted(sheets, key=lambda sheet: sheet.title != "matrix"):
         for table in tables(sheet):
-            names = list(filter(None, table.names[1:]))
+            across = matched(
+                table.sample(0) + table.distinct(0), list(filter(None, table.names[1:]))
+            )
             rows = [
-                row
-                for row in table.body
-                if any(map(holds_number, row.cells[1:])) or row.get(0) in names
+                r for r in table.body if any(map(holds_number, r.cells[1:])) or r.get(0) in across
             ]
-            down = [row.get(0) for row in rows]
+            down = [across.get(row.get(0), row.get(0)) for row in rows]
+            headed = [(i, name) for i, name in enumerate(table.names) if i and name]
+            names = [name for i, name in headed if name in down or table.is_numeric(i)]
             if names and sorted(down) == sorted(names) and len(set(names)) == len(names):
-                return table, rows
-            odd = sorted(set(down) ^ set(names)) or [
-                n for n in down + names if (down + names).count(n) > 2
-            ]
+                return table, rows, [table.names.index(name, 1) for name in down]
+            twice = [name for name in down + names if (down + names).count(name) > 2]
             if len(names) > 1 and rows and problem == "there is no data":
+                odd = sorted(set(down) ^ set(names)) or twice
                 problem = (
                     "the first row and the first column must name the same sectors, each once, "
                     f"and they differ in {listing(list(map(repr, odd)), 'names')}"
                 )
-    raise InputError(problem)
+    raise InputError(problem, kind="bad data")
 
 
 def _check_matrix(matrix: pd.DataFrame) -> None:
@@ -68,26 +80,35 @@ def _check_matrix(matrix: pd.DataFrame) -> None:
         )
 
 
+def _read(source: Source) -> Input:
+    if isinstance(source, pd.DataFrame) and source.shape[0] == source.shape[1]:
+        source = source.set_axis(source.index.map(str)).rename_axis(None)
+    loaded = load(source)
+    table, rows, columns = _square_table(loaded.sheets(Options()))
+    check_intact(table, rows, [0], columns)
+    entries = [
+        Entry(place_of(table, r, i), table.names[i], r.get(i)) for r in rows for i in columns
+    ]
+    found = read_numbers(entries, lambda *_: 0, None, table.sheet.delimiter, Log())
+    refuse(
+        [f"{e} is not a number" for e, value in zip(entries, found, strict=True) if value is None]
+    )
+    values = [value.number / (100 if value.percent else 1) for value in found if value]
+    names = [str(row.get(0)) for row in rows]
+    matrix = pd.DataFrame(np.reshape(values, (len(rows), -1)), names, names)
+    matrix = matrix.fillna(matrix.T)
+    filled = (matrix.count() > 1) | (len(matrix) == 1)
+    _check_matrix(matrix := matrix.loc[filled, filled])
+    record = f"{loaded.name}, SHA-256 {loaded.sha256}"
+    return Input((matrix + matrix.T) / 2, record, list(table.sheet.warnings))
+
+
 def read_matrix(source: Source) -> Input:
     """A valid correlation matrix. One triangle is enough, and a wholly empty sector is dropped."""
-    with naming("the matrix", source):
-        if isinstance(source, pd.DataFrame) and source.shape[0] == source.shape[1]:
-            source = source.set_axis(source.index.map(str)).rename_axis(None)
-        loaded = load(source)
-        table, rows = _square_table(loaded.sheets(Options()))
-        columns = [table.names.index(row.get(0), 1) for row in rows]
-        check_intact(table, rows, [0], columns)
-        cells = numbers_at(table, [(row, i) for row in rows for i in columns])
-        refuse([f"{entry} is not a number" for entry, value in cells if value is None])
-        values = [value.number / (100 if value.percent else 1) for _, value in cells if value]
-        names = [str(row.get(0)) for row in rows]
-        matrix = pd.DataFrame(np.reshape(values, (len(rows), -1)), names, names)
-        matrix = matrix.fillna(matrix.T)
-        filled = (matrix.count() > 1) | (len(matrix) == 1)
-        matrix = matrix.loc[filled, filled]
-        _check_matrix(matrix)
-    return Input(
-        (matrix + matrix.T) / 2,
-        f"{loaded.name}, SHA-256 {loaded.sha256}",
-        list(table.sheet.warnings),
-    )
+    try:
+        return _read(source)
+    except InputError as error:
+        if error.option:  # the reading flags are those of the history, and do not reach this file
+            error = error.but(remedy="save it as xlsx, or as CSV in UTF-8 with a decimal point")
+        name = "" if name_of(source).startswith("the ") else f" {name_of(source)}"
+        raise error.within(f"the matrix{name}") from None

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from sectorcorr.joint.history import Sampled
 from sectorcorr.joint.posterior import PATHS_EVERY, Horizon, Posterior, compounded, outer
 from sectorcorr.model import Array
+from sectorcorr.timeline import Timeline
 
 
 class FactorLaw(NamedTuple):
@@ -21,9 +21,9 @@ class FactorLaw(NamedTuple):
     covariance: Array
 
 
-def spans(sampled: Sampled, labels: list[str], length: int) -> dict[str, range]:
+def spans(line: Timeline, labels: list[str], length: int) -> dict[str, range]:
     """Returns the steps of each period, or for a length above 1 those of each whole year."""
-    steps = dict(zip(labels, map(int, sampled.line.steps), strict=True))
+    steps = dict(zip(labels, map(int, line.steps), strict=True))
     if length == 1:
         return {label: range(step, step + 1) for label, step in steps.items()}
     first = {label[:4]: step for label, step in reversed(steps.items())}

@@ -67,7 +67,7 @@ def _estimates(
         fields[f"{name}_low"], fields[f"{name}_high"] = ends if level else ends * np.nan
     fields = {name: labelled(name, values) for name, values in fields.items()}
     if sampled and model:
-        spans = factors.spans(sampled, list(panel.obligors.index), len(model.weights))
+        spans = factors.spans(sampled.line, list(panel.obligors.index), len(model.weights))
         means = [-factors.past_factors(sampled.found, model, s).mean(0) for s in spans.values()]
         spread = sampled.spread(np.reshape(means, (len(spans), len(sampled.sectors))), names)
         fields["factors"] = pd.DataFrame(spread, pd.Index(list(spans), name="period"), names)

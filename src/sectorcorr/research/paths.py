@@ -46,3 +46,7 @@ def census_correlations() -> Path:
 def census_counts() -> Path:
     """The project does not ship this file."""
     return root() / "data" / "census_firm_exits.csv"
+
+
+def flanders_counts(frequency: str) -> Path:
+    return census_counts().with_name(f"flanders_{frequency}.csv")

@@ -7,8 +7,10 @@ import pandas as pd
 
 from sectorcorr.errors import InputError, listing
 from sectorcorr.estimation import estimate_quietly
-from sectorcorr.io.portfolio import Input, matched
+from sectorcorr.io.matrix import Input
+from sectorcorr.io.parse.names import matched
 from sectorcorr.model import Array
+from sectorcorr.notices import Notice
 from sectorcorr.pairwise.pair import Settings
 from sectorcorr.result import Fit
 
@@ -34,14 +36,14 @@ def compare_with(fit: Fit, other: Input) -> Comparison:
     pairs = fit.to_frame()
     pairs = pairs[pairs.sector_1.isin(theirs) & pairs.sector_2.isin(theirs)]
     warnings = list(other.warnings)
-    if absent := [name for name in fit.panel.sectors if name not in theirs]:
-        warnings.append(
-            f"Not compared, as the other matrix lacks it: {listing(absent, 'sectors')}."
-        )
-    if extra := [name for name in other.frame.index if name not in theirs.values()]:
-        warnings.append(f"Not compared, as the history lacks it: {listing(extra, 'sectors')}.")
-    if undefined := list((pairs.sector_1 + " / " + pairs.sector_2)[pairs.gamma.isna()]):
-        warnings.append(f"Not compared, as gamma is undefined: {listing(undefined, 'pairs')}.")
+    for why, names in {
+        "the other matrix lacks it": [name for name in fit.panel.sectors if name not in theirs],
+        "the history lacks it": [name for name in other.frame.index if name not in theirs.values()],
+        "gamma is undefined": list((pairs.sector_1 + " / " + pairs.sector_2)[pairs.gamma.isna()]),
+    }.items():
+        if names:
+            cause = f"Not compared, as {why}: {listing(names, 'in all')}"
+            warnings.append(Notice("not compared", cause, place=names))
     pairs = pairs[pairs.gamma.notna()]
     if pairs.empty:
         raise InputError(

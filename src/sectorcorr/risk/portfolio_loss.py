@@ -1,225 +1,151 @@
-"""`loss`: from a fit and a portfolio to VaR and expected shortfall."""
+"""`loss` and `sensitivity` take a fit and a portfolio, and return VaR and expected shortfall."""
 
 import math
-import warnings
-from collections.abc import Iterator
-from numbers import Real
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sectorcorr.checks import diagnostics
-from sectorcorr.errors import EstimationWarning, InputError, listing
 from sectorcorr.io.formats.source import Source
-from sectorcorr.io.matrix import read_matrix
-from sectorcorr.io.portfolio import Input, matched, read_portfolio
-from sectorcorr.io.tidy.records import ASSUMED
+from sectorcorr.io.matrix import Input, read_matrix
+from sectorcorr.io.portfolio import Portfolio, read_portfolio
 from sectorcorr.model import Array
+from sectorcorr.notices import announce, of_kind
 from sectorcorr.pairwise.repair import nearest_correlation
 from sectorcorr.result import Fit
-from sectorcorr.risk import tail
+from sectorcorr.risk.caveats import caveats, period_of
+from sectorcorr.risk.job import Job, check_choices, job_of
+from sectorcorr.risk.positions import known_sectors
 from sectorcorr.risk.result import Loss
-from sectorcorr.seeds import seed_from, stream
-from sectorcorr.timeline import timeline
+from sectorcorr.risk.scenarios import Wanted
+from sectorcorr.risk.sensitivities import sensitivity_table
+from sectorcorr.risk.tail import Sample
+from sectorcorr.seeds import seed_from
 
-MOST_ROWS = 2000  # that differ, since each is simulated
-_LARGEST_ERROR = 0.01
-
-
-def check_level(level: float) -> None:
-    if not isinstance(level, Real) or not 0.5 <= level <= 0.99999:
-        raise InputError(f"level must lie between 0.5 and 0.99999, such as 0.999, not {level!r}")
+_COMPARED_ERROR = 0.004  # of a figure that stands beside the main one
+_LARGEST = 20  # borrowers
 
 
-def in_sectors(rows: pd.DataFrame, sectors: list[str], holder: str) -> pd.DataFrame:
-    """The portfolio under the spelling of these sectors, which must include all of its own."""
-    names = matched(list(rows.sector), sectors)
-    if unknown := [repr(name) for name in rows.sector.unique() if name not in names]:
-        raise InputError(
-            f"the portfolio has {listing(unknown, 'sectors')}, which {holder} lacks; it has "
-            f"{listing(sectors, 'sectors', 20)}. Sectors are matched by name: give each row the "
-            "name of its sector there, which after a merge is the merged name"
-        )
-    return rows.assign(sector=rows.sector.map(names))
-
-
-def _check_estimated(rows: pd.DataFrame, fit: Fit | None) -> None:
-    if rows.empty:
-        raise InputError("the portfolio has no exposure")
-    if fit is None:
-        for name in ("pd", "rho"):
-            if lacking := list(rows.sector[rows[name].isna()].unique()):
-                raise InputError(
-                    f"with a bare matrix the portfolio needs pd and rho, and {name} is missing "
-                    f"for {listing(lacking, 'sectors')}"
-                )
-        return
-    no_rho = rows.rho.fillna(rows.sector.map(fit.rho)).isna()
-    left_out = rows.sector.map(fit.gamma_psd.count()) == 0
-    if unknown := list(rows.sector[no_rho | left_out].unique()):
-        joint = "" if fit.posterior else "Fit all sectors at once (--method joint), or merge"
-        raise InputError(
-            f"the portfolio has exposure to {listing(unknown, 'sectors')}, which the fit could "
-            f"not estimate. {joint or 'Merge'} such a sector with a similar one (--merge, and the "
-            "new name in the portfolio)"
-        )
-
-
-def _pooled(rows: pd.DataFrame) -> pd.DataFrame:
-    """Rows that behave alike as one, sorted by sector. `each` is what one default costs."""
-    rows = rows.assign(stake=rows.exposure * rows.lgd)
-    rows["each"] = rows.stake / rows.obligors
-    groups = rows.groupby(["sector", "pd", "rho", "each"], dropna=False)
-    pooled = groups[["stake", "obligors"]].sum(min_count=1).reset_index()
-    if len(pooled) > MOST_ROWS:
-        raise InputError(
-            f"the portfolio has {len(pooled):,} rows that differ in sector, pd, rho or size of "
-            f"loan, and the limit is {MOST_ROWS:,}: pool like loans, and state their obligors"
-        )
-    return pooled
-
-
-def _book(rows: pd.DataFrame, gamma: Array, p: Array, rho: Array) -> tail.Book:
-    """Draws run along the first axis. The portfolio's own pd and rho replace those drawn."""
-    sector = pd.factorize(rows.sector)[0]
-    given = rows.pd.to_numpy(), rows.rho.to_numpy()
-    p, rho = (
-        np.where(np.isnan(own), x[:, sector], own) for own, x in zip(given, (p, rho), strict=True)
-    )
-    obligors = rows.obligors.fillna(np.inf).to_numpy()
-    return tail.Book(
-        sector, rows.stake.to_numpy(), obligors, p, np.minimum(rho, 1 - 1e-9), tail.root_of(gamma)
-    )
-
-
-def _period(rows: pd.DataFrame, fit: Fit | None) -> tuple[str, list[str]]:
-    if fit is None or rows.pd.notna().all():
-        return "the period of the portfolio's own pd", []
-    length = timeline(list(fit.panel.obligors.index)).length
-    if length is None:
-        return "one period of the history, whose labels do not say how long that is", []
-    period = length if length[0].isdigit() else f"one {length}"
-    warning = (
-        f"The history's period is {period}, so this is no one-year loss, and it cannot be scaled "
-        "to one. For that, give a history of yearly counts."
-    )
-    return period, [] if length == "year" else [warning]
-
-
-def _caveats(rows: pd.DataFrame, fit: Fit | None, figures: pd.DataFrame) -> Iterator[str]:
-    if fit is None or fit.posterior is None:
-        yield (
-            "These figures ignore estimation error, and are exceeded more often than their level "
-            "says. For an interval and the predictive figures, fit a history with --method joint."
-        )
-    errors = figures.var_se / figures["var"]
-    if rough := [
-        f"{name} ({error:.1%})" for name, error in errors.items() if error > _LARGEST_ERROR
-    ]:
-        yield (
-            f"The Monte Carlo error of the VaR is above 1% for: {', '.join(rough)}. "
-            "Average the figures of a few runs with another --seed."
-        )
-    if fit is None:
-        return
-    outliers = fit.outliers[fit.outliers.sector.isin(rows.sector)]
-    if outliers.discounted.any():
-        yield (
-            f"Outliers were discounted: {diagnostics.named_cells(outliers)}. If such a crisis is "
-            "real, these figures leave it out: compare with --outliers keep."
-        )
-    if fit.options.get("detrend"):
-        yield "Trends were taken out: the figures are for the middle of the history, not for today."
-    if flat := list(rows.sector[rows.rho.isna() & (rows.sector.map(fit.rho) == 0)].unique()):
-        yield f"rho is 0 for {listing(flat, 'sectors')}, so its loss is taken as certain."
-    yield from (message for message in fit.panel.warnings if message.startswith(ASSUMED))
-
-
-def _matrices(gamma: pd.DataFrame, against: Input | None, names: list[str]) -> dict[str, Array]:
-    given = {"estimates": gamma.loc[names, names]}
+def _other_matrices(job: Job, against: Input | None) -> dict[str, Array]:
+    size, found = len(job.gamma), {}
     if against is not None:
-        theirs = in_sectors(
-            pd.DataFrame({"sector": names}), list(against.frame), "the other matrix"
+        fixed = [job.gamma.index[k] for k in job.scenario.fixed or ()]
+        names = sorted({*job.positions.sectors, *fixed})
+        theirs = list(known_sectors(names, list(against.frame), "the other matrix").values())
+        at, found["other matrix"] = job.gamma.index.get_indexer(names), np.eye(size)
+        found["other matrix"][np.ix_(at, at)] = nearest_correlation(
+            against.frame.loc[theirs, theirs].to_numpy()
         )
-        given["other matrix"] = against.frame.loc[theirs.sector, theirs.sector]
-    return {
-        **{name: nearest_correlation(matrix.to_numpy()) for name, matrix in given.items()},
-        "one shared factor": np.ones((len(names), len(names))),
-        "independent sectors": np.eye(len(names)),
-    }
+    return found | {"one shared factor": np.ones((size, size)), "independent sectors": np.eye(size)}
 
 
-def _with_estimation_error(
-    rows: pd.DataFrame, fit: Fit | None, level: float, seed: int
-) -> tuple[dict[str, tail.Tail], Array]:
-    """The predictive tail and the VaR's interval, where there is a posterior."""
-    if fit is None or fit.posterior is None:
-        return {}, np.full(2, np.nan)
-    at, drawn = fit.gamma.index.get_indexer(rows.sector.unique()), fit.posterior
-    book = _book(rows, drawn["gamma"][:, at[:, None], at], drawn["p"][:, at], drawn["rho"][:, at])
-    each = tail.var_of_each_draw(book, level, stream(seed, "draws"))
-    interval = np.quantile(each, 0.5 + np.array([-0.5, 0.5]) * fit.confidence_level)
-    return {"predictive": tail.predictive_tail(book, level, stream(seed, "predictive"))}, interval
-
-
-def _by_sector(
-    listed: pd.DataFrame, names: list[str], book: tail.Book, found: tail.Tail
-) -> pd.DataFrame:
-    """In the portfolio's own order, with its sectors of no exposure."""
-    expected = np.bincount(book.sector, book.stake * book.pd[0])
-    losses = pd.DataFrame({"expected_loss": expected, "contribution": found.contributions}, names)
-    return listed.groupby("sector", sort=False)[["exposure"]].sum().join(losses).fillna(0.0)
-
-
-def compute(
-    source: Fit | Input, portfolio: Input, against: Input | None, level: float, seed: int
-) -> Loss:
-    """`loss` on inputs that have been read. Its warnings are kept in the result but not raised."""
-    fit, gamma = (source, source.gamma_psd) if isinstance(source, Fit) else (None, source.frame)
-    listed = in_sectors(portfolio.frame, list(gamma.index), "the fit" if fit else "the matrix")
-    exposed = listed[listed.exposure > 0]
-    _check_estimated(exposed, fit)
-    rows = _pooled(exposed)
-    names = list(rows.sector.unique())
-
-    margins = [fit.p[names], fit.rho[names]] if fit else np.full((2, len(names)), np.nan)
-    p, rho = np.array(margins)[:, None]
-    books = {k: _book(rows, m[None], p, rho) for k, m in _matrices(gamma, against, names).items()}
-    tails = {k: tail.tail(book, level, stream(seed, "loss")) for k, book in books.items()}
-    predictive, (low, high) = _with_estimation_error(rows, fit, level, seed)
-    tails = {"estimates": tails["estimates"]} | predictive | tails
-    figures = pd.DataFrame(
-        [(t.var, t.es, t.var_error, t.es_error) for t in tails.values()],
-        index=list(tails),
-        columns=["var", "es", "var_se", "es_se"],
+def _loans(job: Job, contributions: Array) -> pd.DataFrame:
+    positions, rows = job.positions, job.positions.rows
+    rate = job.assumptions.loss_rate(rows, job.own(job.scenario.at_estimates))
+    return positions.loans[["id", "sector", "exposure"]].assign(
+        expected_loss=positions.by_loan(rows.stake * rate),
+        contribution=positions.by_loan(contributions),
     )
-    sectors = _by_sector(listed, names, books["estimates"], tails["estimates"])
 
-    period, notes = _period(rows, fit)
-    if absent := [name for name in gamma.index if name not in sectors.index]:
-        notes.append(
-            f"The portfolio has no row for {listing(absent, 'sectors')}: no exposure is assumed."
+
+def _largest(job: Job, loans: pd.DataFrame) -> pd.DataFrame:
+    """Returns the single borrowers with the highest contributions, each with all its loans."""
+    listed, money = job.positions.loans, list(loans.columns[2:])
+    if "borrower" in listed:
+        owner, names = listed.borrower.cat.codes.to_numpy(), listed.borrower.cat.categories
+    else:
+        owner, names = np.arange(len(loans)), loans.id.array
+    parts = np.bincount(owner, loans.contribution.where(listed.obligors == 1, 0))
+    top = np.argpartition(parts, -min(_LARGEST, len(parts)))[-_LARGEST:]
+    mine = np.isin(owner, top[parts[top] > 0])
+    groups = loans[mine].astype({"sector": str}).groupby(owner[mine])
+    table = groups[["sector"]].first().assign(loans=groups.size()).join(groups[money].sum())
+    table.insert(0, "borrower", np.asarray(names[table.index.to_numpy()]))
+    return table.sort_values("contribution", ascending=False, kind="stable", ignore_index=True)
+
+
+def _exceedance(samples: dict[str, Sample], level: float) -> pd.DataFrame:
+    """Returns the chance of a higher loss, on a grid that reaches far into the tail."""
+    grid = np.linspace(0, max(s.var(1 - (1 - level) / 10) for s in samples.values()) * 1.02, 201)
+    edges, chances = np.append(grid * (1 + 1e-9) + 1e-300, np.inf), {}
+    for name, (losses, weights) in samples.items():
+        bins = np.bincount(np.searchsorted(edges, losses), weights, len(edges)) / weights.sum()
+        chances[name] = bins[::-1].cumsum()[::-1][1:]
+    return pd.DataFrame(chances, grid)
+
+
+def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]) -> Loss:
+    """`matrices` may hold a "Matrix" and an "Against". Warnings are kept, but not raised."""
+    others = _other_matrices(job, matrices.get("Against"))
+    main, drawn, ends = job.at_estimates(), job.over_posterior(), np.full(2, np.nan)
+    found, confidence = main.tail(), job.fit.confidence_level if job.fit else math.nan
+    tails = {"estimates": found}
+    if drawn is not None:
+        tails["predictive"] = drawn.predictive_tail()
+        ends = np.quantile(
+            drawn.var_of_each_draw(main), [(1 - confidence) / 2, (1 + confidence) / 2]
         )
-    inputs = {"Portfolio": portfolio, "Matrix": source, "Against": against}
-    files = {name: given for name, given in inputs.items() if isinstance(given, Input)}
-    notes += [message for given in files.values() for message in given.warnings]
+    distribution = _exceedance({name: tail.sample for name, tail in tails.items()}, job.level)
+    for name, gamma in others.items():
+        tails[name] = job.at_estimates(job.scenario.under(gamma)).tail(_COMPARED_ERROR)
+    figures = pd.DataFrame(
+        [t[:4] for t in tails.values()], list(tails), ["var", "es", "var_se", "es_se"]
+    )
+    fine = job.at_estimates(book=job.book.made_fine()).tail() if job.book.singles else found
+    loans = _loans(job, main.contributions(job.positions.rows, found))
+    sectors = loans.groupby("sector", sort=False, observed=True)[list(loans.columns[2:])].sum()
+    sectors.index = sectors.index.astype(str)
+    files = {name: given for name, given in matrices.items() if given}
     return Loss(
         expected_loss=float(sectors.expected_loss.sum()),
-        var=tails["estimates"].var,
-        es=tails["estimates"].es,
-        var_low=float(low),
-        var_high=float(high),
+        var=found.var,
+        es=found.es,
+        var_low=float(ends[0]),
+        var_high=float(ends[1]),
         predictive_var=float(figures["var"].get("predictive", math.nan)),
         predictive_es=float(figures.es.get("predictive", math.nan)),
         contributions=sectors.contribution,
         figures=figures,
         sectors=sectors,
-        level=float(level),
-        confidence_level=fit.confidence_level if fit else math.nan,
-        seed=seed,
-        period=period,
-        warnings=[*_caveats(rows, fit, figures), *notes],
-        record=[f"{name}: {given.record}" for name, given in files.items()],
+        level=job.level,
+        confidence_level=confidence,
+        seed=job.seed,
+        period=period_of(job)[0],
+        warnings=[
+            *of_kind(portfolio.warnings, "loans or pools"),  # the gravest of all
+            *caveats(job, figures),
+            *job.positions.warnings,
+            *(w for w in portfolio.warnings if not of_kind([w], "loans or pools")),
+            *(message for given in files.values() for message in given.warnings),
+        ],
+        record=[f"Portfolio: {portfolio.record}", *(f"{k}: {v.record}" for k, v in files.items())],
+        reading=portfolio.reading,
+        loans=loans,
+        largest=_largest(job, loans),
+        concentration=found.var - fine.var,
+        scenario=job.scenario.title,
+        t_copula=job.assumptions.t_copula,
+        downturn_lgd=job.assumptions.downturn_lgd,
+        _exceedance=distribution,
+        _job=job,
+    )
+
+
+def _prepared(
+    fit: Any, portfolio: Any, reading: Any, scenario: Wanted, rng: Any, *choices: Any
+) -> tuple[Job, Portfolio, Input | None]:
+    """`choices` are the level, t_copula and downturn_lgd."""
+    assumptions, matrix = (
+        check_choices(*choices),
+        None if isinstance(fit, Fit) else read_matrix(fit),
+    )
+    source = matrix.frame if matrix else fit
+    book = read_portfolio(portfolio, reading, list(matrix.frame if matrix else fit.gamma))
+    return (
+        job_of(source, book.frame, scenario, assumptions, choices[0], seed_from(rng)),
+        book,
+        matrix,
     )
 
 
@@ -229,6 +155,15 @@ def loss(
     level: float = 0.999,
     *,
     against: pd.DataFrame | Source | None = None,
+    scenario: str | int | Mapping[str, float] | None = None,
+    t_copula: float | None = None,
+    downturn_lgd: bool = False,
+    portfolio_sheet: str | None = None,
+    portfolio_encoding: str | None = None,
+    portfolio_delimiter: str | None = None,
+    portfolio_decimal: str | None = None,
+    portfolio_column: Mapping[str, str] | None = None,
+    portfolio_rows: str | None = None,
     rng: np.random.Generator | int | None = None,
 ) -> Loss:
     """The default loss of a portfolio over one period, in the multi-factor Vasicek model.
@@ -238,13 +173,29 @@ def loss(
     fit : Fit, or a square DataFrame or file of factor correlations
         Only a joint fit carries the uncertainty of the estimates into the result.
     portfolio : DataFrame or file
-        Columns `sector`, `exposure` and `lgd`; a sector may have several rows. The optional `pd`
-        and `rho` replace the fit's, and are required with a bare matrix. `obligors` splits a row
-        into that many equal loans; without it a row is infinitely fine.
+        Columns `sector`, `exposure` and `lgd`, in up to 5,000,000 rows. The optional `pd` and `rho`
+        replace the fit's, and are required with a bare matrix; a `grade` picks the fit's pd. With an
+        `id` or a `borrower` each row is one loan, and a borrower's loans default together.
+        `obligors` splits a row into that many equal loans. Otherwise a row is infinitely fine.
     level : float
         Of the VaR and the expected shortfall.
     against : square DataFrame or file, optional
         Another matrix, under which the loss is computed too.
+    scenario : "next", a period of the history, or dict, optional
+        "next" is the coming period, given where the factors stand. A period is replayed. A dict
+        fixes these sectors' factors, in standard deviations, where below 0 is bad. By default, a
+        period is drawn at random.
+    t_copula : float, optional
+        Assume a t copula with these degrees of freedom, in place of the normal one.
+    downturn_lgd : bool
+        Assume that the LGD rises with the default rate, as in Frye and Jacobs (2012).
+    portfolio_sheet, portfolio_encoding, portfolio_delimiter, portfolio_decimal : str, optional
+        As `sheet`, `encoding`, `delimiter` and `decimal` of `read_panel`.
+    portfolio_column : dict, optional
+        The name of the column for any of: sector, exposure, lgd, recovery, pd, rho, grade, obligors,
+        id and borrower. The empty name says that there is none.
+    portfolio_rows : {"loans", "pools"}, optional
+        What a row without `obligors` is: one loan, or an infinitely fine pool.
     rng : int or Generator, optional
         The result records the seed.
 
@@ -270,14 +221,60 @@ def loss(
     >>> print(f"{result.expected_loss:.0f}, {result.var:.0f}")
     9, 48
     """
-    check_level(level)
-    result = compute(
-        fit if isinstance(fit, Fit) else read_matrix(fit),
-        read_portfolio(portfolio),
-        None if against is None else read_matrix(against),
-        level,
-        seed_from(rng),
+    reading = {name: x for name, x in locals().items() if name.startswith("portfolio_")}
+    job, book, matrix = _prepared(
+        fit, portfolio, reading, scenario, rng, level, t_copula, downturn_lgd
     )
-    for message in result.warnings:
-        warnings.warn(message, EstimationWarning, stacklevel=2)
+    other = None if against is None else read_matrix(against)
+    result = compute(job, book, {"Matrix": matrix, "Against": other})
+    announce(result.warnings)
     return result
+
+
+def sensitivity(
+    fit: Fit | pd.DataFrame | Source,
+    portfolio: pd.DataFrame | Source,
+    level: float = 0.999,
+    *,
+    scenario: str | int | Mapping[str, float] | None = None,
+    t_copula: float | None = None,
+    downturn_lgd: bool = False,
+    portfolio_sheet: str | None = None,
+    portfolio_encoding: str | None = None,
+    portfolio_delimiter: str | None = None,
+    portfolio_decimal: str | None = None,
+    portfolio_column: Mapping[str, str] | None = None,
+    portfolio_rows: str | None = None,
+    rng: np.random.Generator | int | None = None,
+) -> pd.DataFrame:
+    """VaR and ES at the estimates, with one assumption changed at a time.
+
+    Parameters
+    ----------
+    fit, portfolio, level, scenario, t_copula, downturn_lgd, rng
+        As for `loss`. They set the first row, from which the others differ.
+    portfolio_sheet, portfolio_encoding, portfolio_delimiter, portfolio_decimal
+        As for `loss`.
+    portfolio_column, portfolio_rows
+        As for `loss`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each assumption: `var` and `es`, their `var_change` and `es_change` as shares of
+        the first row's, and their Monte Carlo errors. All rows share their random numbers.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import sectorcorr
+    >>> portfolio = pd.DataFrame({"sector": ["Energy", "Retail"], "exposure": 100, "lgd": 0.4})
+    >>> fit = sectorcorr.estimate(sectorcorr.example_panel())
+    >>> list(sectorcorr.sensitivity(fit, portfolio, rng=1).index[:3])
+    ['as it is', 'gamma at the low ends', 'gamma at the high ends']
+    """
+    reading = {name: x for name, x in locals().items() if name.startswith("portfolio_")}
+    job, book, _ = _prepared(fit, portfolio, reading, scenario, rng, level, t_copula, downturn_lgd)
+    table = sensitivity_table(job)
+    announce([*book.warnings, *job.positions.warnings, *caveats(job, table)])
+    return table

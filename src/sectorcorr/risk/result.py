@@ -1,8 +1,15 @@
 """Defines `Loss`, the result of `loss`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+
+from sectorcorr.risk.sensitivities import sensitivity_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -27,12 +34,21 @@ class Loss:
         independent sectors.
     sectors : DataFrame
         Each sector's exposure, expected loss and contribution.
-    level, confidence_level, seed
+    loans : DataFrame
+        A row for each row of the portfolio, in its order: id, sector, exposure, expected_loss and
+        contribution. Without ids of its own, the rows are numbered from 1.
+    largest : DataFrame
+        The 20 borrowers with the highest contributions. Pools are not among them.
+    concentration : float
+        `var`, less the VaR of the same book made infinitely fine.
+    scenario : str
+        What the figures are conditional on; empty for a period drawn at random.
+    level, confidence_level, seed, t_copula, downturn_lgd
         What was used.
     period : str
         What the figures are a loss over.
-    warnings, record : list of str
-        What to bear in mind, and the names and checksums of the inputs.
+    warnings, record, reading : list of str
+        What to bear in mind, the inputs' names and checksums, and how the portfolio was read.
 
     Examples
     --------
@@ -62,6 +78,26 @@ class Loss:
     period: str
     warnings: list[str]
     record: list[str]
+    reading: list[str] = field(default_factory=list)
+    loans: pd.DataFrame = field(default_factory=pd.DataFrame)
+    largest: pd.DataFrame = field(default_factory=pd.DataFrame)
+    concentration: float = 0.0
+    scenario: str = ""
+    t_copula: float | None = None
+    downturn_lgd: bool = False
+    _exceedance: Any = None  # by loss and figure: the chance of a higher loss
+    _job: Any = None
+
+    @cached_property
+    def sensitivity(self) -> pd.DataFrame:
+        """The table of `sectorcorr.sensitivity` for this loss, computed when first asked for."""
+        return sensitivity_table(self._job)
+
+    def plot(self) -> "Figure":
+        """Returns the loss distribution, the contributions, and the sensitivities as a tornado."""
+        from sectorcorr.report.loss_figures import overview  # importing matplotlib is slow
+
+        return overview(self)
 
     def __repr__(self) -> str:
         from sectorcorr.report.loss_text import as_table

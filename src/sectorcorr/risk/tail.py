@@ -1,45 +1,36 @@
-"""The tail of a portfolio's default loss, by importance sampling on scrambled Sobol points.
+"""Takes a book and its parameters, and returns the tail of its loss, by importance sampling.
 
-Here a high factor is a bad period. A large loss comes about in a few ways: all sectors do badly, or
-one does very badly. Each way is a weighted sum of the factors, which some of the points shift into
-the tail. A quarter of the points keep the true law, which bounds every weight.
+A large loss comes about in a few ways: all sectors do badly, or one does very badly. Each way is a
+weighted sum of the factors, which some of the scrambled Sobol points shift into the tail. A quarter
+of the points keep the true law, which bounds every weight. The last factor is the t copula's scale.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from sectorcorr._jit import compile_for
+from sectorcorr.cores import available_cores
 from sectorcorr.model import Array
+from sectorcorr.risk import _kernel
+from sectorcorr.risk.book import Book, Rows
+from sectorcorr.risk.laws import Assumptions, Draws
+from sectorcorr.seeds import stream
 
 BATCHES = 16  # independent runs, whose spread gives the Monte Carlo error
-WANTED_ERROR = 0.004  # as a share of the figure, so that 1% is 2.5 standard errors
+WANTED_ERROR = 0.002  # as a share of the figure
 _UNSHIFTED = 0.25
 _FIRST_POINTS, _PILOT_POINTS = 2**12, 2**13  # the first in a batch
-_MOST_POINTS, _MOST_VALUES = 2**17, 2**21  # in a batch: points, and points times rows
-_VALUES_AT_ONCE = 2**20
-_PREDICTIVE_POINTS = 32  # for each posterior draw
+_MOST_POINTS, _MOST_VALUES = 2**17, 2**24  # in a batch: points, and points times classes
+_PREDICTIVE_POINTS = 32  # for each posterior draw, or more if there are few
 _INTERVAL_DRAWS, _INTERVAL_POINTS = 1000, 512
-
-
-class Book(NamedTuple):
-    """A portfolio's rows, sorted by sector, under one or more draws of the parameters."""
-
-    sector: Array  # each row's place in the matrix; every sector has a row
-    stake: Array  # exposure times LGD
-    obligors: Array  # inf where a row is infinitely fine
-    pd: Array  # draw by row
-    rho: Array  # draw by row
-    root: Array  # for each draw, the Cholesky factor of gamma
-
-    def take(self, draws: Array | slice) -> "Book":
-        return self._replace(pd=self.pd[draws], rho=self.rho[draws], root=self.root[draws])
-
-    def probits(self, factors: Array) -> Array:
-        """Each row's default probability as a probit. The axes are draw, point, and row."""
-        pd, rho = self.pd[:, None], self.rho[:, None]
-        return (ndtri(pd) + np.sqrt(rho) * factors[..., self.sector]) / np.sqrt(1 - rho)
+_THETAS = np.append(0, np.geomspace(0.02, 200, 63))  # over the largest size
+_LARGEST_EXPONENT = 25.0
 
 
 class Tilt(NamedTuple):
@@ -48,6 +39,7 @@ class Tilt(NamedTuple):
     directions: Array  # the weights of the factors
     shifts: Array  # of their standardised sums
     shares: Array  # of the points
+    target: float  # the loss toward which the defaults are tilted
 
 
 class Sample(NamedTuple):
@@ -55,7 +47,6 @@ class Sample(NamedTuple):
 
     loss: Array
     weight: Array
-    by_sector: Array
 
     def var(self, level: float) -> float:
         """The least loss that is exceeded with a chance of at most 1 - level."""
@@ -64,15 +55,20 @@ class Sample(NamedTuple):
         place = min(int(np.searchsorted(chance, 1 - level, "right")), len(order) - 1)
         return float(self.loss[order[place]])
 
-    def tail_weights(self, level: float) -> Array:
-        """They sum to 1. Periods at the VaR itself fill up the tail (Acerbi and Tasche, 2002)."""
-        var, share = self.var(level), self.weight / len(self.weight) / (1 - level)
-        at = np.isclose(self.loss, var, rtol=1e-12, atol=0)
-        above = share * ((self.loss > var) & ~at)
-        return above + (1 - above.sum()) * share * at / share[at].sum()
+    def tail(self, level: float) -> tuple[float, float, Array]:
+        """Returns the VaR, the share of the periods at it that count, and weights that sum to 1.
 
-    def es(self, level: float) -> float:
-        return float((self.tail_weights(level) * self.loss).sum())
+        Periods at the VaR itself fill up the tail (Acerbi and Tasche, 2002).
+        """
+        var, share = self.var(level), self.weight / len(self.weight) / (1 - level)
+        at = np.abs(self.loss - var) <= _kernel.SAME_LOSS * var
+        above = share * ((self.loss > var) & ~at)
+        counted = (1 - above.sum()) / share[at].sum()
+        return var, counted, above + counted * share * at
+
+    def figures(self, level: float) -> tuple[float, float]:
+        var, _, weights = self.tail(level)
+        return var, float((weights * self.loss).sum())
 
     def chance_above(self, loss: float) -> float:
         return float((self.weight * (self.loss > loss)).mean())
@@ -83,147 +79,214 @@ class Tail(NamedTuple):
     es: float
     var_error: float  # this and the next: Monte Carlo standard errors
     es_error: float
-    contributions: Array
     sample: Sample
 
 
-def root_of(gamma: Array) -> Array:
-    """Cholesky factors along the last two axes, of singular matrices too."""
-    return np.linalg.cholesky(gamma + 1e-12 * gamma.shape[-1] * np.eye(gamma.shape[-1]))
-
-
-def _factors(book: Book, tilt: Tilt, uniform: Array) -> tuple[Array, Array, Array]:
-    """The factors; and for each way its standardised sum, and its part of the density ratio.
-
-    Sobol's first and best coordinate picks the way, and then that way's sum.
-    """
-    starts = tilt.shares.cumsum() - tilt.shares
-    way = np.searchsorted(starts, uniform[..., 0], "right") - 1
-    within = ((uniform[..., 0] - starts[way]) / tilt.shares[way]).clip(1e-12, 1 - 1e-12)
-    axes = tilt.directions @ book.root
-    axes /= np.linalg.norm(axes, axis=2, keepdims=True)
-    along, normal = axes[np.arange(len(axes))[:, None], way], ndtri(uniform[..., 1:])
-    normal += (ndtri(within) + tilt.shifts[way] - np.vecdot(normal, along))[..., None] * along
-    sums = normal @ axes.mT
-    return normal @ book.root.mT, sums, tilt.shares * np.exp(tilt.shifts * (sums - tilt.shifts / 2))
-
-
-def _points(book: Book, count: int, rng: np.random.Generator) -> Array:
-    """`count`, a power of 2, points for each draw: a balanced stretch of a Sobol sequence."""
-    from scipy.stats import qmc  # importing it is slow
-
-    draws, size, _ = book.root.shape
-    sobol = qmc.Sobol(size + 1, bits=30, rng=rng)
-    points = sobol.random_base2(math.ceil(math.log2(draws * count)))[: draws * count]
-    return points.reshape(draws, count, -1) + 2.0**-31  # off 0, whose probit is infinite
-
-
-def _losses(book: Book, factors: Array, rng: np.random.Generator) -> Array:
-    """By draw, point and sector."""
-    finite, losses = np.isfinite(book.obligors), np.empty(factors.shape)
-    obligors = book.obligors[finite].astype(np.int64)
-    starts = np.flatnonzero(np.diff(book.sector, prepend=-1))
-    step = math.ceil(_VALUES_AT_ONCE / book.pd.size)
-    for first in range(0, factors.shape[1], step):
-        rate = ndtr(book.probits(factors[:, first : first + step]))
-        if obligors.size:
-            rate[..., finite] = rng.binomial(obligors, rate[..., finite]) / obligors
-        rate *= book.stake
-        pooled = rate if len(starts) == len(finite) else np.add.reduceat(rate, starts, axis=2)
-        losses[:, first : first + step] = pooled
-    return losses
-
-
-def _sample(book: Book, factors: Array, ratios: Array, rng: np.random.Generator) -> Sample:
-    by_sector = _losses(book, factors, rng).reshape(-1, factors.shape[2])
-    return Sample(by_sector.sum(axis=1), 1 / ratios.sum(axis=2).ravel(), by_sector.astype("f4"))
-
-
-def _simulate(book: Book, tilt: Tilt, count: int, rng: np.random.Generator) -> Sample:
-    factors, _, ratios = _factors(book, tilt, _points(book, count, rng))
-    return _sample(book, factors, ratios, rng)
-
-
-def _gradients(book: Book, factors: Array, weights: Array) -> Array:
-    """For each way, a weighted mean of the expected loss's gradient in the factors."""
-    steepness = book.stake * np.sqrt(book.rho / (1 - book.rho))[:, None]
-    slopes = steepness * np.exp(-(book.probits(factors) ** 2) / 2)
-    rows = np.einsum("dpw,dpr->wr", weights, slopes)
-    sectors = np.array([np.bincount(book.sector, way) for way in rows]) + 1e-300
-    return sectors / sectors.max(axis=1, keepdims=True)
-
-
-def _tuned_tilt(book: Book, level: float, rng: np.random.Generator) -> Tilt:
-    """Pilot runs move each way to the part of the tail that it explains (an EM algorithm)."""
-    book = book.take(slice(None, None, math.ceil(len(book.root) / 256)))
-    draws, size, _ = book.root.shape
-    stressed = np.full((draws, 1, size), ndtri(level) / 2)
-    directions = np.vstack([_gradients(book, stressed, np.ones((draws, 1, 1))), np.eye(size)])
-    shifts, shares = np.full(size + 1, ndtri(level)), np.append(size, np.ones(size))
-    for rounds_left in (2, 1, 0):
-        tilt = Tilt(
-            np.vstack([directions[:1], directions]),
-            np.append(0, shifts),
-            np.append(_UNSHIFTED, (1 - _UNSHIFTED) * shares / shares.sum()),
-        )
-        if rounds_left:
-            count = 2 ** round(math.log2(_PILOT_POINTS / draws))
-            factors, sums, ratios = _factors(book, tilt, _points(book, count, rng))
-            in_tail = _sample(book, factors, ratios, rng).tail_weights(level).reshape(draws, -1, 1)
-            explained = in_tail * ratios[..., 1:] / ratios[..., 1:].sum(axis=2, keepdims=True)
-            shares = explained.sum(axis=(0, 1))
-            kept = shares > 0.03 / len(shares)
-            explained, sums, shares = explained[..., kept], sums[..., 1:][..., kept], shares[kept]
-            directions = _gradients(book, factors, explained)
-            shifts = (explained * sums).sum(axis=(0, 1)) / shares
-    return tilt
-
-
-def _joined(samples: list[Sample]) -> Sample:
+def _joined(samples: Iterable[Sample]) -> Sample:
     return Sample(*map(np.concatenate, zip(*samples, strict=True)))
 
 
 def _summary(batches: list[Sample], level: float) -> Tail:
-    whole = _joined(batches)
-    var, in_tail = whole.var(level), whole.tail_weights(level)
-    es, parts = float((in_tail * whole.loss).sum()), np.einsum("p,ps->s", in_tail, whole.by_sector)
-    figures = [(batch.var(level), batch.es(level)) for batch in batches]
+    whole, figures = _joined(batches), [batch.figures(level) for batch in batches]
     var_error, es_error = np.std(figures, axis=0, ddof=1) / math.sqrt(len(batches))
-    return Tail(var, es, var_error, es_error, parts * (es / parts.sum() if es else 0), whole)
+    return Tail(*whole.figures(level), var_error, es_error, whole)
 
 
-def tail(book: Book, level: float, rng: np.random.Generator) -> Tail:
-    """Under the book's one draw. The points grow, up to a limit, until the error is small."""
-    tilt, count = _tuned_tilt(book, level, rng), _FIRST_POINTS
-    batches = [_simulate(book, tilt, count, rng) for _ in range(BATCHES)]
-    while True:
-        found = _summary(batches, level)
-        precise = found.var_error <= WANTED_ERROR * found.var
-        precise &= found.es_error <= WANTED_ERROR * found.es
-        if precise or count >= _MOST_POINTS or count * len(book.stake) >= _MOST_VALUES:
-            return found
-        batches = [_joined([batch, _simulate(book, tilt, count, rng)]) for batch in batches]
-        count *= 2
+def _on_all_cores(job: Callable[[Any], Any], parts: Iterable[Any]) -> list[Any]:
+    pool = ThreadPoolExecutor(available_cores())
+    try:
+        return list(pool.map(job, parts))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)  # so that Ctrl-C need not wait
 
 
-def predictive_tail(book: Book, level: float, rng: np.random.Generator) -> Tail:
-    """Under the mixture of the book's draws.
+def _roots(draws: Draws) -> Array:
+    """Returns Cholesky factors, of singular matrices too, with the copula's factor added."""
+    size = draws.law.mean.shape[1]
+    roots = np.tile(np.eye(size + 1), (draws.size, 1, 1))
+    roots[:, :size, :size] = np.linalg.cholesky(draws.law.covariance + 1e-12 * size * np.eye(size))
+    return roots
 
-    A batch is a stretch of a chain, so the error includes that of the posterior's own sampling.
+
+def _factors(draws: Draws, tilt: Tilt, count: int, rng: np.random.Generator) -> tuple[Array, ...]:
+    """Returns the factors; and for each way its standardised sum and its part of the density ratio.
+
+    Each draw gets `count`, a power of 2, points: a balanced stretch of a Sobol sequence. Its first
+    and best coordinate picks the way, and then that way's sum.
     """
-    tilt = _tuned_tilt(book, level, rng)
-    stretches = np.array_split(np.arange(len(book.root)), BATCHES)
-    return _summary(
-        [_simulate(book.take(s), tilt, _PREDICTIVE_POINTS, rng) for s in stretches], level
-    )
+    from scipy.stats import qmc  # importing it is slow
+
+    roots, total = _roots(draws), draws.size * count
+    sobol = qmc.Sobol(roots.shape[1] + 1, bits=30, rng=rng)
+    uniform = sobol.random_base2(math.ceil(math.log2(total)))[:total] + 2.0**-31  # off 0
+    uniform = uniform.reshape(draws.size, count, -1)
+    starts = tilt.shares.cumsum() - tilt.shares
+    way = np.searchsorted(starts, uniform[..., 0], "right") - 1
+    within = ((uniform[..., 0] - starts[way]) / tilt.shares[way]).clip(1e-12, 1 - 1e-12)
+    axes = tilt.directions @ roots
+    axes /= np.linalg.norm(axes, axis=2, keepdims=True)
+    along, normal = axes[np.arange(len(axes))[:, None], way], ndtri(uniform[..., 1:])
+    normal += (ndtri(within) + tilt.shifts[way] - np.vecdot(normal, along))[..., None] * along
+    sums, factors = _kernel.products(normal, axes), _kernel.products(normal, roots)
+    factors[..., :-1] += draws.law.mean[:, None]
+    return factors, sums, tilt.shares * np.exp(tilt.shifts * (sums - tilt.shifts / 2))
 
 
-def var_of_each_draw(book: Book, level: float, rng: np.random.Generator) -> Array:
-    """For evenly spaced draws, each to a few percent: little beside their spread."""
-    book = book.take(slice(None, None, math.ceil(len(book.root) / _INTERVAL_DRAWS)))
-    tilt, found = _tuned_tilt(book.take(slice(1)), level, rng), []
-    for draws in np.array_split(np.arange(len(book.root)), BATCHES):
-        sample = _simulate(book.take(draws), tilt, _INTERVAL_POINTS, rng)
-        own = zip(*(np.split(part, len(draws)) for part in sample), strict=True)
-        found += [Sample(*parts).var(level) for parts in own]
-    return np.array(found)
+class Simulation:
+    """One book under one set of draws. Simulations with the same seed share their random numbers."""
+
+    def __init__(
+        self, book: Book, draws: Draws, assumptions: Assumptions, level: float, seed: int
+    ) -> None:
+        self.book, self.draws, self.assumptions = book, draws, assumptions
+        self.level, self.seed, sizes = level, seed, book.sizes
+        exponents = np.outer(_THETAS, sizes / sizes.max(initial=0)).clip(0, _LARGEST_EXPONENT)
+        obligors = book.classes.obligors[: book.singles].astype(float)
+        self._stakes = _kernel.Stakes(sizes, obligors, book.moments, book.fine, np.exp(exponents))
+
+    def _classes(self, draws: Draws) -> _kernel.Classes:
+        rows, threshold = self.book.classes, self.assumptions.threshold
+        pd, rho = draws.margins(rows)
+        spread, shape = np.sqrt(1 - rho), (draws.size, len(rows.pd))
+        parts = [threshold(pd) / spread, np.sqrt(rho) / spread, np.empty((draws.size, 0))]
+        if self.assumptions.downturn_lgd:
+            parts[2] = threshold(pd * rows.lgd) / spread
+        full = (np.broadcast_to(x, shape).copy() if x.size else x for x in parts)
+        return _kernel.Classes(rows.sector.astype(np.int64), *full, rows.lgd)  # type: ignore[call-arg]
+
+    def _run(
+        self, draws: Draws, tilt: Tilt, count: int, *label: Any, tail: tuple[float, ...] = ()
+    ) -> tuple[Sample, tuple[Array, ...], tuple[Array, Array]]:
+        """Returns the periods, what `_factors` gave, and with `tail` the sums of the contributions."""
+        rng, book = stream(self.seed, *label), self.book
+        factors, _, ratios = drawn = _factors(draws, tilt, count, rng)
+        weights, scales = 1 / ratios.sum(axis=2), self.assumptions.scale(factors[..., -1])
+        rates = np.zeros(book.singles), np.zeros((book.moments.shape[1] + 1, len(book.fine)))
+        periods = factors, scales, weights, float(tilt.target), int(rng.integers(2**62))
+        arguments = self._classes(draws), self._stakes, *periods, np.array(tail, float), rates
+        compile_for(_kernel.simulate, *arguments)
+        return Sample(_kernel.simulate(*arguments).ravel(), weights.ravel()), drawn, rates
+
+    def _gradients(self, factors: Array, weights: Array) -> Array:
+        """Returns, for each way, a weighted mean of the gradient of the sectors' expected loss."""
+        rows, size = self.book.classes, factors.shape[-1] - 1
+        sums = (np.bincount(rows.sector, rows.stake * x, size) for x in (1, rows.pd, rows.rho))
+        stake, pd, rho = (x + 1e-300 for x in sums)
+        pd, rho = (pd / stake).clip(1e-12, 1 - 1e-9), (rho / stake).clip(0, 0.999)
+        threshold, last = self.assumptions.threshold(pd), factors[..., -1:]
+        scale, lower = self.assumptions.scale(last), self.assumptions.scale(last - 0.01)
+        probits = (threshold * scale + np.sqrt(rho) * factors[..., :-1]) / np.sqrt(1 - rho)
+        density = stake / np.sqrt(1 - rho) * np.exp(-(probits**2) / 2)
+        in_scale = (density * threshold * (scale - lower) / 0.01).sum(axis=2, keepdims=True)
+        slopes = np.concatenate([density * np.sqrt(rho), in_scale], axis=2)
+        found = np.einsum("dpw,dpk->wk", weights, slopes) + 1e-300
+        return found / np.abs(found).max(axis=1, keepdims=True)
+
+    @cached_property
+    def _tilt(self) -> Tilt:
+        """Pilot runs move each way to the part of the tail that it explains (an EM algorithm)."""
+        draws = self.draws.take(slice(None, None, math.ceil(self.draws.size / 256)))
+        size, far, target = draws.law.mean.shape[1], ndtri(self.level), 0.0
+        stressed = np.full((1, 1, size + 1), far / 2)
+        alone = np.eye(size + 1)[: size + bool(self.assumptions.t_copula)]
+        directions = np.vstack([self._gradients(stressed, np.ones((1, 1, 1))), alone])
+        shifts, shares = np.full(len(directions), far), np.append(size, np.ones(len(alone)))
+        for rounds_left in (2, 1, 0):
+            tilt = Tilt(
+                np.vstack([directions[:1], directions]),
+                np.append(0, shifts),
+                np.append(_UNSHIFTED, (1 - _UNSHIFTED) * shares / shares.sum()),
+                target or self._stakes.size.max(initial=0),
+            )
+            if rounds_left:
+                count = 2 ** round(math.log2(_PILOT_POINTS / draws.size))
+                sample, (factors, sums, ratios), _ = self._run(draws, tilt, count, rounds_left)
+                target, _, in_tail = sample.tail(self.level)
+                explained = ratios[..., 1:] / ratios[..., 1:].sum(axis=2, keepdims=True)
+                explained *= in_tail.reshape(draws.size, -1, 1)
+                shares = explained.sum(axis=(0, 1))
+                kept = shares > 0.03 / len(shares)
+                explained, sums, shares = (
+                    explained[..., kept],
+                    sums[..., 1:][..., kept],
+                    shares[kept],
+                )
+                directions = self._gradients(factors, explained)
+                shifts = (explained * sums).sum(axis=(0, 1)) / shares
+        return tilt
+
+    def _batches(self, first: int, last: int, tail: tuple[float, ...] = ()) -> list[Any]:
+        """Returns, for each batch, its periods and rates from the run `first` up to `last`."""
+        tilt = self._tilt
+
+        def batch(number: int) -> list[Any]:
+            runs = range(first, last)
+            return [
+                self._run(self.draws, tilt, _FIRST_POINTS, number, r, tail=tail)[::2] for r in runs
+            ]
+
+        return _on_all_cores(batch, range(BATCHES))
+
+    def tail(self, wanted_error: float = WANTED_ERROR) -> Tail:
+        """Under the one draw. The points grow, up to a limit, until the error is small."""
+        batches, runs = [Sample(np.empty(0), np.empty(0))] * BATCHES, 0
+        while True:
+            more = zip(batches, self._batches(runs, runs := max(2 * runs, 1)), strict=True)
+            batches = [_joined([old, *(sample for sample, _ in new)]) for old, new in more]
+            found, count = _summary(batches, self.level), runs * _FIRST_POINTS
+            precise = found.var_error <= wanted_error * found.var
+            precise &= found.es_error <= wanted_error * found.es
+            if (
+                precise
+                or count >= _MOST_POINTS
+                or count * len(self.book.classes.pd) >= _MOST_VALUES
+            ):
+                return found
+
+    def contributions(self, rows: Rows, found: Tail) -> Array:
+        """Returns the part of the ES of each of the rows that the book was made of."""
+        book, runs = self.book, len(found.sample.loss) // (BATCHES * _FIRST_POINTS)
+        batches = self._batches(0, runs, found.sample.tail(self.level)[:2])
+        rates = zip(*(rates for batch in batches for _, rates in batch), strict=True)
+        singles, pooled = (sum(part) / len(found.sample.loss) / (1 - self.level) for part in rates)
+        by_band = np.hstack([np.tile(singles, (len(pooled), 1)), pooled])
+        rate, alike = by_band[book.band, book.home], book.classes.pd[book.home]
+        # Within a class, a row's probit differs in the tail as it does at the outset.
+        differs = np.flatnonzero((np.abs(rows.pd - alike) > 1e-9 * alike) & (rate < 1))
+        shift = (ndtri(rows.pd[differs]) - ndtri(alike[differs])) / np.sqrt(1 - rows.rho[differs])
+        rate[differs] = ndtr(ndtri(rate[differs]) + shift.clip(-9, 9))
+        parts = rows.stake * rate
+        return parts * (found.es / parts.sum() if parts.any() else 0)
+
+    def predictive_tail(self) -> Tail:
+        """Under the mixture of the draws.
+
+        A batch is a stretch of a chain, so the error includes that of the posterior's own sampling.
+        """
+        fewest = 2 ** math.ceil(math.log2(BATCHES * _FIRST_POINTS / self.draws.size))
+        count, tilt = max(_PREDICTIVE_POINTS, fewest), self._tilt
+        stretches = np.array_split(np.arange(self.draws.size), BATCHES)
+        batches = _on_all_cores(
+            lambda part: self._run(self.draws.take(part), tilt, count, "mixed", int(part[0]))[0],
+            stretches,
+        )
+        return _summary(batches, self.level)
+
+    def var_of_each_draw(self, typical: "Simulation") -> Array:
+        """For evenly spaced draws, each to a few percent: little beside their spread.
+
+        `typical` is the simulation at the estimates, whose tilt serves them all.
+        """
+        chosen, tilt = (
+            np.arange(0, self.draws.size, math.ceil(self.draws.size / _INTERVAL_DRAWS)),
+            typical._tilt,
+        )
+
+        def each(part: Array) -> list[float]:
+            sample = self._run(self.draws.take(part), tilt, _INTERVAL_POINTS, "each", int(part[0]))[
+                0
+            ]
+            own = zip(*(np.split(values, len(part)) for values in sample), strict=True)
+            return [Sample(*values).var(self.level) for values in own]
+
+        return np.concatenate(_on_all_cores(each, np.array_split(chosen, BATCHES)))

@@ -2,7 +2,7 @@
 
 import re
 
-from sectorcorr.io.detect.table import Table, candidates
+from sectorcorr.io.detect.table import Table, candidates, identifying
 from sectorcorr.io.options import Options
 from sectorcorr.io.parse import names as known
 from sectorcorr.io.problems import Unclear, Understood
@@ -29,7 +29,7 @@ def not_a_history(table: Table, options: Options) -> Unclear | None:
         or not candidates("period", names, options)
     ):
         return None
-    ids = candidates("loan", names, options)  # "obligor" may be an id, or a count
+    ids = identifying(names, options)  # "obligor" may be an id, or a count
     counts = {i for role in ("obligors", "value") for i in candidates(role, names, options)}
     if len(table.body) < 4 or counts - set(ids):
         return None

@@ -40,8 +40,10 @@ class Measure(NamedTuple):
 
     @property
     def numbers_the_rows(self) -> bool:
-        counting = ([str(first + i) for i in range(len(self.sample))] for first in (0, 1))
-        return len(self.sample) > 2 and self.sample in counting
+        """Whether the values run 1, 2, 3 from some start, apart from any notes below them."""
+        values = [int(text) for text in self.sample if text.isascii() and text.isdigit()]
+        run = values == list(range(values[0], values[0] + len(values))) if values else False
+        return run and len(values) > max(2 if values[0] < 2 else 5, len(self.sample) / 2)
 
     @property
     def looks_like_rates(self) -> bool:

@@ -76,6 +76,11 @@ def candidates(role: str, names: Sequence[str], options: Options) -> list[int]:
     return [i for i in ranks if ranks[i] == min(ranks.values())]
 
 
+def identifying(names: Sequence[str], options: Options) -> list[int]:
+    """The columns that name a loan, or else a borrower."""
+    return candidates("id", names, options) or candidates("borrower", names, options)
+
+
 def rivals(role: str, names: Sequence[str]) -> Unclear:
     both = " and ".join(map(repr, names[:4]))
     if len(set(names)) == 1 or role not in _ROLES:

@@ -6,26 +6,28 @@ from typing import IO, Any, cast
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from sectorcorr.errors import InputError
 from sectorcorr.io.formats.grid import MOST_CELLS, Row, Sheet, cell, check_cells
 from sectorcorr.io.formats.source import MOST_UNPACKED_BYTES, check_unpacked
 from sectorcorr.io.formats.workbook import chosen, within_limit
+from sectorcorr.io.options import Options
 
 
-def _cells(column: pd.Series | pd.Index) -> list[str]:
+def cells_of(column: pd.Series | pd.Index) -> list[str]:
     if str(column.dtype).lower() in ("float32", "float16", "float[pyarrow]"):
         # Its shortest spelling is what was meant: 0.0627, not 0.06270000338554382.
         short = column.to_numpy(getattr(column.dtype, "numpy_dtype", column.dtype), na_value=np.nan)
         return [cell(float(text)) for text in short.astype(str)]
     if isinstance(column.dtype, pd.CategoricalDtype):
-        names = [*_cells(column.dtype.categories), ""]
+        names = [*cells_of(column.dtype.categories), ""]
         return [names[code] for code in pd.Categorical(column).codes]
     return list(map(cell, column.tolist()))
 
 
-def from_frame(frame: pd.DataFrame, name: str = "a table") -> Sheet:
-    check_cells(frame.size)
+def columns_of(frame: pd.DataFrame) -> tuple[list[Any], list[Any]]:
+    """Returns the names and the columns, with the index among them where it holds data."""
     header = [" ".join(map(cell, c)) if isinstance(c, tuple) else c for c in frame.columns]
     # An index may hold the periods, unless it repeats a column or is a bare row count.
     levels = [
@@ -37,16 +39,25 @@ def from_frame(frame: pd.DataFrame, name: str = "a table") -> Sheet:
         levels = [] if frame.index.name in header else [0]  # years
     columns = [frame.index.get_level_values(i) for i in levels]
     columns += [frame.iloc[:, i] for i in range(frame.shape[1])]
-    body = zip(frame.index, zip(*map(_cells, columns), strict=True), strict=False)
-    names = [*(frame.index.names[i] for i in levels), *header]
+    return [*(frame.index.names[i] for i in levels), *header], columns
+
+
+def from_frame(frame: pd.DataFrame, name: str = "a table") -> Sheet:
+    check_cells(frame.size)
+    names, columns = columns_of(frame)
+    body = zip(frame.index, zip(*map(cells_of, columns), strict=True), strict=False)
     rows = [Row("the column names", list(map(cell, names)))]
-    rows += [Row(f"row {i} (index {label})", list(row)) for i, (label, row) in enumerate(body, 1)]
+    rows += [
+        Row(f"row {i} (index {label})", list(row), i) for i, (label, row) in enumerate(body, 1)
+    ]
     return Sheet(name, [row for row in rows if any(row.cells)])
 
 
 def open_parquet(file: IO[bytes], most_bytes: int = MOST_UNPACKED_BYTES) -> tuple[Any, int]:
     """The file and its number of values. Text stays a dictionary, so repeats take no memory."""
     import pyarrow.parquet as pq
+
+    pa.array(pd.array([], "period[Q]"))  # which makes pandas register its types with Arrow
 
     about = pq.read_metadata(file)
     kinds = [about.schema.column(i) for i in range(about.num_columns)]
@@ -59,13 +70,13 @@ def open_parquet(file: IO[bytes], most_bytes: int = MOST_UNPACKED_BYTES) -> tupl
     return pq.ParquetFile(file, metadata=about, read_dictionary=text), values
 
 
-def read_parquet(content: bytes, wanted: str | None) -> list[Sheet]:
+def read_parquet(content: bytes, options: Options) -> list[Sheet]:
     file, values = open_parquet(io.BytesIO(content))
     check_cells(values)
     return [from_frame(file.read().to_pandas(), "Parquet")]
 
 
-def read_stata(content: bytes, wanted: str | None) -> list[Sheet]:
+def read_stata(content: bytes, options: Options) -> list[Sheet]:
     with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
         frame = reader.read(MOST_CELLS // max(len(reader.variable_labels()), 1) + 1)
     check_cells(frame.size)
@@ -75,7 +86,7 @@ def read_stata(content: bytes, wanted: str | None) -> list[Sheet]:
     return [from_frame(frame, "a Stata file")]
 
 
-def read_r(content: bytes, wanted: str | None) -> list[Sheet]:
+def read_r(content: bytes, options: Options) -> list[Sheet]:
     """rdata parses the file in Python: no R runs, and functions in the file stay inert."""
     try:
         import rdata
@@ -124,5 +135,5 @@ def read_r(content: bytes, wanted: str | None) -> list[Sheet]:
         )
     return within_limit(
         from_frame(tables[name].rename_axis(None), f"R's table {name!r}")._replace(title=name)
-        for name in chosen(dict.fromkeys(tables, True), wanted)
+        for name in chosen(dict.fromkeys(tables, True), options.sheet)
     )

@@ -11,6 +11,7 @@ from xml.etree.ElementTree import iterparse
 from sectorcorr.io.formats import workbook
 from sectorcorr.io.formats.grid import Number, Sheet, Unsaved, check_cells
 from sectorcorr.io.formats.source import check_unpacked
+from sectorcorr.io.options import Options
 
 
 @dataclass
@@ -94,11 +95,11 @@ def _sheet(sheet: Any, extras: _Extras) -> Sheet:
     return workbook.to_sheet(sheet.name, cells, extras.merged, extras.hidden)
 
 
-def read(content: bytes, archive: zipfile.ZipFile, wanted: str | None) -> list[Sheet]:
+def read(content: bytes, options: Options) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    extras = _scan(archive.open("content.xml"))
+    extras = _scan(zipfile.ZipFile(io.BytesIO(content)).open("content.xml"))
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     visible = {s.name: s.visible == SheetVisibleEnum.Visible for s in book.sheets_metadata}
-    names = workbook.chosen(visible, wanted)
+    names = workbook.chosen(visible, options.sheet)
     return [_sheet(book.get_sheet_by_name(name), extras[name]) for name in names]

@@ -17,16 +17,16 @@ from sectorcorr.io.formats.grid import Sheet
 from sectorcorr.io.formats.source import check_unpacked
 from sectorcorr.io.options import Options
 
-Reader = Callable[[bytes, str | None], list[Sheet]]
+Reader = Callable[[bytes, Options], list[Sheet]]
 # Two threads inside catch_warnings would restore each other's filters, and leave one in place.
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def _zipped_workbook(content: bytes, wanted: str | None) -> list[Sheet]:
+def _zipped_workbook(content: bytes, options: Options) -> list[Sheet]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_unpacked(sum(member.file_size for member in archive.infolist()))
         module = ods if "content.xml" in archive.namelist() else xlsx
-        return module.read(content, archive, wanted)
+    return module.read(content, options)
 
 
 # How a file starts, what it is then, and its reader.
@@ -51,14 +51,14 @@ def read_sheets(content: bytes, options: Options) -> list[Sheet]:
                 with _ONE_AT_A_TIME, warnings.catch_warnings():
                     # These libraries warn of styles and classes, not of cells.
                     warnings.filterwarnings("ignore", module=r"(openpyxl|rdata|pandas\.io)\b")
-                    sheets = reader(content, options.sheet)
+                    sheets = reader(content, options)
                 break
             except InputError:
                 raise
             except Exception as error:  # these libraries raise many kinds for a damaged file
                 raise InputError(f"cannot be read as {kind}: {error}", kind="unreadable") from None
     else:
-        sheets = [text.read(content, options)]
+        sheets = text.read(content, options)
     if options.sheet is not None and sheets[0].title is None:
         raise InputError(f"the sheet {options.sheet!r} was asked for, but this is no workbook")
     return sheets

@@ -1,17 +1,21 @@
-"""Reads delimited text into a sheet, finding its encoding and its separator."""
+"""Reads delimited text, finding its encoding and its separator: whole, or its first rows."""
 
 import codecs
 import csv
 import io
+import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import IO, NamedTuple
 
 from sectorcorr.errors import InputError
 from sectorcorr.io.formats.grid import Sheet, check_cells, to_rows
+from sectorcorr.io.formats.source import check_unpacked
 from sectorcorr.io.options import Options
 from sectorcorr.notices import Notice
 
+_BLOCK, _HEAD = 2**22, 200_000  # in bytes and in characters
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _MARKS = [  # UTF-32's mark begins with UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -19,56 +23,116 @@ _MARKS = [  # UTF-32's mark begins with UTF-16's
 ]
 
 
-def decode(content: bytes, encoding: str | None) -> tuple[str, str, tuple[str, ...]]:
-    """The text, its encoding, and a warning if that is a guess."""
-    guess = next((name for marks, name in _MARKS if content.startswith(marks)), "utf-8")
-    head = content[:400]
-    if guess == "utf-8" and head.count(0) > len(head) / 4:
-        guess = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+class Text(NamedTuple):
+    """A file that is known to be text."""
+
+    file: IO[bytes]
+    encoding: str
+    delimiter: str
+    lines: int
+    warnings: tuple[str, ...]
+
+    def blocks(self) -> Iterator[str]:
+        """Yields the text in blocks of whole lines."""
+        rest = ""
+        for i, block in enumerate(_decoded(self.file, self.encoding)):
+            block = rest + (block if i else block.lstrip("\ufeff"))
+            end = (block.rfind("\n") + 1) or (block.rfind("\r", 0, -1) + 1)
+            check_unpacked(len(rest := block[end:]))
+            yield block[:end]
+        yield rest.rstrip("\x1a")
+
+    def sheet(self, most_rows: int | None = None) -> Sheet:
+        lines = itertools.chain.from_iterable(map(lines_of, self.blocks()))
+        rows = to_rows("line", itertools.islice(records(lines, self.delimiter), most_rows))
+        separator = _DELIMITERS.get(self.delimiter, repr(self.delimiter))
+        name = f"{self.encoding} text separated by {separator}"
+        return Sheet(name, rows, self.delimiter, warnings=self.warnings)
+
+
+def lines_of(block: str) -> io.StringIO:
+    return io.StringIO(block, newline="")
+
+
+def count_lines(block: str) -> int:
+    returns = block.count("\r")
+    return block.count("\n") + (returns and returns - block.count("\r\n"))
+
+
+def _decoded(file: IO[bytes], encoding: str) -> Iterator[str]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    file.seek(0)
+    while block := file.read(_BLOCK):
+        yield decoder.decode(block)
+    yield decoder.decode(b"", final=True)
+
+
+def _survey(file: IO[bytes], encoding: str, most_bytes: int) -> tuple[int, bool]:
+    """Returns the number of lines, and True; or that of the first which cannot be decoded."""
+    lines = 1
     try:
-        return content.decode(encoding or guess), encoding or guess, ()
+        b"a".decode(encoding, "ignore")  # only an encoding of text will do
+        for block in _decoded(file, encoding):
+            check_unpacked(file.tell(), most_bytes)
+            if "\0" in block:
+                raise InputError(
+                    f"line {lines + count_lines(block[: block.index(chr(0))])} holds a NUL byte",
+                    remedy="the file is damaged, is in no format that can be read, or needs "
+                    "--encoding",
+                    option="encoding",
+                    kind="unreadable",
+                )
+            lines += count_lines(block)
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
-        start = getattr(error, "start", 0)
-    line = content.count(b"\n", 0, start) + 1
-    # Bytes that Windows-1252 lacks, or accents in UTF-8 elsewhere, rule that code page out.
-    unlikely = re.search(b"[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]", content)
-    if encoding or guess != "utf-8" or unlikely:
-        raise InputError(
-            f"line {line} is not {encoding or guess} text",
-            option="encoding",
-            remedy="name it with --encoding",
-            kind="unreadable",
-        )
-    warning = Notice(
-        "encoding",
-        f"Line {line} is not UTF-8, so the file was read as Windows-1252",
-        "If a sector's name looks wrong, name the code page with --encoding",
-        [f"line {line}"],
-    )
-    return content.decode("cp1252"), "cp1252", (warning,)
+        before = getattr(error, "object", b"")[: getattr(error, "start", 0)]
+        return lines + before.count(b"\n"), False
+    return lines, True
 
 
-def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+def _likely_encoding(head: bytes) -> str:
+    guess = next((name for marks, name in _MARKS if head.startswith(marks)), "utf-8")
+    if guess == "utf-8" and head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return guess
+
+
+def _could_be_windows(file: IO[bytes]) -> bool:
+    """Bytes that Windows-1252 lacks, or accents in UTF-8 elsewhere, rule that code page out."""
+    unlikely = re.compile("[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]")
+    return not any(map(unlikely.search, _decoded(file, "latin-1")))
+
+
+def records(
+    lines: Iterable[str], delimiter: str, first: int = 1
+) -> Iterator[tuple[int, list[str]]]:
+    """Yields the number of each record's first line, and its fields. It reads no line ahead."""
+    ran_out = []
+
+    def watched() -> Iterator[str]:
+        yield from lines
+        ran_out.append(True)
+
+    reader, done = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True), 0
     try:
         for cells in reader:
             # A quote left open would swallow the rows after it without a trace.
-            if reader.line_num > line and any(
-                "\n" in c and c.partition("\n")[2].count(delimiter) >= 3 for c in cells
-            ):
-                raise csv.Error("a quotation mark is not closed")
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"line {line}: {error}", kind="unreadable") from None
+            if reader.line_num > done + 1 or ran_out:
+                later = (re.split("[\r\n]", text, maxsplit=1)[1:] for text in cells)
+                fields = max(("".join(rest).count(delimiter) + 1 for rest in later), default=0)
+                if ran_out or fields >= min(4, max(len(cells), 2)):
+                    raise csv.Error
+            yield first + done, cells
+            done = reader.line_num
+    except csv.Error:  # its own is about a field that has grown past all bounds
+        cause = "a quotation mark is not closed"
+        raise InputError(cause, place=f"line {first + done}", kind="unreadable") from None
 
 
 def _likely_delimiter(text: str, least: int = 2) -> str:
     """The one that splits most of the first lines into the same number of fields."""
-    lines = re.sub(r'"[^"\n]*"', "x", text[:200_000]).splitlines()[:300]
+    lines = re.sub(r'"[^"\n]*"', "x", text).splitlines()[:300]
 
     def score(delimiter: str) -> int:
         counts = Counter(line.count(delimiter) for line in lines)
@@ -81,18 +145,28 @@ def _likely_delimiter(text: str, least: int = 2) -> str:
     return next(d for d in _DELIMITERS if score(d) > best / 2)
 
 
-def read(content: bytes, options: Options) -> Sheet:
-    text, encoding, warnings = decode(content, options.encoding)
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(
-            f"line {line} holds a NUL byte: the file is damaged, is in no format that can "
-            "be read, or needs --encoding",
-            kind="unreadable",
-        )
-    text = text.lstrip("\ufeff").rstrip("\x1a")
+def open_text(file: IO[bytes], options: Options, most_bytes: int) -> Text:
+    file.seek(0)
+    encoding, warnings = options.encoding or _likely_encoding(file.read(400)), list[str]()
+    lines, whole = _survey(file, encoding, most_bytes)
+    if not whole:
+        if options.encoding or encoding != "utf-8" or not _could_be_windows(file):
+            raise InputError(
+                f"line {lines} is not {encoding} text",
+                option="encoding",
+                remedy="name it with --encoding",
+                kind="unreadable",
+            )
+        cause = f"Line {lines} is not UTF-8, so the file was read as Windows-1252"
+        remedy = "If a sector's name looks wrong, name the code page with --encoding"
+        warnings.append(Notice("encoding", cause, remedy, [f"line {lines}"]))
+        encoding, lines = "cp1252", _survey(file, "cp1252", most_bytes)[0]
     delimiter = "\t" if options.delimiter in ("tab", "\\t") else options.delimiter
-    delimiter = delimiter or _likely_delimiter(text)
-    check_cells(text.count(delimiter) + max(text.count("\n"), text.count("\r")))
-    name = f"{encoding} text separated by {_DELIMITERS.get(delimiter, repr(delimiter))}"
-    return Sheet(name, to_rows("line", _split(text, delimiter)), delimiter, warnings=warnings)
+    delimiter = delimiter or _likely_delimiter(next(_decoded(file, encoding))[:_HEAD])
+    return Text(file, encoding, delimiter, lines, tuple(warnings))
+
+
+def read(content: bytes, options: Options) -> list[Sheet]:
+    text = open_text(io.BytesIO(content), options, len(content))
+    check_cells(text.lines + sum(block.count(text.delimiter) for block in text.blocks()))
+    return [text.sheet()]

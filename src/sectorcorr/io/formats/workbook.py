@@ -35,6 +35,7 @@ def chosen(visible: dict[str, bool], wanted: str | None) -> list[str]:
         raise InputError(
             "all sheets are hidden",
             remedy=f"name one of {list(visible)} with --sheet",
+            option="sheet",
             kind="unreadable",
         )
     return names

@@ -5,6 +5,7 @@ from typing import Any
 
 from sectorcorr.io.formats import workbook
 from sectorcorr.io.formats.grid import Sheet, check_cells
+from sectorcorr.io.options import Options
 
 
 def _value(book: Any, cell: Any) -> Any:
@@ -33,7 +34,7 @@ def _sheet(book: Any, sheet: Any) -> Sheet:
     return workbook.to_sheet(sheet.name, cells, merged, hidden)
 
 
-def read(content: bytes, wanted: str | None) -> list[Sheet]:
+def read(content: bytes, options: Options) -> list[Sheet]:
     import xlrd
 
     book = xlrd.open_workbook(
@@ -50,5 +51,5 @@ def read(content: bytes, wanted: str | None) -> list[Sheet]:
         return sheet
 
     states = zip(book.sheet_names(), book._sheet_visibility, strict=True)
-    names = workbook.chosen({name: not hidden for name, hidden in states}, wanted)
+    names = workbook.chosen({name: not hidden for name, hidden in states}, options.sheet)
     return workbook.within_limit(map(loaded, names))

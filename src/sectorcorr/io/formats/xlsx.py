@@ -7,6 +7,7 @@ from typing import Any
 
 from sectorcorr.io.formats import workbook
 from sectorcorr.io.formats.grid import Sheet, Unsaved, check_cells
+from sectorcorr.io.options import Options
 from sectorcorr.notices import Notice
 
 _ESCAPE = re.compile("_x(00[01][0-9A-Fa-f])_")  # of a control character, such as a line break
@@ -76,13 +77,14 @@ def _sheet(sheet: Any, to_recalculate: bool) -> Sheet:
     return workbook.to_sheet(sheet.title, cells, merged, hidden, warnings)
 
 
-def read(content: bytes, archive: zipfile.ZipFile, wanted: str | None) -> list[Sheet]:
+def read(content: bytes, options: Options) -> list[Sheet]:
     import openpyxl
 
+    archive = zipfile.ZipFile(io.BytesIO(content))
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, keep_links=False)
     # openpyxl reports this mark as set wherever the file is silent about it.
     parts = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
     marked = any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
     visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
-    names = workbook.chosen(visible, wanted)
+    names = workbook.chosen(visible, options.sheet)
     return workbook.within_limit(_sheet(book[name], marked) for name in names)

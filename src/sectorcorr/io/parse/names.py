@@ -5,6 +5,7 @@ Names are matched without case, accents or punctuation.
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 from sectorcorr.io.parse.units import unit_of, without_unit
@@ -22,6 +23,11 @@ _OTHER_DEFAULTS = (
 )
 _ANY = f"{_OBLIGORS}|{_OTHER_OBLIGORS}|firm|enterprise|business|company"
 _RATE = "(?:observed)?default(?:rates?|frequency)|ausfallrate|ausfallquote"
+_LOAN = "loan|facility|account|contract|deal|instrument|transaction|mortgage"
+_BORROWER = "obligor|borrower|customer|client|counterparty|issuer|debtor|company|firm|entity"
+_ID = "(?:id|identifier|no|nr|num|number|sequencenumber|key|ref|code)"
+GRADE = "(?:internal|risk|credit|current|new)?(?:rating|grade)s?(?:class|grade|code|symbol)?"
+SURELY_OBLIGORS = rf"{_COUNT}(?:{_OBLIGORS})(?:count)?|population|atrisk|cohortsize|anzahl"
 
 # For each role, its names from the surest down. A surer name wins; two as sure are rivals.
 NAMES = {
@@ -40,7 +46,7 @@ NAMES = {
     ],
     "obligors": [
         "obligors",
-        rf"{_COUNT}(?:{_OBLIGORS})(?:count)?|number|population|atrisk|cohortsize|anzahl",
+        f"{SURELY_OBLIGORS}|number",
         "n|no|nr|num|count|total|size|obl",
         rf"{_COUNT}(?:active|average|avg)?(?:{_OBLIGORS}|{_OTHER_OBLIGORS})(?:count)?|active",
     ],
@@ -60,11 +66,6 @@ NAMES = {
     "value": ["(?:obs)?value|wert|valeur"],
     "unit": ["units?(?:ofmeasure)?|uom|einheit|scalarfactor"],
     "multiplier": ["unitmult(?:iplier)?|powercode(?:code)?"],  # SDMX: a power of ten, or its name
-    "loan": [
-        "(?:loan|obligor|borrower|account|customer|client|firm|company|issuer|contract)"
-        "(?:id|no|number|key)?",
-        "id",
-    ],
     "flag": [
         f"(?:is|has)?(?:{_DEFAULTS}|def|d)(?:flag|ind|indicator|status|event|12m)?",
         f"(?:is|has)?(?:{_OTHER_DEFAULTS})(?:flag|ind|indicator)?",
@@ -73,15 +74,22 @@ NAMES = {
     "exposure": ["exposures?(?:atdefault)?|ead", "amount|balance|outstanding|notional|volume"],
     "lgd": ["lgd|lossgivendefault"],
     "pd": ["pd|p|probabilityofdefault|defaultprobability"],
+    "recovery": ["recovery(?:rate)?|rr"],
     "rho": ["rho|assetcorrelation"],
+    "grade": [GRADE],
+    "id": [
+        f"(?:{_LOAN}|exposure|position|credit){_ID}",
+        f"{_LOAN}|id|isin|cusip|ref|reference|key|(?:row|serial){_ID}",
+    ],
+    "borrower": [f"(?:{_BORROWER}){_ID}", f"(?:{_BORROWER})(?:name)?"],
 }
 MEASURES = ("obligors", "defaults", "rate")
 VAGUE_RATE = "rate|pd"  # could as well be an interest rate or a forecast
 PERHAPS_MONEY = "(?:total)?(?:loans|exposures|mortgages)"
 SURVIVORS = rf"{_COUNT}(?:goods?|(?:non?t?)(?:{_DEFAULTS})|surviv[a-z]*)(?:count|{_ANY})?"
+VAGUE_COUNT = "number|num|no|nr|n|total|count|size|obligor|anzahl"
 PLAINLY_A_COUNT = "n|num|count"
 GLUED = {"obligors": "obligors?|firms|issuers|borrowers", "defaults": "defaults?", "rate": _RATE}
-GRADE = "(?:internal|risk|credit|current|new)?(?:rating|grade)s?(?:class|grade|code|symbol)?"
 YEAR, PART_OF_YEAR = "year|yr|jahr", "quarter|qtr|q|quartal|month|monat"
 TOTAL = (
     "((grand|sub|overall)?totals?|sum|all|overall|aggregate|gesamt|insgesamt|summe|average|mean)"
@@ -118,3 +126,24 @@ def sureness(role: str, name: str) -> int | None:
     spellings = [plain(name) if role in ("obligors", "defaults") else bare] + [bare] * 3
     tiers = enumerate(zip(NAMES[role], spellings, strict=False))
     return next((i for i, (pattern, text) in tiers if re.fullmatch(pattern, text)), None)
+
+
+def spelling_key(name: str) -> str:
+    return re.sub(r"(?<!\d)[ ._]", "", name.casefold())
+
+
+def matched(names: Sequence[str], among: Sequence[str]) -> dict[str, str]:
+    """Each name's counterpart, where it has one: the same, or the only one spelt much like it."""
+
+    def key(name: str) -> str:
+        return spelling_key(name.removeprefix("'"))  # which keeps a name text in a spreadsheet
+
+    by_key: dict[str, list[str]] = {}
+    for other in among:
+        by_key.setdefault(key(other), []).append(other)
+    alike = {name: by_key.get(key(name), []) for name in names}
+    return {
+        n: n if n in found else found[0]
+        for n, found in alike.items()
+        if n in found or len(found) == 1
+    }

@@ -120,6 +120,24 @@ def _likeliest(
     return marks
 
 
+def _has_marks(entries: Sequence[Entry]) -> bool:
+    texts = (e.text for e in entries if not isinstance(e.text, Number) and not e.text.isdigit())
+    return any(re.search(r"\d[.,]|[.,]\d", text) for text in texts)
+
+
+def decimal_mark(entries: Sequence[Entry], delimiter: str) -> str | None:
+    """Returns the mark under which `read_numbers` reads these entries; None if they show none."""
+    if not _has_marks(entries):
+        return None
+    values = read_numbers(entries, lambda *_: 0, None, delimiter, Log())
+    pairs = zip(entries, values, strict=True)
+    return (
+        "."
+        if all(value == parse(e.text, ".") for e, value in pairs if not is_missing(e.text))
+        else ","
+    )
+
+
 def read_numbers(
     entries: Sequence[Entry],
     implausibility: Callable[[int, Value], float],
@@ -132,13 +150,7 @@ def read_numbers(
     `implausibility` says how unlikely a value is for the entry in that position: from 0, to 1
     for an impossible one.
     """
-    has_marks = any(
-        not isinstance(e.text, Number)
-        and not e.text.isdigit()
-        and re.search(r"\d[.,]|[.,]\d", e.text)
-        for e in entries
-    )
-    marks = decimal or (".," if has_marks else ".")
+    marks = decimal or (".," if _has_marks(entries) else ".")
     values = {mark: [parse(entry.text, mark) for entry in entries] for mark in marks}
     if len(marks) == 1:
         return values[marks]

@@ -3,23 +3,19 @@
 A record holds the obligors and the defaults of one period, sector and level.
 """
 
-import re
 from collections.abc import Mapping
 
 import pandas as pd
 
 from sectorcorr.errors import InputError, listing
 from sectorcorr.io.options import Options
+from sectorcorr.io.parse.names import spelling_key
 from sectorcorr.io.problems import Log, refuse
 from sectorcorr.io.tidy import rates
 from sectorcorr.io.tidy.counts import KEYS
 from sectorcorr.notices import Notice
 
 ASSUMED = "The number of obligors was assumed, not observed"
-
-
-def spelling_key(name: str) -> str:
-    return re.sub(r"(?<!\d)[ ._]", "", name.casefold())
 
 
 def _one_spelling(facts: pd.DataFrame, log: Log) -> pd.Series:

@@ -1,5 +1,7 @@
 """Histories with a known answer: simulated ones, and samples of the US Census's firm exits."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -11,6 +13,15 @@ from sectorcorr.io.read import read_panel
 from sectorcorr.model import Array, History, Sector
 from sectorcorr.panel import Panel
 from sectorcorr.research import paths
+from sectorcorr.risk.laws import Law
+
+
+class Years(NamedTuple):
+    """The truth about one-year default rates, from a long simulation."""
+
+    at_random: Array  # by year and sector, as is the next
+    coming: Array
+    counts: Panel  # the history's own counts, by year
 
 
 class Case(NamedTuple):
@@ -19,6 +30,9 @@ class Case(NamedTuple):
     gamma: Array
     p: Array | None = None  # this and the next are unknown in real data
     rho: Array | None = None
+    coming: Law | None = None  # of the next period's factors
+    years: "Years | None" = None  # for periods shorter than a year
+    breaks: tuple[str, ...] = ()
 
 
 def _from_loadings(loadings: Array) -> Array:
@@ -66,23 +80,38 @@ FAMILIES = {
 }
 
 
-def _panel(defaults: Array, obligors: Array) -> Panel:
-    """From counts by period and sector."""
-    periods, names = map(range, defaults.shape)
-    labels = (
-        pd.Index([str(t + 1) for t in periods], name="period"),
-        pd.Index([f"s{k:02d}" for k in names], name="sector"),
-    )
-    n, d = (pd.DataFrame(x.astype(float), *labels) for x in (obligors, defaults))
-    return Panel(n, d, (), (), "")
+def as_panel(defaults: Array, obligors: Array, periods: Sequence[str] = ()) -> Panel:
+    """From counts by period and sector, and perhaps grade."""
+    index = pd.Index(periods or [str(t + 1) for t in range(len(defaults))], name="period")
+    names = pd.Index([f"s{k:02d}" for k in range(defaults.shape[1])], name="sector")
+    counts = np.atleast_3d(obligors).astype(float), np.atleast_3d(defaults).astype(float)
+    panel = Panel(*(pd.DataFrame(x.sum(axis=2), index, names) for x in counts), (), (), "")  # type: ignore[call-arg]
+    if defaults.ndim == 2:
+        return panel
+    grades = [f"g{g}" for g in range(defaults.shape[2])]
+    columns = pd.MultiIndex.from_product([names, grades], names=["sector", "grade"])
+    n, d = (pd.DataFrame(x.reshape(len(index), -1), index, columns) for x in counts)
+    return replace(panel, obligors_by_grade=n, defaults_by_grade=d)
 
 
 def _uniform(ends: Any, size: int, rng: np.random.Generator) -> Array:
     return rng.uniform(ends[0], ends[1], size)
 
 
-def _log_uniform(ends: list[float], size: int, rng: np.random.Generator) -> Array:
+def log_uniform(ends: list[float], size: int, rng: np.random.Generator) -> Array:
     return np.exp(_uniform(np.log(ends), size, rng))
+
+
+def _graded(
+    count: int, obligors: Array, p: Array, rho: Array, factors: Array, rng: np.random.Generator
+) -> Panel:
+    """From one grade to the next, the pd rises 2 to 4 times. A sector's mix of grades drifts."""
+    steps = np.log(rng.uniform(2, 4, (len(p), count))).cumsum(axis=1)
+    pds = (p[:, None] * np.exp(steps - steps.mean(axis=1, keepdims=True)) / 2).clip(0, 0.4)
+    first, last = rng.dirichlet(np.full(count, 6.0), (2, len(p)))
+    by_grade = np.ceil(obligors[..., None] * np.linspace(first, last, len(obligors))).astype(int)
+    chances = Sector(pds, rho[:, None], by_grade).probability(factors[..., None])
+    return as_panel(rng.binomial(by_grade, chances), by_grade)
 
 
 def simulated(design: dict[str, Any], number: int, rng: np.random.Generator) -> Case:
@@ -92,7 +121,7 @@ def simulated(design: dict[str, Any], number: int, rng: np.random.Generator) -> 
         FAMILIES[family](size, rng),
         rng.integers(design["T"][0], design["T"][1], endpoint=True),
     )
-    n, p, rho = (_log_uniform(design[name], size, rng) for name in ("n", "p", "rho"))
+    n, p, rho = (log_uniform(design[name], size, rng) for name in ("n", "p", "rho"))
     growth = np.outer(np.linspace(-0.5, 0.5, periods), _uniform(design["growth"], size, rng))
     phi = _uniform(design["persistence"], size, rng)
     fresh = np.sqrt(1 - phi**2)
@@ -103,11 +132,16 @@ def simulated(design: dict[str, Any], number: int, rng: np.random.Generator) -> 
     factors[0] = np.linalg.cholesky(gamma) @ normal[0]
     for t in range(1, periods):
         factors[t] = phi * factors[t - 1] + fresh * factors[t]
+    coming = Law(-(phi * factors[-1])[None], (shocks * np.outer(fresh, fresh))[None])
     wild = design["outlier_scale"] * rng.standard_normal(factors.shape)
     factors = np.where(rng.random(factors.shape) < design["outliers"], wild, factors)
     obligors = np.ceil(n * np.exp(growth)).astype(int)
+    if design["grades"] > 1:
+        return Case(
+            _graded(design["grades"], obligors, p, rho, factors, rng), family, gamma, None, rho
+        )
     defaults = rng.binomial(obligors, Sector(p, rho, obligors).probability(factors))
-    return Case(_panel(defaults, obligors), family, gamma, p, rho)
+    return Case(as_panel(defaults, obligors), family, gamma, p, rho, coming)
 
 
 @cache
@@ -128,8 +162,18 @@ def census_sample(design: dict[str, Any], number: int, rng: np.random.Generator)
     exits, firms = (counts[:, chosen] for counts in everyone)
     years = np.arange(len(exits))
     seen, other = np.array_split(years, 2)[:: 1 if number % 2 else -1]
-    n = np.minimum(_log_uniform(design["firms"], size, rng).astype(int), firms[seen])
+    n = np.minimum(log_uniform(design["firms"], size, rng).astype(int), firms[seen])
     defaults = rng.hypergeometric(exits[seen], (firms - exits)[seen], n)
     scored = {"other half": other, "all years": years}[design["scored_on"]]
     gamma = np.corrcoef(History(exits, firms).probit[scored].T)
-    return Case(_panel(defaults, n), "Census sample", gamma)
+    return Case(as_panel(defaults, n), "Census sample", gamma)
+
+
+def census_window(design: dict[str, Any], rng: np.random.Generator) -> Panel:
+    """A bank's share of some industries: up to 25 years, and the year that is to be predicted."""
+    everyone, size = _census_counts(), design["sectors"]
+    chosen = rng.choice(everyone.defaults.shape[1], size, replace=False)
+    last = rng.integers(15, len(everyone.defaults))
+    exits, firms = (counts[max(last - 25, 0) : last + 1, chosen] for counts in everyone)
+    n = np.minimum(log_uniform(design["firms"], size, rng).astype(int), firms)
+    return as_panel(rng.hypergeometric(exits, firms - exits, n), n)

@@ -1,0 +1,190 @@
+"""Reads a table with a row for each loan: finds its header, and yields its columns in batches.
+
+The same rules hold at every size and in every format. A row is a note if none of the cells that are
+used holds a number or a period. Faults are gathered, so that they can be refused together.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sectorcorr.errors import InputError, listing
+from sectorcorr.io.detect.table import Table, tables
+from sectorcorr.io.formats.frames import cells_of
+from sectorcorr.io.formats.grid import Row, is_broken
+from sectorcorr.io.formats.source import Source, name_of, opened
+from sectorcorr.io.formats.stream import MOST_BYTES, Stream, check_rows, open_stream
+from sectorcorr.io.options import Options
+from sectorcorr.io.parse import columns as parse
+from sectorcorr.io.parse.numbers import Entry, holds_number
+from sectorcorr.io.parse.periods import looks_like_period
+from sectorcorr.io.problems import Unclear, Understood, refuse
+from sectorcorr.io.tidy.faults import check_intact, place_of
+from sectorcorr.model import Array
+
+_MOST_SHOWN, _MOST_NOTES = 10, 1000
+
+
+def _holds_data(column: pd.Series) -> Array:
+    if column.dtype.kind in "iufM":
+        return column.notna().to_numpy()
+    found = np.zeros(len(column), bool)
+    if parse.is_stored_text(column):  # nearly all, and at once
+        found = np.array(column.str.fullmatch(r"\d[\d.,/-]*").fillna(False), bool)
+    if not found.all():
+        codes, texts = parse.distinct(column[~found])
+        holds = [holds_number(text) or looks_like_period(text) or is_broken(text) for text in texts]
+        found[~found] = np.array(holds)[codes]
+    return found
+
+
+@dataclass
+class LongTable:
+    name: str
+    stream: Stream
+    most_rows: int
+    checksum: str  # of a file. That of a DataFrame follows from the columns that are read
+    table: Table = field(init=False)
+    columns: dict[str, int] = field(default_factory=dict)
+    count: int = 0  # of the rows of data
+    notes: list[Row] = field(default_factory=list)
+    _digest: Any = field(default_factory=hashlib.sha256)
+    _span: tuple[int, int] = (0, 0)  # the first and the last row of data
+    _faults: list[tuple[int, str]] = field(default_factory=list)
+    _fault_count: int = 0
+
+    @property
+    def sha256(self) -> str:
+        return self.checksum or self._digest.hexdigest()
+
+    def find(self, roles: Callable[[Table], dict[str, int]]) -> None:
+        """Takes the first header in which `roles` finds its columns, and does not raise."""
+        errors, found = [Unclear("there is no data", understood=Understood.NOTHING)], []
+        for sheet in self.stream.sheets:
+            for table in (t for t in tables(sheet) if not any(map(holds_number, t.names))):
+                try:
+                    found.append((table, roles(table)))
+                    break
+                except Unclear as error:
+                    errors.append(error.within(table.header.place))
+        if len(found) > 1:
+            raise Unclear(
+                f"tables stand in {listing([table.sheet.name for table, _ in found], 'sheets')}",
+                *({"sheet": table.sheet.title} for table, _ in found),
+                remedy="choose one with --sheet",
+                option="sheet",
+            )
+        if not found:
+            raise max(errors, key=lambda error: error.understood)
+        self.table, self.columns = found[0]
+
+    def name_of(self, role: str) -> str:
+        return self.table.names[self.columns[role]]
+
+    def describe(self) -> str:
+        return ", ".join(f"{role} = {self.name_of(role)!r}" for role in self.columns)
+
+    def place(self, number: int, role: str = "") -> str:
+        row = Row(self.stream.place(number), [], number)
+        return place_of(self.table, row, self.columns[role]) if role else row.place
+
+    def entries(self, batch: pd.DataFrame, at: Array, role: str) -> list[Entry]:
+        cells = zip(batch.index[at], cells_of(batch[role].iloc[at]), strict=True)
+        return [Entry(self.place(number, role), self.name_of(role), text) for number, text in cells]
+
+    def batches(self, *numeric: str) -> Iterator[pd.DataFrame]:
+        """Yields the rows of data, with a column for each role. `numeric` hold numbers or dates."""
+        table, used = self.table, list(dict.fromkeys(self.columns.values()))
+        check_intact(table, table.body, [], [self.columns[role] for role in numeric])
+        self.count, self.notes, self._span = 0, [], (0, 0)
+        for raw in self.stream.batches(table.sheet, table.header, used):
+            batch = raw.iloc[:, [used.index(i) for i in self.columns.values()]]
+            batch, rest = batch.set_axis(list(self.columns), axis=1), np.arange(len(raw))
+            if not self.checksum:
+                self._digest.update(
+                    pd.util.hash_pandas_object(batch, index=False, categorize=False).to_numpy()
+                )
+            for role in dict.fromkeys([*numeric, *self.columns]):
+                column = batch[role] if len(rest) == len(batch) else batch[role].iloc[rest]
+                rest = rest[~_holds_data(column)] if len(rest) else rest
+            if len(rest):
+                self._keep_notes(raw.iloc[rest])
+                batch = batch.drop(batch.index[rest])
+            if len(batch):
+                self._span = self._span[0] or batch.index[0], batch.index[-1]
+                self.count += len(batch)
+                check_rows(self.count, self.most_rows)
+                yield batch
+        if not self.count:
+            raise InputError(f"no rows under the header at {table.header.place}", kind="bad data")
+
+    def _keep_notes(self, rows: pd.DataFrame) -> None:
+        names = [self.table.names[i] for i in dict.fromkeys(self.columns.values())]
+        texts = zip(*(cells_of(rows.iloc[:, i]) for i in range(rows.shape[1])), strict=True)
+        for number, cells in zip(rows.index, map(list, texts), strict=True):
+            if any(cells) and cells != names:
+                self.notes.append(Row(self.place(number), cells, number))
+        if len(self.notes) > _MOST_NOTES:
+            cause = f"this row and over {_MOST_NOTES:,} more hold neither a number nor a period"
+            raise InputError(cause, place=self.notes[0].place, kind="bad data")
+
+    def fault(self, numbers: Array, why: Callable[[int], str]) -> None:
+        """Notes a fault in the rows with these numbers. `why` takes a place among them."""
+        self._fault_count += len(numbers)
+        self._faults += [(numbers[i], why(i)) for i in range(min(len(numbers), _MOST_SHOWN))]
+
+    def check(self, batch: pd.DataFrame, role: str, wrong: Array, why: str) -> None:
+        at = np.flatnonzero(wrong)
+        self.fault(batch.index[at], lambda i: f"{self.entries(batch, at[[i]], role)[0]} {why}")
+
+    def labels(
+        self, batch: pd.DataFrame, role: str, known: parse.Labels, needed: Any = True
+    ) -> Array:
+        """Returns the codes of a column's labels. `needed` marks the rows that must have one."""
+        before, codes = len(known.texts), known.codes(batch[role])
+        if broken := [i for i, text in enumerate(known.texts[before:], before) if is_broken(text)]:
+            self.check(batch, role, np.isin(codes, broken), "is an error: correct it")
+        self.check(batch, role, (codes < 0) & needed, f"is empty: the row needs a {role}")
+        return codes
+
+    def identifiers(self, batch: pd.DataFrame, role: str) -> pd.Series:
+        ids = parse.identifiers(batch[role])
+        if ids.dtype.kind not in "iu":
+            wrong = np.array(ids.str.startswith(("#", "Err:")).fillna(False), bool)
+            wrong[wrong] = list(map(is_broken, ids[wrong]))
+            self.check(batch, role, wrong, "is an error: correct it")
+        return ids
+
+    def finish(self, most_cells: int = 1) -> None:
+        """Raises the faults. So is a note among the data, if it fills more cells than these."""
+        first, last = self._span
+        rows = [
+            r for r in self.notes if first < r.number < last and len({*r.cells} - {""}) > most_cells
+        ]
+        self.fault(
+            np.array([row.number for row in rows]),
+            lambda i: f"{rows[i].place}: {', '.join(map(repr, rows[i].cells))} lacks its numbers",
+        )
+        refuse([why for _, why in sorted(self._faults)], _MOST_SHOWN, self._fault_count)
+
+
+@contextmanager
+def long_table(source: Source, options: Options, most_rows: int) -> Iterator[LongTable]:
+    name = os.path.basename(name_of(source))
+    if isinstance(source, pd.DataFrame):
+        yield LongTable(name, open_stream(source, options, most_rows), most_rows, "")
+        return
+    try:
+        with opened(source, MOST_BYTES) as (file, checksum):
+            yield LongTable(name, open_stream(file, options, most_rows), most_rows, checksum)
+    except pa.ArrowException as error:
+        raise InputError(
+            f"cannot be read to its end: {str(error)[:300]}", kind="unreadable"
+        ) from None

@@ -1,0 +1,122 @@
+"""Takes a fit and the truth about its history, and returns the fit's scores."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from sectorcorr.io.portfolio import read_portfolio
+from sectorcorr.joint.posterior import outer
+from sectorcorr.model import Array
+from sectorcorr.notices import of_kind
+from sectorcorr.pairwise.repair import nearest_correlation
+from sectorcorr.research.joint.designs import Case, Years
+from sectorcorr.result import Fit
+from sectorcorr.risk.book import Rows, book_of
+from sectorcorr.risk.job import job_of
+from sectorcorr.risk.laws import Assumptions, Draws, Law
+from sectorcorr.risk.scenarios import NEXT
+from sectorcorr.risk.tail import Sample, Simulation
+
+LEVEL = 0.999
+_ERROR = 0.01  # of a VaR: little beside its spread over histories
+_REPLICATES = 500  # of a sample correlation
+
+
+def _completed(fit: Fit) -> Array:
+    """The repaired matrix, with the mean of its other entries where a sector is left out."""
+    gamma = fit.gamma_psd.to_numpy()
+    known = gamma[np.triu_indices(len(gamma), 1)]
+    known = known[np.isfinite(known)]
+    filled = np.where(np.isnan(gamma), known.mean() if known.size else 0, gamma)
+    np.fill_diagonal(filled, 1)
+    return filled
+
+
+def of_estimates(case: Case, fit: Fit) -> dict[str, float]:
+    pairs = np.triu_indices(len(case.gamma), 1)
+    truth, low, high = (np.asarray(m)[pairs] for m in (case.gamma, fit.gamma_low, fit.gamma_high))
+    error, defined = _completed(fit)[pairs] - truth, np.isfinite(low)
+    scores = {
+        "square": np.mean(error**2),
+        "bias": error.mean(),
+        "first_square": np.mean(error[pairs[0] == 0] ** 2),
+        "first_covered": ((low <= truth) & (truth <= high))[pairs[0] == 0].mean(),
+        "left_out": fit.gamma_psd.isna().to_numpy()[pairs].mean(),
+        "covered": ((low <= truth) & (truth <= high))[defined].mean() if defined.any() else np.nan,
+        "width": (high - low)[defined].mean() if defined.any() else np.nan,
+        "named_outliers": len(fit.outliers),
+        "unsettled": bool(of_kind(fit.warnings, "not converged")),
+        **{f"warned_{kind}": fit.flags[kind].any() for kind in ("trend", "break", "season")},
+    }
+    if fit.posterior is not None and case.p is not None:
+        scores["p_covered"] = ((fit.p_low <= case.p) & (case.p <= fit.p_high)).mean()
+    if fit.posterior is not None and case.rho is not None:
+        scores["log_rho_ratio"] = np.log(fit.rho / case.rho).mean()
+        scores["rho_covered"] = ((fit.rho_low <= case.rho) & (case.rho <= fit.rho_high)).mean()
+    return {name: float(value) for name, value in scores.items()}
+
+
+def of_years(truth: Years, fit: Fit) -> dict[str, float]:
+    """Scores one-year figures, against the probits of the true one-year rates."""
+    probits = ndtri(truth.at_random)
+    rho = probits.var(axis=0) / (1 + probits.var(axis=0))
+    case = Case(fit.panel, "", np.corrcoef(probits.T), truth.at_random.mean(axis=0), rho)
+    kept = ("square", "bias", "covered", "p_covered", "rho_covered", "log_rho_ratio")
+    scores = of_estimates(case, fit.yearly())
+    return {f"yearly_{name}": scores[name] for name in kept}
+
+
+def of_other_sample(case: Case, fit: Fit, rng: np.random.Generator) -> dict[str, float]:
+    """How often the predictive 95% interval of a new sample's correlation holds the real one."""
+    found, pairs = fit._sampled.found, np.triu_indices(len(case.gamma), 1)
+    chosen = rng.choice(len(found.phi), _REPLICATES)
+    phi, covariance = found.phi[chosen], found.covariances()[0][chosen]
+    normal = rng.standard_normal((len(fit.panel.obligors), *phi.shape, 1))
+    paths = (np.linalg.cholesky(covariance * (1 - outer(phi))) @ normal)[..., 0]
+    paths[0] = (np.linalg.cholesky(covariance) @ normal[0])[..., 0]
+    for t in range(1, len(paths)):
+        paths[t] += phi * paths[t - 1]
+    samples = [np.corrcoef(path)[pairs] for path in paths.transpose(1, 2, 0)]
+    low, high = np.quantile(samples, [0.025, 0.975], axis=0)
+    return {"sample_covered": ((low <= case.gamma[pairs]) & (case.gamma[pairs] <= high)).mean()}
+
+
+def _fine_book(p: Array, rho: Array, law: Law, seed: int) -> Sample:
+    """Returns the losses of equal stakes in infinitely fine sectors."""
+    ones, (p, rho) = np.ones(len(p)), np.nan_to_num([p, rho])
+    sector, fixed = np.arange(len(p)), np.full(len(p), -1)
+    rows = Rows(sector, ones, np.inf * ones, p, rho.clip(0, 1 - 1e-9), ones, fixed, ones > 0)
+    return Simulation(book_of(rows), Draws(law), Assumptions(), LEVEL, seed).tail(_ERROR).sample
+
+
+def true_losses(case: Case, seed: int) -> dict[str | None, Sample]:
+    """Returns the true law of the loss, for a period drawn at random and for the next."""
+    if case.years is not None:
+        totals = case.years.at_random.sum(axis=1), case.years.coming.sum(axis=1)
+        samples = [Sample(total, np.ones(len(total))) for total in totals]
+    else:
+        assert case.p is not None and case.rho is not None and case.coming is not None
+        laws = Law.long_run(case.gamma[None]), case.coming
+        samples = [_fine_book(case.p, case.rho, law, seed) for law in laws]
+    return dict(zip((None, NEXT), samples, strict=True))
+
+
+def of_losses(truths: dict[str | None, Sample], fit: Fit, seed: int) -> dict[str, float]:
+    """Each figure over the true VaR, and the true chance of a loss above it."""
+    law, scores = Law.long_run(nearest_correlation(_completed(fit))[None]), {}
+    figures = {("plug_in", None): _fine_book(fit.p, fit.rho, law, seed).var(LEVEL)}
+    if fit.posterior is not None and fit.p.notna().all():
+        loans = read_portfolio(pd.DataFrame({"sector": fit.panel.sectors, "exposure": 1, "lgd": 1}))
+        for scenario in truths:
+            job = job_of(fit, loans.frame, scenario, Assumptions(), LEVEL, seed)
+            drawn = job.over_posterior()
+            assert drawn is not None
+            mixed = drawn.predictive_tail()
+            figures["next" if scenario else "predictive", scenario] = mixed.var  # type: ignore[index]
+            if scenario is None:
+                low, high = np.quantile(drawn.var_of_each_draw(job.at_estimates()), [0.025, 0.975])
+                scores["var_covered"] = float(low <= truths[None].var(LEVEL) <= high)
+    for (name, scenario), figure in figures.items():
+        scores[f"{name}_ratio"] = figure / truths[scenario].var(LEVEL)
+        scores[f"{name}_exceeded"] = truths[scenario].chance_above(figure)
+    return scores

@@ -1,0 +1,290 @@
+"""Simulates the defaults of a book in periods whose factors are given.
+
+An item is a binomial count of defaults: one row of the book, or one band of its smaller loans.
+Half of the periods have their defaults tilted toward a target loss (Glasserman and Li, 2005).
+Every count is drawn by inversion from a number that its period and place fix, so a change of the
+model moves the loss smoothly.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sectorcorr._jit import compiled
+from sectorcorr.model import Array
+
+SAME_LOSS = 1e-9  # two losses this close, as a share, differ by rounding alone
+_EDGE, _STEPS = 8.5, 256  # of the table of Phi, in probits and in steps to a probit
+_PHI = ndtr(np.arange(-_EDGE * _STEPS, _EDGE * _STEPS + 2) / _STEPS)
+_PHI[:1], _PHI[-2:] = 0.0, 1.0
+_NORMAL = ndtri((np.arange(4096) + 0.5) / 4096)
+_MANY = 25.0  # a count with a larger variance is as good as its Cornish-Fisher expansion
+_TOO_MANY = 300.0  # a tilt this far cannot be summed up term by term, and its period weighs nothing
+
+_kernel = compiled(fastmath={"reassoc", "contract", "nsz", "arcp"}, error_model="numpy")
+
+
+class Classes(NamedTuple):
+    """The probit of a class is threshold times the period's scale, plus slope times its factor."""
+
+    sector: Array
+    threshold: Array  # by draw and class, as are the next two
+    slope: Array
+    loss_threshold: Array  # that of pd times lgd. Without a downturn LGD it has no classes
+    lgd: Array
+
+
+class Stakes(NamedTuple):
+    size: Array  # of one default: the single rows, which are the first classes, then the bands
+    obligors: Array  # of the single rows
+    moments: Array  # by power of the size (0, 1, 2), band and pooled class
+    fine: Array  # by pooled class
+    growth: Array  # exp(theta size), by step of the tilt and item. The first step is no tilt
+
+
+class Items(NamedTuple):
+    """One period's working arrays."""
+
+    chance: Array  # by class: of a default
+    cost: Array  # by class: the expected loss for each unit of stake
+    trials: Array  # this and the rest by item
+    p: Array
+    size: Array
+    scatter: Array  # the variance of one default's size
+    growth: Array
+    count: Array
+
+
+@_kernel
+def _uniform(key: int, place: int) -> float:
+    """SplitMix64's number at this place of its sequence, between 0 and 1."""
+    x = np.uint64(key) + np.uint64(place) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return (np.int64((x ^ (x >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[return-value]
+
+
+@_kernel
+def _phi(x: float) -> float:
+    at = (min(max(x, -_EDGE), _EDGE) + _EDGE) * _STEPS
+    i = np.uint64(at)
+    return _PHI[i] + (at - i) * (_PHI[i + np.uint64(1)] - _PHI[i])
+
+
+@_kernel
+def _normal_quantile(u: float) -> float:
+    """Refines a table's value by Newton's method on the nearer tail."""
+    near = min(u, 1 - u)
+    z = _NORMAL[int(near * len(_NORMAL))]
+    for _ in range(1 if near > 0.01 else 5):
+        tail = math.erfc(-z / math.sqrt(2)) / 2
+        z -= math.log(tail / near) * tail * math.sqrt(2 * math.pi) * math.exp(z * z / 2)
+    return z if u < 0.5 else -z
+
+
+@_kernel
+def binomial_quantile(n: float, p: float, u: float, exact_up_to: float) -> float:
+    """Exact up to that variance."""
+    variance = n * p * (1 - p)
+    if variance > exact_up_to:
+        z, sd = _normal_quantile(u), math.sqrt(variance - 1 / 12)  # rounding adds the twelfth
+        skew, kurtosis = (1 - 2 * p) / sd, (1 - 6 * p * (1 - p)) / variance
+        z += skew * (z * z - 1) / 6 + z * (
+            kurtosis * (z * z - 3) / 24 - skew**2 * (2 * z * z - 5) / 36
+        )
+        return min(max(np.floor(n * p + sd * z + 0.5), 0.0), n)
+    rare, rest = (p, u) if p <= 0.5 else (1 - p, 1 - u)
+    count, term, odds = 0.0, math.exp(n * math.log1p(-rare)), rare / (1 - rare)
+    while rest > term > 0:
+        rest -= term
+        term *= odds * (n - count) / (count + 1)
+        count += 1
+    count = min(count, n)
+    return count if p <= 0.5 else n - count
+
+
+@_kernel
+def _fill(
+    items: Items, classes: Classes, stakes: Stakes, draw: int, factors: Array, scale: float
+) -> float:
+    """Sets each item's law in this period, and returns the loss of the infinitely fine part."""
+    chance, cost, trials, p, size, scatter = items[:6]
+    threshold, slope, singles = classes.threshold[draw], classes.slope[draw], len(stakes.obligors)
+    for j in range(len(chance)):
+        cost[j] = slope[j] * factors[np.uint64(classes.sector[j])]
+    for j in range(len(chance)):
+        chance[j] = _phi(threshold[j] * scale + cost[j])
+    downturn = classes.loss_threshold.shape[1] > 0
+    if downturn:
+        for j in range(len(chance)):
+            cost[j] = _phi(classes.loss_threshold[draw, j] * scale + cost[j]) / classes.lgd[j]
+    else:
+        for j in range(len(chance)):
+            cost[j] = chance[j]
+    for i in range(singles):
+        trials[i], p[i] = stakes.obligors[i], chance[i]
+        size[i] = stakes.size[i] * (cost[i] / chance[i] if downturn and chance[i] > 0 else 1.0)
+    chance, cost = chance[singles:], cost[singles:]
+    for band in range(stakes.moments.shape[1]):
+        loans, stake = stakes.moments[0, band], stakes.moments[1, band]
+        squares, i = stakes.moments[2, band], singles + band
+        defaults, mean, plain, square, crowded = 1e-300, 1e-300, 1e-300, 0.0, 0.0
+        for j in range(len(chance)):
+            defaults += loans[j] * chance[j]
+            mean += stake[j] * cost[j]
+            plain += stake[j] * chance[j]
+            square += squares[j] * cost[j]
+            crowded += stake[j] * cost[j] * chance[j]
+        # The binomial with the band's mean and variance.
+        trials[i] = max(np.ceil(defaults / max(crowded / mean, 1e-9) - 1e-6), 1.0)
+        p[i], size[i] = min(defaults / trials[i], 1.0), mean / defaults
+        scatter[i] = size[i] * max(square / plain - size[i], 0.0)
+    certain = 0.0
+    for j in range(len(cost)):
+        certain += stakes.fine[j] * cost[j]
+    return certain
+
+
+@_kernel
+def _tilt(items: Items, stakes: Stakes, wanted: float) -> bool:
+    """Sets the tilt that brings the items' mean loss closest to `wanted`, if any is of use."""
+    trials, p, size, growth = items.trials, items.p, items.size, items.growth
+    mean, variance, largest = 0.0, 0.0, 0.0
+    for i in range(len(p)):
+        mean += trials[i] * p[i] * size[i]
+        variance += trials[i] * p[i] * (1 - p[i]) * size[i] ** 2
+    for i in range(len(p)):
+        largest = max(largest, size[i])
+    if not 0 < wanted - mean < 6 * (math.sqrt(variance) + largest):
+        return False
+    for i in range(len(p)):  # for now, 1 where the count can be tilted
+        growth[i] = trials[i] * p[i] * (1 - p[i]) <= _MANY
+    low, high = 0, len(stakes.growth)
+    while high - low > 1:
+        middle = (low + high) // 2
+        trial, mean = stakes.growth[middle], 0.0
+        for i in range(len(p)):
+            extra = p[i] * (trial[i] - 1) * growth[i]
+            mean += trials[i] * size[i] * (p[i] + extra) / (1 + extra)
+        low, high = (middle, high) if mean <= wanted else (low, middle)
+    for i in range(len(p)):
+        growth[i] = 1 + (stakes.growth[low, i] - 1) * growth[i]
+    return low > 0
+
+
+@_kernel
+def _draw(items: Items, singles: int, key: int, first: int, tilted: bool) -> float:
+    """Sets the counts, and returns their loss."""
+    loss = 0.0
+    for i in range(len(items.p)):
+        n, p, u = items.trials[i], items.p[i], _uniform(key, first + 2 * i)
+        growth = items.growth[i] if tilted else 1.0
+        if n == 1:
+            count = 1.0 if (1 - u) * (1 + p * (growth - 1)) < p * growth else 0.0
+        else:
+            p = min(p * growth / (1 + p * (growth - 1)), 1.0)
+            count = binomial_quantile(n, p, u, _TOO_MANY if growth > 1 else _MANY)
+        items.count[i] = count
+        loss += count * items.size[i]
+        if i >= singles and count > 0:
+            z = _normal_quantile(_uniform(key, first + 2 * i + 1))
+            loss += max(z * math.sqrt(count * items.scatter[i]), -count * items.size[i])
+    return loss
+
+
+@_kernel
+def _likelihood_ratio(items: Items) -> float:
+    """Of the tilted law over the true one, at these counts."""
+    log_ratio, product = 0.0, 1.0
+    for i in range(len(items.p)):
+        growth, extra = items.growth[i], items.p[i] * (items.growth[i] - 1)
+        if items.count[i] > 0:
+            log_ratio += items.count[i] * math.log(growth)
+        if items.trials[i] > 1:
+            log_ratio -= items.trials[i] * math.log1p(extra)
+        else:  # one logarithm serves many loans
+            product *= 1 + extra
+            if product > 1e200:
+                log_ratio, product = log_ratio - math.log(product), 1.0
+    return math.exp(min(log_ratio - math.log(product), 600.0))
+
+
+@_kernel
+def _in_tail(loss: float, var: float, share_at_var: float) -> float:
+    return share_at_var if abs(loss - var) <= SAME_LOSS * var else 1.0 if loss > var else 0.0
+
+
+@_kernel
+def _credit(
+    items: Items, loss: float, ratio: float, tilted: bool, tail: Array, weight: float, rates: tuple
+) -> None:
+    """Adds this period to each unit of stake's expected loss in the tail.
+
+    A loan's own default is averaged out: given all else, would the period be in the tail with it?
+    """
+    of_singles, of_pooled = rates
+    singles = len(of_singles)
+    for i in range(len(items.p) + 1):
+        if i == len(items.p):  # the infinitely fine part
+            share = _in_tail(loss, tail[0], tail[1]) * 2 / (1 + ratio)
+        else:
+            growth, struck = items.growth[i] if tilted else 1.0, items.count[i] / items.trials[i]
+            others = ratio * (1 + items.p[i] * (growth - 1))
+            share = struck * _in_tail(loss, tail[0], tail[1]) * 2 / (1 + others / growth)
+            share += (
+                (1 - struck) * _in_tail(loss + items.size[i], tail[0], tail[1]) * 2 / (1 + others)
+            )
+        if i < singles:
+            of_singles[i] += weight * share * items.cost[i]
+        elif share > 0:
+            for j in range(of_pooled.shape[1]):
+                of_pooled[i - singles, j] += weight * share * items.cost[singles + j]
+
+
+@_kernel
+def simulate(
+    classes: Classes,
+    stakes: Stakes,
+    factors: Array,
+    scales: Array,
+    weights: Array,
+    target: float,
+    key: int,
+    tail: Array,
+    rates: tuple,
+) -> Array:
+    """Returns the loss by draw and period, and corrects `weights` for the tilt of the defaults.
+
+    If `tail` holds a VaR and the share of the periods at it that count as tail, `rates` is filled.
+    """
+    by_class, by_item = np.zeros((2, len(classes.sector))), np.zeros((6, len(stakes.size)))
+    a, b, c, d, e, f = by_item[0], by_item[1], by_item[2], by_item[3], by_item[4], by_item[5]
+    items, losses = Items(by_class[0], by_class[1], a, b, c, d, e, f), np.empty(weights.shape)
+    first = 0
+    for draw in range(len(factors)):
+        for t in range(factors.shape[1]):
+            loss = _fill(items, classes, stakes, draw, factors[draw, t], scales[draw, t])
+            tilted = _tilt(items, stakes, target - loss)
+            chosen = tilted and _uniform(key, first) < 0.5
+            loss += _draw(items, len(stakes.obligors), key, first + 1, chosen)
+            ratio = _likelihood_ratio(items) if tilted else 1.0
+            if len(tail):
+                _credit(items, loss, ratio, tilted, tail, weights[draw, t], rates)
+            losses[draw, t] = loss
+            weights[draw, t] *= 2 / (1 + ratio)
+            first += 1 + 2 * len(stakes.size)
+    return losses
+
+
+@_kernel
+def products(points: Array, rows: Array) -> Array:
+    """Returns points @ rows.mT. BLAS would start threads of its own, which fight with ours."""
+    found = np.empty((points.shape[0], points.shape[1], rows.shape[1]))
+    for draw, t, i in np.ndindex(found.shape):
+        total = 0.0
+        for k in range(points.shape[2]):
+            total += points[draw, t, k] * rows[draw, i, k]
+        found[draw, t, i] = total
+    return found

@@ -1,0 +1,126 @@
+"""Takes a loss's job and figures, and returns what the user must bear in mind."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from sectorcorr.checks.diagnostics import named_cells
+from sectorcorr.errors import listing
+from sectorcorr.notices import Notice, of_kind
+from sectorcorr.result import Fit
+from sectorcorr.risk.job import Job
+from sectorcorr.timeline import timeline
+
+_LARGEST_ERROR = 0.01
+_LEAST_SHARE_OF_RHO = 0.85  # that summing may leave without a warning
+
+
+def period_of(job: Job) -> tuple[str, list[Notice]]:
+    """Returns what the figures are a loss over, and a warning if that is no year."""
+    own = "the period of the portfolio's own pd" if (job.positions.rows.pd_source < 0).all() else ""
+    if job.fit is None:
+        return own, []
+    line = timeline(list(job.fit.panel.obligors.index))
+    length = "year" if job.fit.is_yearly else line.length
+    if length is None:
+        return own or "one period of the history, whose labels do not say how long that is", []
+    period = length if length[0].isdigit() else f"one {length}"
+    cause = f"The history's period is {period}, so " + (
+        "rho and gamma do not suit a one-year pd" if own else "this is no one-year loss"
+    )
+    remedy = "use --method joint --yearly" if line.per_year > 1 else "give yearly counts"
+    warning = Notice("not yearly", cause, f"For a one-year loss, {remedy}")
+    return own or period, [] if length == "year" else [warning]
+
+
+def _assumed(job: Job) -> Iterator[Notice]:
+    laid = "an assumption laid over the fit, which the history was not tested for"
+    if freedom := job.assumptions.t_copula:
+        yield Notice("assumption", f"The t copula with {freedom:g} degrees of freedom is {laid}")
+    if job.assumptions.downturn_lgd:
+        yield Notice("assumption", f"The downturn LGD of Frye and Jacobs is {laid}")
+    if job.scenario.title and (job.positions.rows.pd_source < 0).any():
+        yield Notice(
+            "long-run pd",
+            "The portfolio's own pds count as long-run ones, which the scenario then moves",
+            "A point-in-time pd would count today's state twice",
+        )
+
+
+def _summed(job: Job) -> Iterator[Notice]:
+    """A pool of unlike pds moves less, in probits, than each of its loans does."""
+    rows, names = job.positions.rows, job.positions.sectors
+    weight = np.where(np.isfinite(rows.obligors), rows.obligors, rows.stake)
+    weight = weight * ((rows.pd_source < 0) & ~rows.own_rho)
+    total = np.bincount(rows.sector, weight) + 1e-300
+    slope, p = (
+        np.bincount(rows.sector, weight * x) / total
+        for x in (np.exp(-(ndtri(rows.pd) ** 2) / 2), rows.pd)
+    )
+    left = ((slope + 1e-300) / (np.exp(-(ndtri(p.clip(0, 1)) ** 2) / 2) + 1e-300)) ** 2
+    if spread := [name for name, x in zip(names, left, strict=True) if x < _LEAST_SHARE_OF_RHO]:
+        yield Notice(
+            "summed grades",
+            f"The portfolio's own pds spread widely within {listing(spread, 'sectors')}, whose rho "
+            f"is that of all grades summed: too low for these loans, by up to {1 - left.min():.0%}",
+            "Fit the history by grade (--grade-column, with --method joint)",
+            spread,
+        )
+
+
+def _of_fit(job: Job, fit: Fit) -> Iterator[Notice]:
+    rows, names, loans = job.positions.rows, job.positions.sectors, job.positions.loans
+    if fit.p_by_grade is None:
+        yield from _summed(job)
+        if (loans.grade.notna() & loans.pd.isna()).any():
+            yield Notice(
+                "unused grades",
+                "The fit has no pd by grade, so a loan of any grade gets its sector's p",
+                "Fit the history by grade (--grade-column, with --method joint)",
+            )
+    outliers = fit.outliers[fit.outliers.sector.isin(names)]
+    if outliers.discounted.any():
+        yield Notice(
+            "outlier discounted",
+            f"Outliers were discounted: {named_cells(outliers)}",
+            "If such a crisis is real, these figures leave it out: compare with --outliers keep",
+            outliers.sector.unique(),
+        )
+    if fit.options.get("detrend") and not job.scenario.is_next:
+        cause = (
+            "Trends were taken out: the figures are for the middle of the history, not for today"
+        )
+        yield Notice("detrended", cause)
+    if flat := [names[k] for k in np.unique(rows.sector[~rows.own_rho & (rows.rho == 0)])]:
+        cause = f"rho is 0 for {listing(flat, 'sectors')}, so its default rate is taken as certain"
+        yield Notice("only noise", cause, place=flat)
+    yield from of_kind(fit.panel.warnings, "assumed obligors")
+
+
+def caveats(job: Job, figures: pd.DataFrame) -> Iterator[Notice]:
+    if job.fit is None or job.fit.posterior is None:
+        yield Notice(
+            "no estimation error",
+            "These figures ignore estimation error, and are exceeded more often than their level says",
+            "For an interval and the predictive figures, fit a history with --method joint",
+        )
+    yield from _assumed(job)
+    errors = figures.var_se / figures["var"]
+    if rough := [f"{name} ({e:.1%})" for name, e in errors.items() if e > _LARGEST_ERROR]:
+        yield Notice(
+            "Monte Carlo error",
+            f"The Monte Carlo error of the VaR is above 1% for: {', '.join(rough)}",
+            "More --draws lower that of the predictive figures"
+            if errors.idxmax() == "predictive"
+            else "Average the figures of a few runs with another --seed",
+        )
+    if job.fit is not None:
+        yield from _of_fit(job, job.fit)
+    yield from period_of(job)[1]
+    listed = set(job.positions.loans.sector.cat.categories)
+    everyone = job.fit.panel.sectors if job.fit else job.gamma.index
+    if absent := [name for name in everyone if name not in listed]:
+        cause = f"The portfolio has no row for {listing(absent, 'sectors')}: no exposure is assumed"
+        yield Notice("no exposure", cause, place=absent)

@@ -1,0 +1,103 @@
+"""Defines what a book is simulated under: a law of the factors, the parameters, the assumptions.
+
+Here a high factor is a bad period.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv, ndtr, ndtri, stdtrit
+
+from sectorcorr.model import Array
+from sectorcorr.risk.book import Rows
+
+_GRID = np.linspace(-8, 8, 4001)  # of probits
+_SURE = 1e30  # the threshold of a pd of 1, which no scale brings down
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
+
+
+class Law(NamedTuple):
+    """The mean and the covariance of the factors, each with the draws along its first axis."""
+
+    mean: Array
+    covariance: Array
+
+    @classmethod
+    def long_run(cls, gamma: Array) -> "Law":
+        return cls(np.zeros(gamma.shape[:2]), gamma)
+
+    def of(self, sectors: Array) -> "Law":
+        return Law(self.mean[:, sectors], self.covariance[:, sectors[:, None], sectors])
+
+    @property
+    def variances(self) -> Array:
+        return np.einsum("dkk->dk", self.covariance).clip(0)
+
+
+@lru_cache(16)
+def _t_tables(freedom: float) -> tuple[Array, Array]:
+    """Returns, over the grid, Student's quantiles and the log of the scale: SciPy's are slow."""
+    lower = ndtr(-np.abs(_GRID))
+    quantiles = np.arcsinh(-np.sign(_GRID) * stdtrit(freedom, lower))
+    chi_squared = 2 * gammaincinv(freedom / 2, ndtr(-_GRID))
+    return quantiles, np.log(chi_squared / freedom) / 2
+
+
+class Assumptions(NamedTuple):
+    """An obligor defaults if its normal asset value lies below its threshold times the scale."""
+
+    t_copula: float | None = None  # degrees of freedom
+    downturn_lgd: bool = False
+
+    def threshold(self, pd: Array) -> Array:
+        probit = ndtri(pd)
+        if self.t_copula:
+            student = np.sinh(np.interp(probit, _GRID, _t_tables(self.t_copula)[0]))
+            probit = np.where(np.isfinite(probit), student, probit)
+        return probit.clip(-_SURE, _SURE)
+
+    def scale(self, normal: Array) -> Array:
+        """Returns the scale for a standard normal number. A high one is bad: it shrinks the scale."""
+        if not self.t_copula:
+            return np.ones(normal.shape)
+        return np.exp(np.interp(normal, _GRID, _t_tables(self.t_copula)[1]))
+
+    def loss_rate(self, rows: Rows, law: Law) -> Array:
+        """Returns each row's expected loss for a unit of stake, under a law of one draw."""
+        mean, variance = law.mean[0], law.variances[0]
+        if not mean.any() and np.allclose(variance, 1):
+            return rows.pd
+        lgd = rows.lgd if self.downturn_lgd else 1.0
+        threshold, shift = self.threshold(rows.pd * lgd), np.sqrt(rows.rho) * mean[rows.sector]
+        spread = np.sqrt(1 - rows.rho * (1 - variance[rows.sector]))
+        weights = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
+        mixture = zip(self.scale(_NODES), weights, strict=True) if self.t_copula else [(1.0, 1.0)]
+        return sum(w * ndtr((threshold * scale + shift) / spread) for scale, w in mixture) / lgd
+
+
+class Draws(NamedTuple):
+    """The parameters, in one or more draws."""
+
+    law: Law
+    pd_ratios: Array | None = None  # by draw and `pd_source`: a figure over its estimate
+    rho: Array | None = None  # by draw and sector
+
+    @property
+    def size(self) -> int:
+        return len(self.law.mean)
+
+    def take(self, chosen: Array | slice) -> "Draws":
+        law, ratios, rho = self.law, self.pd_ratios, self.rho
+        own = (None if x is None else x[chosen] for x in (ratios, rho))
+        return Draws(Law(law.mean[chosen], law.covariance[chosen]), *own)
+
+    def margins(self, rows: Rows) -> tuple[Array, Array]:
+        """Returns the pd and the rho of these rows, by draw and row."""
+        pd, rho = rows.pd[None], rows.rho[None]
+        if self.pd_ratios is not None and self.rho is not None:
+            if (rows.pd_source >= 0).any():
+                ratios = np.where(rows.pd_source < 0, 1, self.pd_ratios[:, rows.pd_source])
+                pd = np.minimum(pd * ratios, 1)
+            rho = np.where(rows.own_rho, rho, self.rho[:, rows.sector])
+        return pd, np.minimum(rho, 1 - 1e-9)
