@@ -33,7 +33,7 @@ studies:  # what each changes
   priors: {methods: [bayes, joint, joint neutral], persistence: [0, 0.9], histories: 80}
   census_other_half: {scored_on: other half, histories: 100}
   census_overlap: {scored_on: all years, histories: 100}
-  census_forecast: {scored_on: next year, histories: 400}
+  census_forecast: {scored_on: next year, histories: 300}
   low_rho: {methods: [joint], rho: [0.002, 0.012], n: [2000, 60000], persistence: [0, 0.6], histories: 150}
   low_rho_thin: {methods: [joint], rho: [0.002, 0.012], persistence: [0, 0.6], histories: 100}
   wide_rho: {rho: [0.002, 0.25], persistence: [0, 0.6], histories: 100}
@@ -42,7 +42,7 @@ studies:  # what each changes
     {methods: [joint], per_year: 4, sectors: 8, T: [12, 20], n: [1000, 30000], rho: [0.002, 0.25], histories: 200}
   season: {<<: *quarters, season: 0.1, loss: true}
   named_break: {<<: *quarters, shift: 0.3}
-  months: {<<: *quarters, methods: [joint, joint by year], per_year: 12, season: 0.1, histories: 100}
-  unnamed_break: {<<: *quarters, methods: [imm], shift: 0.3}
-  trend: {<<: *quarters, methods: [imm], trend: 0.3}
-  steep_trend: {<<: *quarters, methods: [imm], trend: 0.8}
+  months: {<<: *quarters, methods: [joint, joint by year], per_year: 12, season: 0.1, histories: 80}
+  unnamed_break: {<<: *quarters, methods: [imm], shift: 0.3, histories: 100}
+  trend: {<<: *quarters, methods: [imm], trend: 0.3, histories: 100}
+  steep_trend: {<<: *quarters, methods: [imm], trend: 0.8, histories: 100}

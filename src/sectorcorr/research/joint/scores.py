@@ -7,7 +7,6 @@ from scipy.special import ndtri
 from sectorcorr.io.portfolio import read_portfolio
 from sectorcorr.joint.posterior import outer
 from sectorcorr.model import Array
-from sectorcorr.notices import of_kind
 from sectorcorr.pairwise.repair import nearest_correlation
 from sectorcorr.research.joint.designs import Case, Years
 from sectorcorr.result import Fit
@@ -45,7 +44,6 @@ def of_estimates(case: Case, fit: Fit) -> dict[str, float]:
         "covered": ((low <= truth) & (truth <= high))[defined].mean() if defined.any() else np.nan,
         "width": (high - low)[defined].mean() if defined.any() else np.nan,
         "named_outliers": len(fit.outliers),
-        "unsettled": bool(of_kind(fit.warnings, "not converged")),
         **{f"warned_{kind}": fit.flags[kind].any() for kind in ("trend", "break", "season")},
     }
     if fit.posterior is not None and case.p is not None:

@@ -1,18 +1,20 @@
 """Simulates quarters and months with a known answer, from another law than the joint model's.
 
-The slow part is a damped cycle, not an AR(1). The fast parts have heavy tails and last for two
-periods. Each sector has a season of its own, and those who default leave the pool within the year.
+The slow part is no AR(1): it is a smooth, damped cycle, or the sum of a long and a short memory.
+The fast parts have heavy tails and last for two periods. Each sector has a season of its own, and
+those who default leave the pool within the year.
 """
 
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import lfilter, oaconvolve
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from sectorcorr.model import Array
 from sectorcorr.research.joint.designs import FAMILIES, Case, Years, as_panel, log_uniform
 
+CYCLE, TWO_MEMORIES = "smooth cycle", "two memories"
 _LONG_RUN, _BURN_IN = 20_000, 40  # years
 _TAILS = 6  # degrees of freedom of the fast shocks
 
@@ -20,14 +22,17 @@ _TAILS = 6  # degrees of freedom of the fast shocks
 class _Process:
     """The probits' deviations, as a linear filter of independent shocks."""
 
-    def __init__(self, matrix: Array, sd: Array, per_year: int, rng: np.random.Generator) -> None:
-        size = len(matrix)
-        radius = (rng.uniform(0.3, 0.7) + rng.uniform(-0.1, 0.1, size)) ** (1 / per_year)
-        angle = 2 * np.pi / (rng.uniform(7, 14) * per_year)
-        self.lags = np.column_stack([np.ones(size), -2 * radius * np.cos(angle), radius**2])
-        impulse = np.eye(1, _BURN_IN * per_year)[0]
-        gain = [np.linalg.norm(lfilter([1], lags, impulse)) for lags in self.lags]
-        self.root = np.linalg.cholesky(matrix) * (sd / gain)[:, None]
+    def __init__(
+        self, slow: str, matrix: Array, sd: Array, per_year: int, rng: np.random.Generator
+    ) -> None:
+        size, lags = len(matrix), np.arange(_BURN_IN * per_year)[:, None] / per_year
+        memory = rng.uniform(0.3, 0.7) + rng.uniform(-0.1, 0.1, size)  # what is left after a year
+        if slow == CYCLE:
+            response = memory**lags * np.sin(2 * np.pi * (lags + 1 / per_year) / rng.uniform(7, 14))
+        else:
+            response = (memory + 0.15) ** lags + rng.uniform(0.5, 1.5) * 0.05**lags
+        self.response = response * sd / np.linalg.norm(response, axis=0)  # to a shock, by lag
+        self.root = np.linalg.cholesky(matrix)
         self.swing = sd * rng.uniform(0.1, 0.6) * rng.uniform(0.5, 1.5, size)
         self.noise, self.echo = sd * rng.uniform(0.1, 0.4, size), rng.uniform(-0.3, 0.5)
 
@@ -39,8 +44,8 @@ class _Process:
 
     def paths(self, slow: Array, fast: Array) -> Array:
         """Time runs along the first axis."""
-        cycles = [lfilter([1], lags, slow[..., k], axis=0) for k, lags in enumerate(self.lags)]
-        return np.stack(cycles, axis=-1) + lfilter([1, self.echo], [1], fast, axis=0)
+        response = np.expand_dims(self.response[: len(slow)], tuple(range(1, slow.ndim - 1)))
+        return oaconvolve(slow, response, axes=0)[: len(slow)] + lfilter([1, self.echo], [1], fast, axis=0)
 
 
 def _within_a_year(probits: Array) -> Array:
@@ -63,7 +68,8 @@ def short_periods(design: dict[str, Any], number: int, rng: np.random.Generator)
     family = design["families"][number % len(design["families"])]
     years = int(rng.integers(*design["T"], endpoint=True))
     n, p, rho = (log_uniform(design[name], size, rng) for name in ("n", "p", "rho"))
-    process = _Process(FAMILIES[family](size, rng), np.sqrt(rho / (1 - rho)), per_year, rng)
+    slow = (TWO_MEMORIES, CYCLE)[number // len(design["families"]) % 2]
+    process = _Process(slow, FAMILIES[family](size, rng), np.sqrt(rho / (1 - rho)), per_year, rng)
     season = rng.standard_normal((per_year, 1)) * rng.uniform(0.5, 1.5, size)
     season += 0.5 * rng.standard_normal((per_year, size))
     means = ndtri(p / per_year) / np.sqrt(1 - rho) + design["season"] * (season - season.mean(0))
@@ -92,7 +98,7 @@ def short_periods(design: dict[str, Any], number: int, rng: np.random.Generator)
     variance = long.var(axis=0)
     return Case(
         as_panel(defaults.reshape(-1, size), obligors.reshape(-1, size), labels),
-        family,
+        slow,
         np.corrcoef(long.T),
         ndtr(means / np.sqrt(1 + variance)).mean(axis=0),
         variance / (1 + variance),
