@@ -92,3 +92,21 @@ def quarterly_example() -> pd.DataFrame:
 def example_portfolio() -> pd.DataFrame:
     """Invented exposures, 1,000 in all, in the sectors of the example panel."""
     return _SECTORS[["sector", "exposure", "lgd"]].copy()
+
+
+def example_loans() -> pd.DataFrame:
+    """Returns 2,000 invented loans, in the sectors and the grades of the quarterly example."""
+    rng, sectors = np.random.RandomState(3), _SECTORS.iloc[1:6]
+    owner = rng.randint(1500, size=2000)
+    sector = rng.choice(sectors.index, 1500, p=sectors.exposure / sectors.exposure.sum())[owner]
+    grade = rng.choice(list(_GRADES), 1500, p=[share for share, _ in _GRADES.values()])[owner]
+    return pd.DataFrame(
+        {
+            "id": [f"L{i:04}" for i in range(1, len(owner) + 1)],
+            "borrower": [f"B{i:04}" for i in owner],
+            "sector": _SECTORS.sector[sector].to_numpy(),
+            "grade": grade,
+            "exposure": np.ceil(200 * rng.lognormal(0, 1.3, len(owner))).astype(int),
+            "lgd": (_SECTORS.lgd[sector].to_numpy() * rng.uniform(0.5, 1.5, len(owner))).round(2),
+        }
+    )

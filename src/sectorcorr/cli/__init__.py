@@ -12,6 +12,8 @@ from typing import Any
 import sectorcorr
 from sectorcorr.cli import commands, flags
 from sectorcorr.errors import EstimationWarning, InputError
+from sectorcorr.io import advice
+from sectorcorr.io.problems import Unclear
 from sectorcorr.report import text
 
 
@@ -30,26 +32,48 @@ def _parser() -> argparse.ArgumentParser:
         sub.set_defaults(action=action)
         return sub
 
+    def outputs(sub: Any, formats: Sequence[str], suffixes: str) -> None:
+        sub.add_argument("--format", choices=formats, help="default: table")
+        sub.add_argument("-o", "--output", type=Path, help=f"a file: {suffixes}")
+
     sub = command(commands.example, "print a simulated history to try the other commands on")
     sub.add_argument("--portfolio", action="store_true", help="print a portfolio for it instead")
+    sub.add_argument("--quarterly", action="store_true", help="quarters by grade; or their loans")
 
-    reading, estimation = flags.reading(), flags.estimation()
-    sub = command(
-        commands.estimate, "estimate the correlation matrix of a history", estimation, reading
-    )
-    sub.add_argument("--format", choices=text.FORMATS, help="default: table")
-    sub.add_argument("-o", "--output", type=Path, help="a file: .xlsx, .csv, .json, .tex or .txt")
+    history, estimation = flags.history(), flags.estimation()
+    sub = command(commands.clean, "write any history that can be read as a plain CSV", history)
+    sub.add_argument("-o", "--output", type=Path, help="a file")
+
+    summary = "estimate the correlation matrix of a history"
+    sub = command(commands.estimate, summary, estimation, history)
+    outputs(sub, list(text.FORMATS), ".xlsx, .csv, .json, .tex or .txt")
+
+    summary = "forecast the default rates of the coming periods"
+    ahead = command(commands.forecast, summary, flags.fitted(0.9), history)
+    ahead.add_argument("--steps", type=int, default=1, help="periods ahead (default: 1)")
+    summary = "predict each period from those before it, and score the predictions"
+    test = command(commands.backtest, summary, flags.joint(0.9), history)
+    first = "the first period to predict (default: the middle of the history)"
+    test.add_argument("--start", dest="first_tested", metavar="PERIOD", help=first)
+    for sub in (ahead, test):
+        sub.add_argument("--method", choices=["joint"], help="the only one that can")
+        outputs(sub, ("table", "json"), ".xlsx, .json or .txt")
 
     summary = "compute a portfolio's loss: VaR, expected shortfall, and how sure they are"
-    sub = command(commands.loss, summary, estimation, flags.portfolio(required=True), reading)
-    sub.add_argument("--format", choices=("table", "json"), help="default: table")
-    sub.add_argument("-o", "--output", type=Path, help="a file: .xlsx, .json or .txt")
+    sub = command(commands.loss, summary, estimation, flags.portfolio(required=True), history)
+    sub.add_argument("--sensitivity", action="store_true", help="change one assumption at a time")
+    suffixes = ".xlsx, .json or .txt; or .csv or .parquet, for each loan's contribution"
+    outputs(sub, ("table", "json", "csv"), suffixes)
 
     summary = "write the analysis as one HTML page"
-    sub = command(commands.report, summary, estimation, flags.portfolio(required=False), reading)
+    sub = command(commands.report, summary, estimation, flags.portfolio(required=False), history)
+    sub.add_argument(
+        "--backtest", nargs="?", const="", metavar="PERIOD", help=f"add one, from {first}"
+    )
     sub.add_argument("-o", "--output", type=Path, default=Path("report.html"))
 
-    sub = command(commands.plan, "simulate what precision a history allows", reading)
+    summary = "simulate what precision a history allows"
+    sub = command(commands.plan, summary, flags.seeded(), flags.reading())
     sub.add_argument(
         "file", nargs="?", metavar="FILE", help=f"supplies T, n, p and rho; {flags.FILE}"
     )
@@ -76,6 +100,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command, and returns its exit code."""
+    argv = sys.argv[1:] if argv is None else argv
     args = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings(action="ignore", category=EstimationWarning):
@@ -83,6 +108,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (InputError, OSError) as error:
+        if isinstance(error, Unclear) and error.readings:  # advise the command that was given
+            kept = flags.reading().parse_known_args(argv)[1]
+            error = advice.offering(error, [advice.command(kept, each) for each in error.readings])
         commands.say(f"sectorcorr: error: {error}")
         return 2
     except KeyboardInterrupt:

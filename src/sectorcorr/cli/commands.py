@@ -1,81 +1,31 @@
-"""What each command does. Results go to standard output, all else to standard error."""
+"""What each command does."""
 
 import argparse
-import io
-import os
-import sys
-from collections.abc import Sequence
 from pathlib import Path
 
 import sectorcorr
+from sectorcorr import example as examples
 from sectorcorr.cli import flags
-from sectorcorr.errors import InputError
+from sectorcorr.cli.output import check_output, emit, emit_workbook, format_of, say, warn
+from sectorcorr.errors import check_count
 from sectorcorr.estimation import any_method, compare, other_prior
 from sectorcorr.estimators import DEFAULT
-from sectorcorr.example import NOTICE, example_portfolio
-from sectorcorr.files import write_text
+from sectorcorr.files import atomic, write_text
 from sectorcorr.io.matrix import read_matrix
 from sectorcorr.io.portfolio import read_portfolio
+from sectorcorr.joint.backtesting import first_tested
+from sectorcorr.joint.fit import JOINT, check_yearly
+from sectorcorr.joint.forecasting import MOST_STEPS
 from sectorcorr.pairwise import planning
 from sectorcorr.panel import Panel
-from sectorcorr.report import loss_text, plan_text, text
-from sectorcorr.report.workbook import write_workbook
+from sectorcorr.report import loss_text, plan_text, text, time_text, workbook
 from sectorcorr.result import Fit
-from sectorcorr.risk import portfolio_loss
 from sectorcorr.risk.against import Comparison, compare_with
+from sectorcorr.risk.job import check_choices, job_of
+from sectorcorr.risk.portfolio_loss import compute
+from sectorcorr.risk.positions import under_names
 from sectorcorr.risk.result import Loss
-
-_SUFFIXES = {".xlsx": "xlsx", ".csv": "csv", ".json": "json", ".tex": "latex", ".txt": "table"}
-
-
-def say(message: str) -> None:
-    print(text.printable(message), file=sys.stderr)
-
-
-def _warn(messages: Sequence[str]) -> None:
-    for message in messages:
-        say(f"Warning: {message}")
-
-
-def _emit(result: str, form: str, output: Path | None = None) -> None:
-    """Other programs get UTF-8. A table is for the console, which may lack a name's letters."""
-    if output is not None:
-        write_text(output, result + "\n")
-        say(f"Wrote {output}")
-        return
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        encoding = None if form == "table" else "utf-8"
-        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    print(result, flush=True)
-
-
-def _check_output(args: argparse.Namespace) -> None:
-    """Before the work, not after it."""
-    output, names = args.output, ("file", "obligors_from", "portfolio", "against")
-    sources = [Path(source) for name in names if (source := getattr(args, name, None))]
-    if output.is_dir() or (
-        output.exists() and any(s.exists() and output.samefile(s) for s in sources)
-    ):
-        raise InputError(f"{output} is a folder or the input itself: choose another output")
-    if output.exists() and not output.is_file():  # a pipe or a device, which needs no folder
-        return
-    folder = next(parent for parent in output.resolve().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"{output} cannot be written")
-
-
-def _format(args: argparse.Namespace, formats: Sequence[str]) -> str:
-    """--format, or else what the output's suffix says."""
-    if args.output is None:
-        return args.format or "table"
-    _check_output(args)
-    suffixes = {suffix: form for suffix, form in _SUFFIXES.items() if form in (*formats, "xlsx")}
-    form = suffixes.get(args.output.suffix.lower())
-    if args.format and form != "xlsx":
-        return args.format
-    if form is None:
-        raise InputError(f"end {args.output} in {', '.join(suffixes)}, or give --format")
-    return form
+from sectorcorr.risk.scenarios import check_scenario
 
 
 def _read(args: argparse.Namespace) -> Panel:
@@ -85,82 +35,150 @@ def _read(args: argparse.Namespace) -> Panel:
 
 
 def _fit(args: argparse.Namespace, panel: Panel, method: str) -> Fit:
-    return sectorcorr.estimate(panel, method, rng=args.seed, **flags.given(args, flags.ESTIMATION))
+    yearly = args.yearly and check_yearly(panel, method)
+    fit = sectorcorr.estimate(panel, method, rng=args.seed, **flags.given(args, flags.ESTIMATION))
+    return fit.yearly() if yearly else fit
 
 
-def _analyse(args: argparse.Namespace) -> tuple[Fit, Loss | None, Comparison | None]:
+def _analyse(args: argparse.Namespace, panel: Panel) -> tuple[Fit, Loss | None, Comparison | None]:
     """All files are read and matched before the long work starts."""
-    method = any_method(args.method or ("joint" if args.portfolio else DEFAULT))
-    portfolio_loss.check_level(args.level)
-    portfolio = read_portfolio(args.portfolio) if args.portfolio else None
-    other, panel = read_matrix(args.against) if args.against else None, _read(args)
-    if portfolio:
-        portfolio_loss.in_sectors(portfolio.frame, panel.sectors, "the history")
-    fit = _fit(args, panel, method)
-    _warn(fit.warnings)
-    loss = (
-        portfolio_loss.compute(fit, portfolio, other, args.level, fit.seed) if portfolio else None
+    method = any_method(args.method or (JOINT if args.portfolio else DEFAULT))
+    assumptions = check_choices(args.level, args.t_copula, args.downturn_lgd)
+    other, scenario = (
+        read_matrix(args.against) if args.against else None,
+        flags.scenario(args.scenario),
     )
+    portfolio = loss = None
+    if args.portfolio:
+        check_scenario(scenario, panel.sectors, panel, method == JOINT, args.yearly)
+        portfolio = read_portfolio(args.portfolio, flags.portfolio_options(args), panel.sectors)
+        say("\n".join(portfolio.reading))
+        grades = panel.grades if method == JOINT else []
+        under_names(portfolio.frame, panel.sectors, grades, "the history")
+    elif scenario or any(assumptions):
+        raise sectorcorr.InputError("a scenario or an assumption needs --portfolio")
+    fit = _fit(args, panel, method)
+    warn(fit.warnings)
+    if portfolio:
+        job = job_of(fit, portfolio.frame, scenario, assumptions, args.level, fit.seed)
+        loss = compute(job, portfolio, {"Against": other})
     against = compare_with(fit, other) if other else None
-    _warn(against.warnings if against else [])
+    warn(against.warnings if against else [])
     return fit, loss, against
 
 
 def example(args: argparse.Namespace) -> None:
-    table = example_portfolio() if args.portfolio else sectorcorr.example_panel().to_frame()
-    say(NOTICE)
-    _emit(table.to_csv(index=False, lineterminator="\n").rstrip(), "csv")
+    if args.quarterly:
+        table = examples.example_loans() if args.portfolio else examples.quarterly_example()
+    else:
+        table = (
+            examples.example_portfolio() if args.portfolio else examples.example_panel().to_frame()
+        )
+    say(examples.NOTICE)
+    emit(table.to_csv(index=False, lineterminator="\n").rstrip(), "csv")
+
+
+def clean(args: argparse.Namespace) -> None:
+    if args.output:
+        check_output(args)
+    panel = _read(args)
+    table = panel.to_frame().assign(**{"obligors_assumed": True} if panel.obligors_assumed else {})
+    emit(text.csv_text(table, [*panel.sectors, *panel.grades]), "csv", args.output)
+    warn(panel.warnings)
 
 
 def estimate(args: argparse.Namespace) -> None:
-    method, form = any_method(args.method or DEFAULT), _format(args, list(text.FORMATS))
+    method, form = any_method(args.method or DEFAULT), format_of(args, list(text.FORMATS))
     fit = _fit(args, _read(args), method)
     if form == "xlsx":
-        write_workbook(args.output, fit)
-        say(f"Wrote {args.output}")
+        emit_workbook(workbook.of_fit(fit), args.output)
     else:
-        _emit(text.FORMATS[form](fit), form, args.output)
-    _warn(fit.warnings)
+        emit(text.FORMATS[form](fit), form, args.output)
+    warn(fit.warnings)
+
+
+def forecast(args: argparse.Namespace) -> None:
+    form = format_of(args, ("table", "json"))
+    check_count("steps", args.steps, 1, MOST_STEPS)
+    fit = _fit(args, _read(args), JOINT)
+    level = flags.given(args, ["confidence_level"])
+    ahead = sectorcorr.forecast(fit, args.steps, rng=args.seed, **level)
+    if form == "xlsx":
+        emit_workbook(workbook.of_forecast(ahead), args.output)
+    else:
+        emit(time_text.forecast_json(ahead) if form == "json" else repr(ahead), form, args.output)
+    warn(list(dict.fromkeys([*fit.warnings, *(ahead.warnings if form != "table" else [])])))
+
+
+def backtest(args: argparse.Namespace) -> None:
+    form, options = format_of(args, ("table", "json")), ["confidence_level", *flags.JOINT]
+    test = sectorcorr.backtest(
+        _read(args), args.first_tested, rng=args.seed, **flags.given(args, options)
+    )
+    if form == "xlsx":
+        emit_workbook(workbook.of_backtest(test), args.output)
+    else:
+        emit(time_text.backtest_json(test) if form == "json" else repr(test), form, args.output)
+    warn(test.warnings if form != "table" else [])
+
+
+def _write_loans(result: Loss, form: str, output: Path) -> None:
+    with atomic(output) as scratch:
+        if form == "parquet":
+            result.loans.astype({"sector": str}).to_parquet(scratch, index=False)
+        else:
+            loss_text.loans_for_csv(result).to_csv(scratch, index=False, lineterminator="\n")
+    say(f"Wrote {output}")
 
 
 def loss(args: argparse.Namespace) -> None:
-    form = _format(args, ("table", "json"))
-    fit, result, against = _analyse(args)
+    form, output = format_of(args, ("table", "json", "csv", "parquet")), args.output
+    fit, result, against = _analyse(args, _read(args))
     assert result is not None  # this command requires a portfolio
+    if output and form in ("csv", "parquet"):  # standard output is then free for the figures
+        _write_loans(result, form, output)
+        form, output = "table", None
     if form == "table":
         lines = "\n".join(text.settings_lines(fit))
-        _emit(f"{lines}\n\n{loss_text.as_table(result, against)}", form, args.output)
+        emit(f"{lines}\n\n{loss_text.as_table(result, against, args.sensitivity)}", form, output)
         return
-    _warn([message for message in result.warnings if message not in fit.warnings])
+    warn([message for message in result.warnings if message not in fit.warnings])
     if form == "json":
-        _emit(loss_text.as_json(result, against, fit.warnings), form, args.output)
+        emit(loss_text.as_json(result, against, fit.warnings, args.sensitivity), form, output)
+    elif form == "csv":
+        emit(text.csv_text(loss_text.loans_for_csv(result), fit.panel.sectors), form)
     else:
-        write_workbook(args.output, fit, result, against)
-        say(f"Wrote {args.output}")
+        emit_workbook(workbook.of_loss(fit, result, against, args.sensitivity), output)
+        if len(result.loans) > workbook.MOST_LOANS:
+            most = f"{workbook.MOST_LOANS:,} loans at most, so it has none"
+            warn([f"A workbook takes {most}. Write them with -o loans.csv or -o loans.parquet."])
 
 
 def report(args: argparse.Namespace) -> None:
     from sectorcorr.report.page import page
 
-    _check_output(args)
-    fit, result, against = _analyse(args)
-    _warn([message for message in result.warnings if message not in fit.warnings] if result else [])
+    check_output(args)
+    panel, start, test = _read(args), args.backtest or None, None
+    if args.backtest is not None:
+        first_tested(panel, start)  # before the long work
+    fit, result, against = _analyse(args, panel)
+    warn([message for message in result.warnings if message not in fit.warnings] if result else [])
+    if args.backtest is not None:
+        test = sectorcorr.backtest(panel, start, rng=args.seed, **flags.given(args, flags.JOINT))
     second = other_prior(fit) if fit.posterior else None
-    write_text(args.output, page(compare(fit), result, against, second))
+    write_text(args.output, page(compare(fit), result, against, second, test))
     say(f"Wrote {args.output}")
 
 
 def plan(args: argparse.Namespace) -> None:
     panel = None if args.file is None else _read(args)
-    _warn(panel.warnings if panel else [])
+    warn(panel.warnings if panel else [])
     names = ("T", "n", "p", "rho", "gamma", "precision", "methods", "replicates")
     found = sectorcorr.plan(panel, rng=args.seed, **flags.given(args, names))
     if args.format == "table":
-        _emit(plan_text.as_table(found, planning.LENGTHS[-1]), args.format)
+        emit(plan_text.as_table(found, planning.LENGTHS[-1]), args.format)
     else:
-        _emit(
-            (plan_text.as_json if args.format == "json" else plan_text.as_csv)(found), args.format
-        )
+        emit((plan_text.as_json if args.format == "json" else plan_text.as_csv)(found), args.format)
 
 
 def study(args: argparse.Namespace) -> None:
@@ -168,7 +186,7 @@ def study(args: argparse.Namespace) -> None:
     from sectorcorr.study.runner import run
     from sectorcorr.study.store import save_results
 
-    _check_output(args)
+    check_output(args)
     design, checkpoint = load_study(args.file), Path(f"{args.output}.checkpoint")
     results = run(design, workers=args.workers, scheduler=args.scheduler, checkpoint=checkpoint)
     save_results(results, args.output, design.settings())

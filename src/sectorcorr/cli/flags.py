@@ -3,28 +3,25 @@
 import argparse
 import csv
 import dataclasses
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from sectorcorr.errors import InputError
 from sectorcorr.estimation import ALL_METHODS
-from sectorcorr.io.options import CHOICES, Options, flag
-from sectorcorr.joint.history import OUTLIERS
+from sectorcorr.io.detect.portfolio_columns import ROLES
+from sectorcorr.io.options import CHOICES, COHORT_ROLES, Options, flag
+from sectorcorr.io.portfolio import KEYWORDS, KINDS_OF_ROW
+from sectorcorr.joint.history import OUTLIERS, SEASONS
 from sectorcorr.joint.model import PRIORS
 from sectorcorr.pairwise.pair import INTERVALS
 
 FILE = "CSV, TSV, a workbook, Parquet, Stata or R data, also zipped; - for standard input"
-ESTIMATION = (
-    "interval",
-    "confidence_level",
-    "draws",
-    "simulations",
-    "outliers",
-    "detrend",
-    "prior",
-)
+JOINT = ("outliers", "detrend", "prior", "season", "breaks")
+ESTIMATION = ("interval", "confidence_level", "draws", "simulations", *JOINT)
 
-_REPEATED = {"action": "append"}
+_REPEATED, _SWITCH = {"action": "append"}, {"action": "store_const", "const": True}
+_SEVERAL = {"nargs": "+", "action": "extend"}
 # For each of the reader's options: what stands for its value, its help, and anything else.
 _READING: dict[str, tuple[str | None, str, dict[str, Any]]] = {
     "sheet": ("NAME", "the workbook's sheet", {}),
@@ -37,13 +34,20 @@ _READING: dict[str, tuple[str | None, str, dict[str, Any]]] = {
         f"{role}_column": ("NAME", f"the column of the {role}", {})
         for role in ("period", "sector", "obligors", "defaults", "rate", "grade")
     },
-    "sectors": ("NAME", "read just these sectors, in this order", {"nargs": "+"}),
+    "sectors": ("NAME", "read just these sectors, in this order", _SEVERAL),
     "assume_obligors": ("N", "for rates only; or SECTOR=N, once for each sector", _REPEATED),
     "obligors_from": ("FILE", "the obligors, where they stand in another file", {}),
     "obligors_sheet": ("NAME", "the obligors, where they stand in another sheet", {}),
     "where": ("COLUMN=VALUE", "keep only such rows; may be repeated", _REPEATED),
     "sum_over": ("COLUMN", "add up rows that differ only here; may be repeated", _REPEATED),
-    "one_row_per_loan": (None, "count up single loans", {"action": "store_const", "const": True}),
+    "one_row_per_loan": (None, "count up single loans", _SWITCH),
+    "cohorts": (None, "form cohorts from a loan tape or a rating history", {}),
+    "as_of": ("DATE", "the last day that the tape or the ratings cover", {}),
+    "leavers": (None, "those who leave a cohort without a default (default: stay)", {}),
+    "cohort_column": ("ROLE=NAME", f"the column of any of: {', '.join(COHORT_ROLES)}", _REPEATED),
+    "default_ratings": ("NAME", "those that mean a default (default: D, SD, RD)", _SEVERAL),
+    "withdrawn_ratings": ("NAME", "those that mean a withdrawal (default: NR, WR, WD)", _SEVERAL),
+    "skip_impossible": (None, "make a gap of an impossible count", _SWITCH),
     "merge": ("NEW=A,B", "add up sectors; may be repeated", _REPEATED),
     "start": ("PERIOD", "the first period to keep", {}),
     "end": ("PERIOD", "the last period to keep", {}),
@@ -51,8 +55,7 @@ _READING: dict[str, tuple[str | None, str, dict[str, Any]]] = {
 
 
 def reading() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False)
-    parser.add_argument("--seed", type=int, default=1, help="default: 1")
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     group = parser.add_argument_group("reading the history (a refusal names the flag it needs)")
     for field in dataclasses.fields(Options):
         value, text, more = _READING[field.name]
@@ -63,9 +66,43 @@ def reading() -> argparse.ArgumentParser:
     return parser
 
 
-def estimation() -> argparse.ArgumentParser:
+def seeded() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--seed", type=int, default=1, help="default: 1")
+    return parser
+
+
+def history() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False, parents=[reading()])
     parser.add_argument("file", metavar="FILE", help=FILE)
+    return parser
+
+
+def joint(confidence: float) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False, parents=[seeded()])
+    parser.add_argument(
+        "--confidence-level", type=float, metavar="LEVEL", help=f"default: {confidence}"
+    )
+    group = parser.add_argument_group("the joint model")
+    group.add_argument("--outliers", choices=OUTLIERS, help="default: discount")
+    group.add_argument("--detrend", action="store_true", help="take out each sector's trend")
+    group.add_argument("--prior", choices=PRIORS, help="default: credit")
+    group.add_argument("--season", choices=SEASONS, help="auto: one for periods under a year")
+    text = "each sector has a new level from this period on; may be repeated"
+    group.add_argument("--break", dest="breaks", action="append", metavar="PERIOD", help=text)
+    return parser
+
+
+def fitted(confidence: float) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False, parents=[joint(confidence)])
+    text = "of a bootstrap (default: 1000), or of joint's posterior (default: 8000)"
+    parser.add_argument("--draws", type=int, help=text)
+    parser.add_argument("--yearly", action="store_true", help="one-year figures, by joint")
+    return parser
+
+
+def estimation() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False, parents=[fitted(0.95)])
     parser.add_argument(
         "--method", help=f"{', '.join(ALL_METHODS)} (default: bayes; with a portfolio, joint)"
     )
@@ -75,39 +112,66 @@ def estimation() -> argparse.ArgumentParser:
         help="auto: the posterior for joint, the profile likelihood for ml and bayes, else a "
         "parametric bootstrap; block: widened for serial correlation",
     )
-    parser.add_argument("--confidence-level", type=float, metavar="LEVEL", help="default: 0.95")
-    parser.add_argument("--draws", type=int, help="of the bootstrap (default: 1000)")
     parser.add_argument("--simulations", type=int, help="M of im2, im3 and debiased (default: 100)")
-    joint = parser.add_argument_group("the joint model")
-    joint.add_argument("--outliers", choices=OUTLIERS, help="default: discount")
-    joint.add_argument("--detrend", action="store_true", help="take out each sector's trend")
-    joint.add_argument("--prior", choices=PRIORS, help="default: credit")
     return parser
 
 
 def portfolio(required: bool) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(add_help=False)
-    group = parser.add_argument_group("the portfolio")
-    text = "a table of sector, exposure and lgd; optionally pd, rho and obligors"
-    group.add_argument("--portfolio", metavar="FILE", required=required, help=text)
-    group.add_argument("--level", type=float, default=0.999, help="of VaR and ES (default: 0.999)")
-    group.add_argument("--against", metavar="MATRIX", help="another matrix, to test and to price")
+    add = parser.add_argument_group("the loss").add_argument
+    text = "a table of sector, exposure and lgd; optionally id, borrower, grade, pd, rho, obligors"
+    add("--portfolio", metavar="FILE", required=required, help=text)
+    add("--level", type=float, default=0.999, help="of VaR and ES (default: 0.999)")
+    add("--against", metavar="MATRIX", help="another matrix, to test and to price")
+    text = "next, a period to replay, or SECTOR=FACTOR such as Energy=-2.33, which may be repeated"
+    add("--scenario", action="append", help=text)
+    add("--t-copula", type=float, metavar="DF", help="assume a t copula")
+    add("--downturn-lgd", action="store_true", help="assume that the LGD rises with the defaults")
+    add = parser.add_argument_group("reading the portfolio").add_argument
+    for name in ("sheet", "encoding", "delimiter", "decimal"):
+        add(f"--portfolio-{name}", metavar=_READING[name][0], help=_READING[name][1])
+    text = f"the column of any of: {', '.join(ROLES)}; may be repeated"
+    add("--portfolio-column", metavar="ROLE=NAME", action="append", help=text)
+    add("--portfolio-rows", choices=KINDS_OF_ROW, help="what a row without obligors is")
     return parser
 
 
 def given(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
     """The flags that were set, so that each default lives in the library alone."""
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
 def _by_key(option: str, texts: list[str]) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for text in texts:
-        key, equals, value = text.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f"{flag(option)} takes {_READING[option][0]}, not {text!r}")
-        found.setdefault(key.strip(), []).append(value.strip())
+        # A key that holds the sign itself stands in quotation marks, as in a CSV file.
+        pair = re.fullmatch(r'\s*(?:"((?:[^"]|"")+)"|([^=]*[^=\s]))\s*=(.*)', text, re.DOTALL)
+        if not pair:
+            form = _READING.get(option, _READING["cohort_column"])[0]
+            raise InputError(f"{flag(option)} takes {form}, not {text!r}")
+        found.setdefault(pair[2] or pair[1].replace('""', '"'), []).append(pair[3].strip())
     return found
+
+
+def _by_role(option: str, texts: list[str] | None) -> dict[str, str]:
+    return {role: names[-1] for role, names in _by_key(option, texts or []).items()}
+
+
+def portfolio_options(args: argparse.Namespace) -> dict[str, Any]:
+    columns = _by_role("portfolio_column", args.portfolio_column)
+    return given(args, KEYWORDS) | {"portfolio_column": columns}
+
+
+def scenario(texts: list[str] | None) -> str | dict[str, float] | None:
+    if not texts or (len(texts) == 1 and "=" not in texts[0]):
+        return texts[0] if texts else None
+    try:
+        return {name.strip(): float(x) for name, x in (text.rsplit("=", 1) for text in texts)}
+    except ValueError:
+        raise InputError(
+            "--scenario takes next, one period, or SECTOR=FACTOR such as Energy=-2.33; not "
+            + " and ".join(map(repr, texts))
+        ) from None
 
 
 def _count(text: str) -> int:
@@ -121,6 +185,8 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     options = given(args, list(_READING))
     if args.where:
         options["where"] = _by_key("where", args.where)
+    if args.cohort_column:
+        options["cohort_column"] = _by_role("cohort_column", args.cohort_column)
     if args.merge:  # a name that holds a comma is given in quotation marks, as in a CSV file
         options["merge"] = {
             new: next(csv.reader([",".join(parts)], skipinitialspace=True), [])

@@ -10,22 +10,26 @@ from typing import NamedTuple
 import pandas as pd
 
 from sectorcorr.errors import InputError, listing
-from sectorcorr.io import loans
+from sectorcorr.io import cohorts, loans
 from sectorcorr.io.detect import roles
 from sectorcorr.io.detect.header import find_layout
 from sectorcorr.io.detect.layout import Layout
 from sectorcorr.io.detect.table import same_name
 from sectorcorr.io.formats import sheets as formats
 from sectorcorr.io.formats.frames import from_frame
-from sectorcorr.io.formats.grid import Sheet
+from sectorcorr.io.formats.grid import Number, Row, Sheet
 from sectorcorr.io.formats.source import Source, name_of, opened, read_all
+from sectorcorr.io.long_table import long_table
 from sectorcorr.io.options import Options
 from sectorcorr.io.problems import Log, Unclear, Understood
 from sectorcorr.io.tidy import regroup
 from sectorcorr.io.tidy.counts import read_counts
 from sectorcorr.io.tidy.facts import describe
 from sectorcorr.io.tidy.records import to_records
+from sectorcorr.io.tidy.subtotals import warn_of_subtotals
 from sectorcorr.panel import Panel
+
+MOST_LOAN_ROWS = 20_000_000
 
 
 class Loaded(NamedTuple):
@@ -101,7 +105,7 @@ def _counts(name: str, layout: Layout, options: Options, log: Log) -> pd.DataFra
         else ""
     )
     log.notes.append(f"Read {what}{name} as {layout.table.sheet.name}.")
-    describe(layout, log)
+    describe(layout, options, log)
     return read_counts(layout, options, log)
 
 
@@ -152,7 +156,7 @@ def _panel(facts: pd.DataFrame, checksum: str, options: Options, log: Log) -> Pa
     )
     if gaps := obligors.isna().to_numpy().sum():
         log.notes.append(f"Gaps: {gaps:,}; each pair uses the periods that it has in common.")
-    regroup.warn_of_subtotals(obligors, defaults, log)
+    warn_of_subtotals(obligors, defaults, log)
     graded = regroup.by_grade(parts, obligors, options, log) if options.grade_column else [None] * 2
     return Panel(
         obligors,
@@ -185,13 +189,20 @@ def read_history(main: Loaded, second: Loaded | None, options: Options) -> Panel
 
 
 def read_loans(source: Source, options: Options) -> Panel:
+    """Counts up a table of single loans or ratings, and reads the counts as any long table."""
     log = Log()
-    if isinstance(source, pd.DataFrame):
-        sheet, options = loans.count_loans(source, options, log)
-        checksum = hashlib.sha256(repr([row.cells for row in sheet.rows]).encode()).hexdigest()
-    else:
-        with opened(source, loans.MOST_BYTES) as (file, checksum):
-            sheet, options = loans.count_loans(file, options, log)
-    log.notes.insert(0, f"Read {os.path.basename(name_of(source))} as {sheet.name}.")
-    layout = find_layout(sheet, roles.BOTH, options)
-    return _panel(read_counts(layout, options, log), checksum, options, log)
+    with long_table(source, options, MOST_LOAN_ROWS) as rows:
+        counts = (cohorts.count if options.cohorts else loans.count)(rows, options, log)
+    log.notes.insert(0, f"Read {rows.name} as {rows.table.sheet.name}, counted up.")
+    if rows.notes:
+        skipped = listing([row.place for row in rows.notes], "rows")
+        log.notes.append(f"Skipped, as they hold no counts: {skipped}.")
+    log.warnings += rows.table.sheet.warnings
+    kept = {
+        name: getattr(options, name) for name in ("date_order", "sectors", "merge", "start", "end")
+    }
+    options = Options(grade_column=options.grade_column and "grade", **kept)
+    header = Row("the header", ["period", "sector", "grade", "obligors", "defaults"])
+    body = [Row(place, [*labels, Number(n), Number(d)]) for place, *labels, n, d in counts]
+    layout = find_layout(Sheet("counts", [header, *body]), roles.BOTH, options)
+    return _panel(read_counts(layout, options, log), rows.sha256, options, log)

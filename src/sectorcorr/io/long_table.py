@@ -18,18 +18,19 @@ import pyarrow as pa
 from sectorcorr.errors import InputError, listing
 from sectorcorr.io.detect.table import Table, tables
 from sectorcorr.io.formats.frames import cells_of
-from sectorcorr.io.formats.grid import Row, is_broken
+from sectorcorr.io.formats.grid import Row, cell, is_broken
 from sectorcorr.io.formats.source import Source, name_of, opened
 from sectorcorr.io.formats.stream import MOST_BYTES, Stream, check_rows, open_stream
-from sectorcorr.io.options import Options
+from sectorcorr.io.options import Options, as_list
 from sectorcorr.io.parse import columns as parse
 from sectorcorr.io.parse.numbers import Entry, holds_number
 from sectorcorr.io.parse.periods import looks_like_period
-from sectorcorr.io.problems import Unclear, Understood, refuse
+from sectorcorr.io.problems import MOST_SHOWN, Log, Unclear, Understood, refuse
+from sectorcorr.io.tidy.facts import as_found, check_records, named_column
 from sectorcorr.io.tidy.faults import check_intact, place_of
 from sectorcorr.model import Array
 
-_MOST_SHOWN, _MOST_NOTES = 10, 1000
+_MOST_NOTES = 1000
 
 
 def _holds_data(column: pd.Series) -> Array:
@@ -89,7 +90,9 @@ class LongTable:
         return self.table.names[self.columns[role]]
 
     def describe(self) -> str:
-        return ", ".join(f"{role} = {self.name_of(role)!r}" for role in self.columns)
+        return ", ".join(
+            f"{role} = {self.name_of(role)!r}" for role in self.columns if " " not in role
+        )
 
     def place(self, number: int, role: str = "") -> str:
         row = Row(self.stream.place(number), [], number)
@@ -125,6 +128,26 @@ class LongTable:
         if not self.count:
             raise InputError(f"no rows under the header at {table.header.place}", kind="bad data")
 
+    def selected(self, options: Options, log: Log, *numeric: str) -> Iterator[pd.DataFrame]:
+        """Yields the batches with just the rows that --where asks for."""
+        wheres = {f"column {name!r}": (name, x) for name, x in (options.where or {}).items()}
+        self.columns |= {
+            k: named_column(self.table, str(n), "--where") for k, (n, _) in wheres.items()
+        }
+        known = {role: parse.Labels() for role in wheres}
+        for batch in self.batches(*numeric):
+            for role, (_, wanted) in wheres.items():
+                codes = self.labels(batch, role, known[role], False)
+                texts = {cell(value).casefold() for value in as_list(wanted)}
+                batch = batch[
+                    np.array([t.casefold() in texts for t in [*known[role].texts, ""]])[codes]
+                ]
+            if len(batch):
+                yield batch
+        for role, (name, wanted) in wheres.items():
+            values = as_found(str(name), wanted, [*known[role].texts, ""])
+            log.notes.append(f"Only the rows where {self.name_of(role)} is {' or '.join(values)}.")
+
     def _keep_notes(self, rows: pd.DataFrame) -> None:
         names = [self.table.names[i] for i in dict.fromkeys(self.columns.values())]
         texts = zip(*(cells_of(rows.iloc[:, i]) for i in range(rows.shape[1])), strict=True)
@@ -138,7 +161,7 @@ class LongTable:
     def fault(self, numbers: Array, why: Callable[[int], str]) -> None:
         """Notes a fault in the rows with these numbers. `why` takes a place among them."""
         self._fault_count += len(numbers)
-        self._faults += [(numbers[i], why(i)) for i in range(min(len(numbers), _MOST_SHOWN))]
+        self._faults += [(numbers[i], why(i)) for i in range(min(len(numbers), MOST_SHOWN))]
 
     def check(self, batch: pd.DataFrame, role: str, wrong: Array, why: str) -> None:
         at = np.flatnonzero(wrong)
@@ -148,8 +171,10 @@ class LongTable:
         self, batch: pd.DataFrame, role: str, known: parse.Labels, needed: Any = True
     ) -> Array:
         """Returns the codes of a column's labels. `needed` marks the rows that must have one."""
-        before, codes = len(known.texts), known.codes(batch[role])
-        if broken := [i for i, text in enumerate(known.texts[before:], before) if is_broken(text)]:
+        before, codes = len(known), known.codes(batch[role])
+        check_records(len(known))
+        new = known.texts[before:] if len(known) > before else []
+        if broken := [i for i, text in enumerate(new, before) if is_broken(text)]:
             self.check(batch, role, np.isin(codes, broken), "is an error: correct it")
         self.check(batch, role, (codes < 0) & needed, f"is empty: the row needs a {role}")
         return codes
@@ -162,6 +187,11 @@ class LongTable:
             self.check(batch, role, wrong, "is an error: correct it")
         return ids
 
+    def take_faults(self) -> tuple[list[str], int]:
+        """Returns the first faults, and the number of all, and forgets them."""
+        found, self._faults, self._fault_count = (self._faults, self._fault_count), [], 0
+        return [why for _, why in sorted(found[0])], found[1]
+
     def finish(self, most_cells: int = 1) -> None:
         """Raises the faults. So is a note among the data, if it fills more cells than these."""
         first, last = self._span
@@ -172,7 +202,7 @@ class LongTable:
             np.array([row.number for row in rows]),
             lambda i: f"{rows[i].place}: {', '.join(map(repr, rows[i].cells))} lacks its numbers",
         )
-        refuse([why for _, why in sorted(self._faults)], _MOST_SHOWN, self._fault_count)
+        refuse(*self.take_faults())
 
 
 @contextmanager

@@ -5,14 +5,24 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from sectorcorr.errors import InputError
+from sectorcorr.errors import InputError, check_choice
 
 MOST_OBLIGORS = 10**9
 CHOICES = {
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy"),
     "rate_unit": ("fraction", "percent", "bp"),
+    "cohorts": ("year", "quarter", "month"),
+    "leavers": ("stay", "drop"),
 }
+TAPE_DATES = ("start", "end", "maturity", "default", "cure")
+TERMS = {
+    "term_months": 1,
+    "term_years": 12,
+    "term": 0,
+}  # in months; a bare term states its own unit
+COHORT_ROLES = ("id", *TAPE_DATES, *list(TERMS)[:2], "date", "rating")
+_OF_COHORTS = ("as_of", "leavers", "cohort_column", "default_ratings", "withdrawn_ratings")
 _RENAMED = {"start": "--from", "end": "--to"}
 
 
@@ -50,6 +60,13 @@ class Options:
     merge: Mapping[str, Sequence[str]] | None = None
     start: Any = None
     end: Any = None
+    cohorts: str | None = None
+    as_of: Any = None
+    leavers: str | None = None
+    cohort_column: Mapping[str, str] | None = None
+    default_ratings: Sequence[str] | None = None
+    withdrawn_ratings: Sequence[str] | None = None
+    skip_impossible: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -59,7 +76,7 @@ class Options:
             raise InputError(f"delimiter must be one character or 'tab', not {self.delimiter!r}")
         if isinstance(self.sectors, str):
             raise InputError(f"sectors must be a list of names, not {self.sectors!r}")
-        for name in ("where", "merge"):
+        for name in ("where", "merge", "cohort_column"):
             if not isinstance(getattr(self, name) or {}, Mapping):
                 raise InputError(f"{name} must be a dict, not {getattr(self, name)!r}")
         assumed = self.assume_obligors
@@ -68,16 +85,26 @@ class Options:
                 isinstance(n, Real) and 2 <= float(n) <= MOST_OBLIGORS and float(n).is_integer()
             ):
                 raise InputError(f"--assume-obligors takes a whole number from 2 up, not {n!r}")
-        if (assumed is not None) + self.obligors_apart + bool(self.one_row_per_loan) > 1:
+        for role in self.cohort_column or ():
+            check_choice("a role in --cohort-column", role, COHORT_ROLES)
+        for name in _OF_COHORTS if self.cohorts is None else ():
+            if getattr(self, name) is not None:
+                raise InputError(f"{flag(name)} is an option of --cohorts", remedy="add that")
+        sources = assumed is not None, self.obligors_apart, self.one_row_per_loan, self.cohorts
+        if sum(map(bool, sources)) > 1:
             raise InputError(
-                "--assume-obligors, --obligors-from or --obligors-sheet, and "
-                "--one-row-per-loan each say where the obligors come from",
+                "--assume-obligors, --obligors-from or --obligors-sheet, --one-row-per-loan and "
+                "--cohorts each say where the obligors come from",
                 remedy="give one of them",
             )
 
     @property
     def obligors_apart(self) -> bool:
         return self.obligors_from is not None or self.obligors_sheet is not None
+
+    @property
+    def of_single_loans(self) -> bool:
+        return bool(self.one_row_per_loan or self.cohorts)
 
     @property
     def summed(self) -> list[str]:

@@ -4,6 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sectorcorr.errors import InputError
+from sectorcorr.io.options import Options
+from sectorcorr.notices import Notice
+
+MOST_SHOWN = 10  # faults
 
 
 class Understood:
@@ -28,11 +32,13 @@ class Unclear(InputError):
     def __init__(
         self, cause: str, *tries: dict[str, Any], understood: float = 0, **parts: str
     ) -> None:
-        super().__init__(cause, kind="unclear", **parts)
+        super().__init__(cause, **{"kind": "unclear"} | parts)
         self.tries, self.understood = tries, understood
+        self.readings: list[Options] = []  # those of the tries that are worth offering
+        self.own_remedy = self.remedy  # without any commands
 
 
-class BadCells(InputError):
+class BadCells(Unclear):
     """The table was understood, and some of its cells are impossible."""
 
 
@@ -44,16 +50,28 @@ class Log:
     warnings: list[str] = field(default_factory=list)
 
 
-def refuse(faults: list[str], most: int = 10, count: int = 0) -> None:
+def refuse(faults: list[str], count: int = 0, skippable: bool = False) -> None:
     """Raises all the faults at once, so that the file is mended in one go.
 
     `count` is their number, where `faults` holds only the first few.
     """
-    count = max(count, len(faults))
-    if count == 1:
-        raise BadCells(faults[0], kind="bad data")
-    if faults:
-        shown = faults[:most]
-        more = [f"and {count - len(shown):,} more"] if count > len(shown) else []
-        lines = [f"{count:,} cells cannot be used:", *shown, *more]
-        raise BadCells("\n  ".join(lines), kind="bad data")
+    if not faults:
+        return
+    count, shown = max(count, len(faults)), faults[:MOST_SHOWN]
+    more = [f"and {count - len(shown):,} more"] if count > len(shown) else []
+    lines = [f"{count:,} cells cannot be used:", *shown, *more] if count > 1 else faults
+    tries = [{"skip_impossible": True}] if skippable else []
+    remedy = "Correct the file, or leave out what is impossible with --skip-impossible" * skippable
+    raise BadCells("\n  ".join(lines), *tries, kind="bad data", remedy=remedy)
+
+
+def refuse_or_skip(faults: list[str], count: int, total: int, options: Options, log: Log) -> None:
+    """Skipping is offered for a few of the `total`: with more, the table was probably misread."""
+    if not options.skip_impossible:
+        refuse(faults, count, skippable=10 * count <= total)
+    elif faults:
+        cause = f"Left out as impossible ({count:,}): {'; '.join(faults[:3])}"
+        remedy = "If these are real counts, the estimates miss them"
+        log.warnings.append(
+            Notice("impossible", cause + "; and more" * (count > 3), remedy, faults[:MOST_SHOWN])
+        )

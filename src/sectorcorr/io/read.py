@@ -42,35 +42,35 @@ def _load_obligors(source: Source | None) -> Loaded | None:
         raise error.within(f"--obligors-from {name_of(source)}") from None
 
 
+def _is_small(source: Source, main: Loaded | None) -> bool:
+    content = source if main is None else main.content
+    if isinstance(content, bytes | pd.DataFrame):
+        return len(content) < (_SMALL if isinstance(content, bytes) else _SMALL / 50)
+    is_file = isinstance(content, str | os.PathLike) and os.path.isfile(content)
+    return is_file and os.path.getsize(content) < _SMALL  # type: ignore[arg-type]
+
+
 def _read(source: Source, options: Options) -> Panel:
-    main = None if options.one_row_per_loan else load(source)
+    main = None if options.of_single_loans else load(source)
     second = _load_obligors(options.obligors_from)
 
     def attempt(options: Options) -> Panel:
         if main is None:
             return read_loans(source, options)
-        if options.one_row_per_loan:
-            content = main.content
-            return read_loans(
-                io.BytesIO(content) if isinstance(content, bytes) else content, options
-            )
-        return read_history(main, second, options)
+        if not options.of_single_loans:
+            return read_history(main, second, options)
+        content = main.content
+        return read_loans(io.BytesIO(content) if isinstance(content, bytes) else content, options)
 
     try:
         return attempt(options)
     except Unclear as error:
-        if main is not None:
-            small = len(main.content) < (_SMALL if isinstance(main.content, bytes) else _SMALL / 50)
-        else:
-            small = (
-                isinstance(source, str | os.PathLike)
-                and os.path.isfile(source)
-                and os.path.getsize(source) < _SMALL
-            )
-        found = advice.working(error, options, attempt if small else None)
-        commands = "".join(f"\n  {advice.command(source, each)}" for each in found)
-        ending = f"Try{' one of' if len(found) > 1 else ''}:{commands}"
-        raise error.adding(ending) if found else error from None
+        if not (
+            found := advice.working(error, options, attempt if _is_small(source, main) else None)
+        ):
+            raise
+        advised = error.but(readings=found, own_remedy=error.remedy)
+        raise advice.offering(advised, [advice.call(source, each) for each in found]) from None
 
 
 def read_panel(
@@ -98,6 +98,13 @@ def read_panel(
     merge: Mapping[str, Sequence[str]] | None = None,
     start: Any = None,
     end: Any = None,
+    cohorts: str | None = None,
+    as_of: Any = None,
+    leavers: str | None = None,
+    cohort_column: Mapping[str, str] | None = None,
+    default_ratings: Sequence[str] | None = None,
+    withdrawn_ratings: Sequence[str] | None = None,
+    skip_impossible: bool = False,
 ) -> Panel:
     """Read a history of default counts. Most files need no option.
 
@@ -136,6 +143,20 @@ def read_panel(
         New sectors, each with the list of those that it adds up.
     start, end : period, optional
         The first and the last period to keep. A year includes all its quarters or months.
+    cohorts : {"year", "quarter", "month"}, optional
+        Form cohorts from a loan tape or a rating history: those who were open and performing as a
+        period began, and how many of them defaulted in it.
+    as_of : date, optional
+        The last day that such a file covers. By default, that of its latest event.
+    leavers : {"stay", "drop"}, optional
+        Whether one who leaves within a period, without a default, stays in that period's cohort.
+    cohort_column : dict, optional
+        The name of the column for any of: id, start, end, maturity, term_months, term_years, default
+        and cure in a tape, or id, date and rating. The empty name says that there is none.
+    default_ratings, withdrawn_ratings : list of str, optional
+        In a rating history. By default D, SD and RD; and NR, WR and WD.
+    skip_impossible : bool
+        Leave out an impossible count, or a loan with impossible dates, with a warning.
 
     Returns
     -------

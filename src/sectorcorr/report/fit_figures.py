@@ -10,42 +10,48 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.cluster.hierarchy import leaves_list, linkage
 
 from sectorcorr.panel import Panel
-from sectorcorr.report.style import Figure, legend_below, look, panels
+from sectorcorr.report.style import INK, RED, Figure, legend_below, look, panels
 from sectorcorr.report.text import number, printable
 from sectorcorr.result import Fit
 
 MOST_LABELLED_PAIRS = 45
-_MOST_RATE_PANELS = 120
+_MOST_SMALL_AXES = 120
 
 
-def _short(name: str, most: int = 26) -> str:
+def short(name: str, most: int = 26) -> str:
     return printable(name if len(name) <= most else name[: most - 1] + "…")
 
 
-def rates(panel: Panel, outliers: pd.DataFrame | None = None) -> Figure:
-    sectors, periods = panel.sectors[:_MOST_RATE_PANELS], panel.obligors.index
-    count = len(sectors)
+def by_sector(title: str, sectors: list[str], periods: pd.Index) -> tuple[Figure, dict[str, Any]]:
+    """Returns a figure with small axes for each sector, over the places of these periods."""
+    count = min(len(sectors), _MOST_SMALL_AXES)
     columns = next((c for most, c in ((2, 2), (3, 3), (4, 2), (9, 3), (24, 4)) if count <= most), 6)
     rows = math.ceil(count / columns)
-    title = "Default rates over time, each sector on its own scale"
-    if count < len(panel.sectors):
-        title += f" (the first {count} sectors)"
-    marked = [] if outliers is None else outliers[["sector", "period"]].to_numpy().tolist()
-    title += " (ringed: outliers)" if marked else ""
-    figure, axes = panels(title, rows, columns, (9, 1.0 + rows * (1.5 if columns < 4 else 1.2)))
+    title += f" (the first {count} sectors)" if count < len(sectors) else ""
+    figure, axes = panels(title, rows, columns, (9, 1.2 + rows * (1.5 if columns < 4 else 1.2)))
     ticks = np.unique(np.linspace(0, len(periods) - 1, 3 if columns < 6 else 2).round().astype(int))
-    for ax, sector in zip(axes, sectors, strict=False):
-        rate = (panel.defaults[sector] / panel.obligors[sector]).to_numpy()
-        ax.plot(rate, ".-", color="#333333", linewidth=1, markersize=3, clip_on=False)
-        for t in periods.get_indexer([period for name, period in marked if name == sector]):
-            ax.plot(t, rate[t], "o", color="#D55E00", fillstyle="none", markersize=9, clip_on=False)
-        ax.set_title(_short(sector), fontsize=9, parse_math=False)
-        ax.set_xticks(ticks, periods[ticks])
-        ax.set(xlim=(-0.5, len(periods) - 0.5), ylim=(0, 1.08 * np.nanmax(rate) or 0.01))
+    for ax, sector in zip(axes, sectors[:count], strict=False):
+        ax.set_title(short(sector), fontsize=9, parse_math=False)
+        ax.set_xticks(ticks, [label.rpartition(" ")[2] for label in periods[ticks]])
+        ax.set_xlim(-0.5, len(periods) - 0.5)
         ax.yaxis.set(major_locator=MaxNLocator(3), major_formatter=PercentFormatter(1))
         ax.tick_params(labelsize=7)
     for ax in axes[count:]:
         ax.remove()
+    return figure, dict(zip(sectors[:count], axes, strict=False))
+
+
+def rates(panel: Panel, outliers: pd.DataFrame | None = None) -> Figure:
+    marked = [] if outliers is None else outliers[["sector", "period"]].to_numpy().tolist()
+    title = "Default rates over time, each sector on its own scale"
+    periods = panel.obligors.index
+    figure, axes = by_sector(title + " (ringed: outliers)" * bool(marked), panel.sectors, periods)
+    for sector, ax in axes.items():
+        rate = (panel.defaults[sector] / panel.obligors[sector]).to_numpy()
+        ax.plot(rate, ".-", color=INK, linewidth=1, markersize=3, clip_on=False)
+        for t in periods.get_indexer([period for name, period in marked if name == sector]):
+            ax.plot(t, rate[t], "o", color=RED, fillstyle="none", markersize=9, clip_on=False)
+        ax.set_ylim(0, 1.08 * np.nanmax(rate) or 0.01)
     return figure
 
 
@@ -57,14 +63,19 @@ def like_together(matrix: pd.DataFrame) -> pd.DataFrame:
     return matrix.iloc[order, order]
 
 
-def _heat_map(ax: Any, gamma: pd.DataFrame, room: int = 20) -> None:
-    """`room` is the most sectors whose numbers fit in."""
+def _heat_map(ax: Any, gamma: pd.DataFrame, most_numbered: int = 20) -> None:
+    """Up to `most_numbered` sectors, each cell shows its number."""
     matrix = like_together(gamma)
-    size, names = len(matrix), [_short(name, 26 if room >= 20 else 15) for name in matrix.index]
+    size, names = (
+        len(matrix),
+        [short(name, 26 if most_numbered >= 20 else 15) for name in matrix.index],
+    )
     colours = colormaps["RdBu_r"].with_extremes(bad="#bbbbbb")
     image = ax.imshow(matrix, cmap=colours, vmin=-1, vmax=1, aspect="auto")  # fixed clips names
     style = {
-        "fontsize": min(9 if room >= 20 else 8, 520 / size if room >= 20 else 140 / size),
+        "fontsize": min(
+            9 if most_numbered >= 20 else 8, 520 / size if most_numbered >= 20 else 140 / size
+        ),
         "parse_math": False,
     }
     ax.set_xticks(
@@ -73,9 +84,9 @@ def _heat_map(ax: Any, gamma: pd.DataFrame, room: int = 20) -> None:
     ax.set_yticks(range(size), names, **style)
     ax.grid(False)
     label = r"$\gamma$" + (" (grey: undefined)" if matrix.isna().any(axis=None) else "")
-    if not size <= room < 20:
+    if not size <= most_numbered < 20:
         ax.figure.colorbar(image, ax=ax, shrink=0.6, label=label, ticks=[-1, 0, 1])
-    if size <= room:
+    if size <= most_numbered:
         for (i, j), value in np.ndenumerate(matrix):
             ink, font = "white" if abs(value) > 0.6 else "black", 8 if size <= 8 else 7
             ax.text(j, i, number(value, 2), ha="center", va="center", color=ink, fontsize=font)
@@ -90,7 +101,7 @@ def heat_map(fit: Fit) -> Figure:
 
 def thumbnail(fit: Fit) -> Figure:
     figure, (ax,) = panels("", size=(4.4, 4))
-    _heat_map(ax, fit.gamma, room=8)
+    _heat_map(ax, fit.gamma, most_numbered=8)
     return figure
 
 
@@ -111,7 +122,7 @@ def _intervals(ax: Any, fit: Fit, beside: Fit | None = None) -> None:
     ax.axvline(0, color="black", linewidth=0.6)
     ax.set(xlim=(-1.02, 1.02), ylim=(len(pairs) - 0.5, -0.5), xlabel=r"$\gamma$")
     if labelled:
-        names = [f"{_short(a, 20)} / {_short(b, 20)}" for a, b in pairs.iloc[:, :2].to_numpy()]
+        names = [f"{short(a, 20)} / {short(b, 20)}" for a, b in pairs.iloc[:, :2].to_numpy()]
         ax.set_yticks(y, names, fontsize=8, parse_math=False)
         for row in y[pairs.gamma.isna()]:
             ax.text(0.02, row, "undefined", va="center", fontsize=8, color="#666666")

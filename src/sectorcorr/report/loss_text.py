@@ -1,35 +1,43 @@
 """A loss, and the comparison with another matrix, as tables to read, CSV or JSON."""
 
-import json
 import math
-import textwrap
 from typing import Any
 
 import pandas as pd
 
-from sectorcorr.report.text import aligned, number, printable
+from sectorcorr.report.text import (
+    aligned,
+    json_text,
+    number,
+    printable,
+    prose,
+    records,
+    spreadsheet_text,
+)
 from sectorcorr.risk.against import Comparison
 from sectorcorr.risk.result import Loss
 
 JSON_FORMAT = 1
 TWO_FIGURES = (
     "The interval says where the true VaR may lie, given so short a history. The predictive "
-    "figures average that doubt into the loss distribution, and are the ones to hold capital "
+    "figures average that uncertainty into the loss distribution, and are the ones to hold capital "
     "against."
 )
 PURPOSE = "For internal capital, benchmarking and validation. This is no regulatory formula."
+_MONEY = {"exposure": "exposure", "expected_loss": "expected loss", "contribution": "part of ES"}
 _TITLES = {"estimates": "at the estimates", "other matrix": "under the other matrix"}
 
 
-def amount(value: float, loss: Loss) -> str:
-    """With the decimals that give the VaR about four digits."""
-    decimals = max(3 - math.floor(math.log10(loss.var)), 0) if loss.var > 0 else 2
+def amount(value: float, loss: Loss, digits: int = 4) -> str:
+    """With the decimals that give the VaR about so many digits."""
+    decimals = max(digits - 1 - math.floor(math.log10(loss.var)), 0) if loss.var > 0 else 2
     return f"{value:,.{decimals}f}"
 
 
 def headline(loss: Loss) -> str:
+    given = f", given {loss.scenario}" if loss.scenario else ""
     return (
-        f"Default loss over {loss.period}, at {100 * loss.level:g}%, on an exposure of "
+        f"Default loss over {loss.period}{given}, at {100 * loss.level:g}%, on an exposure of "
         f"{loss.sectors.exposure.sum():,.10g}. Expected loss: {amount(loss.expected_loss, loss)}."
     )
 
@@ -58,11 +66,43 @@ def figure_table(loss: Loss) -> pd.DataFrame:
 
 def sector_table(loss: Loss) -> pd.DataFrame:
     sectors = loss.sectors
-    table = sectors.map(amount, loss=loss).set_axis(
-        ["exposure", "expected loss", "part of ES"], axis=1
-    )
+    table = sectors.map(amount, loss=loss).rename(columns=_MONEY)
     table["share"] = (sectors.contribution / (loss.es or 1)).map("{:.0%}".format)
     return table.reset_index()
+
+
+def concentration_line(loss: Loss) -> str:
+    if not loss.concentration:
+        return ""
+    return (
+        f"Name concentration adds {amount(loss.concentration, loss)} to the VaR of the same book "
+        "made infinitely fine."
+    )
+
+
+def borrower_table(loss: Loss, most: int = 10) -> pd.DataFrame:
+    largest = loss.largest.head(most)
+    table = largest[["borrower", "sector", "loans"]].map(str)
+    for name, title in _MONEY.items():
+        table[title] = largest[name].map(lambda value: amount(value, loss, 5))
+    return table.assign(share=(largest.contribution / (loss.es or 1)).map("{:.1%}".format))
+
+
+def sensitivity_table(loss: Loss) -> pd.DataFrame:
+    found, columns = loss.sensitivity, {}
+    for name, title in (("var", "VaR"), ("es", "ES")):
+        columns[title] = found[name].map(lambda value: amount(value, loss))
+        changes = found[f"{name}_change"].round(3) + 0.0
+        columns[f"{title} change"] = changes.map("{:+.1%}".format).where(changes.notna(), "n/a")
+    return pd.DataFrame(columns).reset_index()
+
+
+def loans_for_csv(loss: Loss) -> pd.DataFrame:
+    """No name or id may become a formula in a spreadsheet."""
+    loans = loss.loans.assign(sector=loss.loans.sector.map(spreadsheet_text))
+    if loans.id.dtype.kind not in "iu":
+        loans["id"] = loans.id.str.replace(r"^([=+@-])", r"'\1", regex=True)
+    return loans
 
 
 def verdict(against: Comparison) -> str:
@@ -82,38 +122,39 @@ def outside_table(against: Comparison) -> pd.DataFrame:
     return pairs[["sector", "with"]].join(pairs[["other", "gamma", "low", "high"]].map(number))
 
 
-def as_table(loss: Loss, against: Comparison | None = None) -> str:
-    def prose(text: str) -> str:
-        return textwrap.fill(text, 100, break_on_hyphens=False)
-
+def as_table(loss: Loss, against: Comparison | None = None, sensitivity: bool = False) -> str:
     interval = interval_line(loss)
     parts = [prose(headline(loss)), aligned(figure_table(loss))]
     parts += [f"{interval}\n{prose(TWO_FIGURES)}"] if interval else []
-    parts += [*loss.warnings, aligned(sector_table(loss))]
+    parts += ["\n".join(loss.reading[1:]), *loss.warnings, aligned(sector_table(loss))]
+    parts += [concentration_line(loss), aligned(borrower_table(loss)) if len(loss.largest) else ""]
+    parts += [aligned(sensitivity_table(loss))] if sensitivity else []
     if against is not None:
         outside = [aligned(outside_table(against))] if against.pairs.outside.any() else []
         parts += [prose(verdict(against)), *outside]
-    return printable("\n\n".join(parts))
+    return printable("\n\n".join(filter(None, parts)))
 
 
 def summary(loss: Loss) -> dict[str, Any]:
     names = "level period expected_loss var es var_low var_high predictive_var predictive_es"
-    return {name: getattr(loss, name) for name in [*names.split(), "confidence_level", "seed"]}
+    names += " confidence_level seed concentration scenario t_copula downturn_lgd"
+    return {name: getattr(loss, name) for name in names.split()}
 
 
-def as_json(loss: Loss, against: Comparison | None, fit_warnings: list[str]) -> str:
-    def records(frame: pd.DataFrame) -> list[Any]:
-        return frame.astype(object).where(frame.notna(), None).to_dict("records")
-
+def as_json(
+    loss: Loss, against: Comparison | None, fit_warnings: list[str], sensitivity: bool = False
+) -> str:
     content = {"format": JSON_FORMAT} | records(pd.DataFrame([summary(loss)]))[0]
     content |= {
         "contributions": loss.contributions.to_dict(),
         "figures": records(loss.figures.rename_axis("figure").reset_index()),
         "sectors": records(loss.sectors.reset_index()),
+        "largest": records(loss.largest),
+        "sensitivity": records(loss.sensitivity.reset_index()) if sensitivity else None,
         "against": against and records(against.pairs),
-        "warnings": list(
-            dict.fromkeys([*loss.warnings, *(against.warnings if against else []), *fit_warnings])
-        ),
         "record": loss.record,
+        "reading": loss.reading,
     }
-    return json.dumps(content, allow_nan=False)
+    return json_text(
+        content, [*loss.warnings, *(against.warnings if against else []), *fit_warnings]
+    )

@@ -1,33 +1,22 @@
 """A fit as HTML: a fragment for notebooks, and a whole page that needs nothing else."""
 
 import base64
+import textwrap
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import jinja2
 import numpy as np
 import pandas as pd
 
-from sectorcorr.report import loss_text, text
+from sectorcorr.joint.backtesting import Backtest
+from sectorcorr.notices import as_notice, gravest_first
+from sectorcorr.report import loss_text, text, time_text
 from sectorcorr.result import Fit
 from sectorcorr.risk.against import Comparison
 from sectorcorr.risk.result import Loss
 
-# The warnings that change what a reader may conclude, the gravest first, by how they begin.
-_GRAVE = (
-    "The number of obligors was assumed",
-    "The chains did not converge",
-    "A sector is the sum",
-    "Discounted as",
-    "Possible outlier",
-    "The repaired matrix (gamma_psd) leaves out",
-    "No defaults at all",
-    "A linear trend",
-    "Default rates show",
-    "Fewer defaults",
-    "gamma rests mostly",
-    "The interval is all of",
-)
 _MOST_IN_SUMMARY = 3
 
 
@@ -39,11 +28,13 @@ def _render(template: str, fit: Fit, **values: Any) -> str:
         trim_blocks=True,
     )
     environment.globals |= {"text_columns": text.TEXT_COLUMNS, "loss_text": loss_text}
+    environment.globals["time_text"] = time_text
     return environment.get_template(template).render(
         fit=fit,
         settings=text.settings_lines(fit),
         repair=text.repair_line(fit),
         sectors=text.sector_table(fit),
+        grades=text.grade_table(fit),
         pairs=text.pair_table(fit),
         **values,
     )
@@ -62,16 +53,10 @@ def side_by_side(fits: dict[str, Fit]) -> pd.DataFrame:
     return table.rename_axis(["sector", "with"])
 
 
-def _first_sentence(message: str) -> str:
-    sentence = message.partition(". ")[0].rstrip(".")
-    return f"{sentence}." if len(sentence) < 190 else f"{sentence[:180].rpartition(' ')[0]} …"
-
-
-def _gravest(messages: list[str]) -> list[str]:
-    def rank(message: str) -> int:
-        return next((i for i, start in enumerate(_GRAVE) if message.startswith(start)), len(_GRAVE))
-
-    return list(map(_first_sentence, sorted(messages, key=rank)[:_MOST_IN_SUMMARY]))
+def _causes(messages: Iterable[str]) -> list[str]:
+    """Returns what each warning is about, without its remedy, and cut to a line or two."""
+    causes = (as_notice(message).cause for message in messages)
+    return [textwrap.shorten(f"{cause}.", 190, placeholder=" …") for cause in causes]
 
 
 def _how_sure(fit: Fit) -> str:
@@ -109,9 +94,10 @@ def page(
     loss: Loss | None = None,
     against: Comparison | None = None,
     other_prior: Fit | None = None,
+    test: Backtest | None = None,
 ) -> str:
     """The report on the first fit, with the others beside it."""
-    from sectorcorr.report import fit_figures  # importing matplotlib is slow
+    from sectorcorr.report import fit_figures, time_figures  # importing matplotlib is slow
 
     fit = next(iter(fits.values()))
     beside = fits["bayes" if fit.method in ("ml", "joint") else "ml"]
@@ -122,6 +108,11 @@ def page(
         "intervals": fit_figures.intervals(fit, beside),
         "methods": fit_figures.methods(fits),
     }
+    if fit.factors is not None and len(fit.factors):
+        figures["factors"] = time_figures.factors(fit)
+    if fit.season is not None:
+        figures["season"] = time_figures.season(fit)
+    figures |= {name: x.plot() for name, x in (("loss", loss), ("backtest", test)) if x}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the tables show every name in full
         images = {name: base64.b64encode(f.png(150)).decode() for name, f in figures.items()}
@@ -135,15 +126,16 @@ def page(
         images=images,
         beside=beside.method,
         loss=loss,
-        loss_caveats=list(map(_first_sentence, loss.warnings)) if loss else [],
+        loss_caveats=_causes(loss.warnings if loss else []),
+        test=test,
         against=against,
         warnings=messages,
-        gravest=_gravest(messages),
+        gravest=_causes(gravest_first(messages)[:_MOST_IN_SUMMARY]),
         how_sure=_how_sure(fit),
         prior_line=_prior_line(fit, other_prior),
         outliers=text.outlier_table(fit),
         compared=side_by_side(compared).map(text.number).reset_index(),
         titles={name: text.method_title(name) for name in fits},
         record=text.record_lines(fit)
-        + (loss.record if loss else [against.record] if against else []),
+        + ([*loss.record, *loss.reading] if loss else [against.record] if against else []),
     )

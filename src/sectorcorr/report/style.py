@@ -20,6 +20,7 @@ _COLOURS = (
     "#44AA99 #DDCC77 #663333 #117733"
 )
 _MARKERS = "*hpos^vDPX<>dHo"
+INK, BLUE, RED = "#333333", "#0072B2", "#D55E00"
 SYMBOLS = {"T": "$T$", "n": "$n$", "p": "$p$", "rho": r"$\rho$", "gamma": r"$\gamma$"}
 
 
@@ -50,17 +51,21 @@ def look(estimator: str) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "markersize": 8 if marker == "*" else 5}
 
 
-def panels(
-    title: str, rows: int = 1, columns: int = 1, size: tuple[float, float] = (11, 4), **shared: Any
-) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=size, layout="constrained")
-    figure.suptitle(title)
+def axes_in(figure: Any, rows: int = 1, columns: int = 1, **shared: Any) -> list[Any]:
     axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False, **shared)))
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(color="#eeeeee")
         ax.set_axisbelow(True)
-    return figure, axes
+    return axes
+
+
+def panels(
+    title: str, rows: int = 1, columns: int = 1, size: tuple[float, float] = (11, 4), **shared: Any
+) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=size, layout="constrained")
+    figure.suptitle(title)
+    return figure, axes_in(figure, rows, columns, **shared)
 
 
 def lines_by_level(ax: Any, table: Any) -> None:

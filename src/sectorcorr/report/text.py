@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import re
+import textwrap
 from importlib.metadata import version
 from typing import Any
 
@@ -14,8 +15,11 @@ from sectorcorr.errors import InputError
 from sectorcorr.estimators import METHODS
 from sectorcorr.io.parse.periods import looks_like_period
 from sectorcorr.io.tidy.records import ASSUMED
+from sectorcorr.joint.backtesting import Backtest
+from sectorcorr.notices import as_records
 from sectorcorr.pairwise.repair import rounded
 from sectorcorr.result import Fit
+from sectorcorr.timeline import timeline
 
 JSON_FORMAT = 1
 MATRIX_DECIMALS = 6
@@ -49,6 +53,44 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
+def prose(text: str) -> str:
+    return textwrap.fill(text, 100, break_on_hyphens=False)
+
+
+def records(frame: pd.DataFrame) -> list[Any]:
+    """Returns the rows as dicts for JSON, with None for NaN."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
+def json_text(content: dict[str, Any], warnings: list[str]) -> str:
+    """Each warning stands twice: as text, and as a notice whose kind a program can act on."""
+    warnings = list(dict.fromkeys(warnings))
+    content = content | {"warnings": warnings, "notices": as_records(warnings)}
+    return json.dumps(content, allow_nan=False, default=lambda scalar: scalar.item())
+
+
+def options_line(options: dict[str, Any]) -> str:
+    line = f"Prior: {options['prior']}. Outliers: {options['outliers']}."
+    line += " Trends taken out." if options["detrend"] else ""
+    breaks = ", ".join(options.get("breaks", ()))
+    return line + (f" New levels from {breaks}; p is that of the latest." if breaks else "")
+
+
+def _time_lines(fit: Fit) -> list[str]:
+    lines, length = [], timeline(list(fit.panel.obligors.index)).length
+    if fit.season is not None:
+        mean = fit.season.mean(axis=1)
+        lines.append(
+            f"A season was taken out: from {mean.min():.2f} times the average rate in {length} "
+            f"{mean.idxmin()} to {mean.max():.2f} in {length} {mean.idxmax()}."
+        )
+    if fit.is_yearly:
+        lines.append("p, rho and gamma are those of one-year default rates.")
+    elif fit._sampled is not None and fit._sampled.line.per_year > 1:
+        lines.append(f"p, rho and gamma are those of one {length}; --yearly gives those of a year.")
+    return lines
+
+
 def method_title(name: str) -> str:
     return METHODS[name].title if name in METHODS else "all sectors at once, posterior mean"
 
@@ -58,8 +100,7 @@ def settings_lines(fit: Fit) -> list[str]:
     if fit.method in METHODS and METHODS[fit.method].shrinks:
         method += " It shrinks toward 0 where data is thin; compare with ml."
     if options := fit.options:
-        method += f" Prior: {options['prior']}. Outliers: {options['outliers']}."
-        method += " Trends taken out." if options["detrend"] else ""
+        method += f" {options_line(options)}"
     intervals = "none"
     if fit.interval != "none":
         draws = "" if fit.interval == "profile" else f", {fit.draws:,} draws"
@@ -70,10 +111,11 @@ def settings_lines(fit: Fit) -> list[str]:
             f"Over all gammas, R-hat is at most {fit.r_hat.max(axis=None):.3f}, with at least "
             f"{fit.effective_draws.min(axis=None):,.0f} effective draws."
         )
+    lines += _time_lines(fit)
     return [*lines, f"{ASSUMED}."] if fit.panel.obligors_assumed else lines
 
 
-def record_lines(fit: Fit) -> list[str]:
+def record_lines(fit: Fit | Backtest) -> list[str]:
     made = f"Seed: {fit.seed}", f"Made by sectorcorr {version('sectorcorr')}."
     return [*fit.panel.reading, f"SHA-256 of the input: {fit.panel.sha256}", *made]
 
@@ -124,6 +166,13 @@ def sector_table(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(columns | {"warnings": flag_names(fit)}).rename_axis("sector").reset_index()
 
 
+def grade_table(fit: Fit) -> pd.DataFrame | None:
+    if fit.p_by_grade is None:
+        return None
+    table = fit.p_by_grade.map(lambda p: number(p, 5)).add_prefix("p of ")
+    return table.rename_axis("sector").reset_index()
+
+
 def pair_table(fit: Fit) -> pd.DataFrame:
     pairs = fit.to_frame()
     columns = {"sector": pairs.sector_1, "with": pairs.sector_2, "gamma": pairs.gamma.map(number)}
@@ -143,7 +192,8 @@ def pair_table(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-TEXT_COLUMNS = ("sector", "with", "warnings", "method", "figure", "rests on", "outlier")
+TEXT_COLUMNS = {"sector", "with", "warnings", "method", "figure", "rests on", "outlier"}
+TEXT_COLUMNS |= {"period", "way", "borrower", "assumption"}
 
 
 def aligned(table: pd.DataFrame, text_columns: int = 0) -> str:
@@ -159,6 +209,7 @@ def aligned(table: pd.DataFrame, text_columns: int = 0) -> str:
 
 def as_table(fit: Fit) -> str:
     parts = ["\n".join(settings_lines(fit)), aligned(sector_table(fit))]
+    parts += [] if (grades := grade_table(fit)) is None else [aligned(grades)]
     if 2 < len(fit.gamma) <= _WIDEST_MATRIX:
         matrix = fit.gamma.map(number)
         matrix.columns = [s[:7] for s in matrix.columns]
@@ -182,7 +233,8 @@ def as_csv(fit: Fit) -> str:
         names = pairs[f"sector_{side}"]
         pairs[f"p_{side}"], pairs[f"rho_{side}"] = names.map(fit.p), names.map(fit.rho)
         pairs[f"sector_{side}"] = names.map(spreadsheet_text)
-    return _csv(pairs.assign(obligors_assumed=True) if fit.panel.obligors_assumed else pairs, fit)
+    assumed = {"obligors_assumed": True} if fit.panel.obligors_assumed else {}
+    return csv_text(pairs.assign(**assumed), fit.panel.sectors)
 
 
 def exported_matrix(fit: Fit) -> pd.DataFrame:
@@ -200,12 +252,14 @@ def as_matrix(fit: Fit) -> str:
         raise InputError(
             f"no two sectors could be estimated, so there is no matrix. {' '.join(fit.warnings)}"
         )
-    return _csv(matrix.reset_index(allow_duplicates=True), fit, f"%.{MATRIX_DECIMALS}f")
+    return csv_text(
+        matrix.reset_index(allow_duplicates=True), fit.panel.sectors, f"%.{MATRIX_DECIMALS}f"
+    )
 
 
-def _csv(table: pd.DataFrame, fit: Fit, numbers: str | None = None) -> str:
+def csv_text(table: pd.DataFrame, names: list[str], numbers: str | None = None) -> str:
     # Quoted names stay whole also where a spreadsheet splits at semicolons.
-    semicolons = any(";" in name for name in fit.gamma.index)
+    semicolons = any(";" in name for name in names)
     quoting = csv.QUOTE_NONNUMERIC if semicolons else csv.QUOTE_MINIMAL
     written = table.to_csv(index=False, lineterminator="\n", quoting=quoting, float_format=numbers)
     return printable(written.rstrip())
@@ -220,7 +274,7 @@ def _lists(values: pd.DataFrame | pd.Series | None) -> Any:
 def as_json(fit: Fit) -> str:
     arrays = "p rho gamma gamma_psd gamma_low gamma_high asset_correlation periods"
     arrays += " p_value_zero p_value_one converged"
-    plain = ("repair_distance", "interval", "confidence_level", "draws", "seed", "warnings")
+    plain = ("repair_distance", "interval", "confidence_level", "draws", "seed")
     content = {"format": JSON_FORMAT, "method": fit.method, "sectors": fit.panel.sectors}
     content |= {name: _lists(getattr(fit, name)) for name in arrays.split()}
     content |= {name: getattr(fit, name) for name in plain}
@@ -229,8 +283,13 @@ def as_json(fit: Fit) -> str:
     if fit.posterior is not None:
         arrays = "p_low p_high rho_low rho_high persistence borrowed r_hat effective_draws"
         content |= {name: _lists(getattr(fit, name)) for name in arrays.split()}
-        content["options"] = fit.options
-    return json.dumps(content, allow_nan=False, default=lambda scalar: scalar.item())
+        content |= {"options": fit.options, "yearly": fit.is_yearly}
+        content |= {
+            name: _lists(getattr(fit, name)) for name in ("factors", "season", "p_by_grade")
+        }
+        content["factor_periods"] = None if fit.factors is None else list(fit.factors.index)
+        content["grades"] = fit.panel.grades
+    return json_text(content, fit.warnings)
 
 
 def as_latex(fit: Fit) -> str:

@@ -1,26 +1,37 @@
-"""A fit, and any loss, as an Excel workbook."""
+"""A fit, a loss, a forecast or a backtest as an Excel workbook."""
 
-import math
-from collections.abc import Iterable
+import itertools
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sectorcorr.files import atomic
-from sectorcorr.report import loss_text, text
+from sectorcorr.joint.backtesting import Backtest
+from sectorcorr.joint.forecasting import Forecast
+from sectorcorr.report import loss_text, text, time_text
 from sectorcorr.result import Fit
 from sectorcorr.risk.against import Comparison
 from sectorcorr.risk.result import Loss
 
+MOST_LOANS = 200_000  # a workbook of more takes minutes to write and to open
 _WIDEST = 110  # characters
+Sheets = dict[str, list[list[Any]]]
 
 
 def _rows(frame: pd.DataFrame) -> list[list[Any]]:
     return [list(frame.columns), *frame.to_numpy(object).tolist()]
 
 
-def _sheets(fit: Fit, loss: Loss | None, against: Comparison | None) -> dict[str, list[list[Any]]]:
+def _notes(warnings: list[str], record: list[str]) -> Sheets:
+    return {
+        "warnings": [["warning"], *([line] for line in dict.fromkeys(warnings))],
+        "record": [["record"], *([line] for line in record)],
+    }
+
+
+def of_fit(fit: Fit, warnings: Any = (), record: Any = ()) -> Sheets:
+    """`warnings` and `record` are those of whatever was computed from the fit."""
     matrix, panel = text.exported_matrix(fit), fit.panel
     names = ("p", "p_low", "p_high", "rho", "rho_low", "rho_high", "persistence")
     sectors = {
@@ -30,64 +41,89 @@ def _sheets(fit: Fit, loss: Loss | None, against: Comparison | None) -> dict[str
         **{name: getattr(fit, name) for name in names if getattr(fit, name) is not None},
         "warnings": text.flag_names(fit),
     }
-    warnings = [
-        *fit.warnings,
-        *(loss.warnings if loss else []),
-        *(against.warnings if against else []),
-    ]
-    record = [*text.settings_lines(fit), text.repair_line(fit), *text.record_lines(fit)]
+    own = [*text.settings_lines(fit), text.repair_line(fit), *text.record_lines(fit)]
     sheets = {
         "matrix": [[matrix.index.name, *matrix.columns], *map(list, matrix.itertuples())],
         "pairs": _rows(fit.to_frame()),
         "sectors": _rows(pd.DataFrame(sectors).rename_axis("sector").reset_index()),
-        "warnings": [["warning"], *([line] for line in dict.fromkeys(warnings))],
-        "record": [["record"], *([line] for line in record + (loss.record if loss else []))],
+        **_notes([*fit.warnings, *warnings], [*own, *record]),
     }
     if len(fit.outliers):
         sheets["outliers"] = _rows(fit.outliers)
-    if loss is not None:
-        sheets["loss"] = [
-            *_rows(loss.figures.rename_axis("figure").reset_index()),
-            [],
-            *map(list, loss_text.summary(loss).items()),
-            [],
-            *_rows(loss.sectors.reset_index()),
-        ]
-        sheets["loss"] += [[], *([line] for line in loss.warnings)]
-    if against is not None:
-        sheets["against"] = _rows(against.pairs)
+    for name in ("factors", "season", "p_by_grade"):
+        if (table := getattr(fit, name)) is not None:
+            table = table.rename_axis(table.index.name or "sector")
+            sheets[name] = _rows(table.reset_index(allow_duplicates=True))
     return sheets
 
 
-def _fill(sheet: Any, rows: Iterable[list[Any]]) -> None:
+def of_loss(fit: Fit, loss: Loss, against: Comparison | None, sensitivity: bool) -> Sheets:
+    warnings = [*loss.warnings, *(against.warnings if against else [])]
+    sheets = of_fit(fit, warnings, [*loss.record, *loss.reading])
+    sheets["loss"] = [
+        *_rows(loss.figures.rename_axis("figure").reset_index()),
+        [],
+        *map(list, loss_text.summary(loss).items()),
+        [],
+        *_rows(loss.sectors.reset_index()),
+        [],
+        *([line] for line in loss.warnings),
+    ]
+    tables = {
+        "against": against and against.pairs,
+        "largest": loss.largest if len(loss.largest) else None,
+        "sensitivity": loss.sensitivity.reset_index() if sensitivity else None,
+        "loans": loss.loans if len(loss.loans) <= MOST_LOANS else None,
+    }
+    return sheets | {name: _rows(table) for name, table in tables.items() if table is not None}
+
+
+def of_forecast(ahead: Forecast) -> Sheets:
+    record = [f"Forecast intervals: {100 * ahead.confidence_level:g}%, without binomial noise."]
+    return {"forecast": _rows(ahead.to_frame())} | of_fit(ahead.fit, ahead.warnings, record)
+
+
+def of_backtest(test: Backtest) -> Sheets:
+    record = [time_text.backtest_headline(test), text.options_line(test.options)]
+    sheets = {name: _rows(frame) for name, frame in time_text.backtest_frames(test).items()}
+    return sheets | _notes(test.warnings, [*record, *text.record_lines(test)])
+
+
+def _fill(sheet: Any, rows: list[list[Any]]) -> None:
+    from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Alignment, Font
+    from openpyxl.utils import get_column_letter
 
-    for i, row in enumerate(rows, 1):
+    def cell(value: Any, heading: bool, wrapped: bool) -> Any:
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value
+        found = WriteOnlyCell(sheet, text.printable(value))
+        # Set as text, or a name that starts with = would be a formula.
+        found.data_type, found.number_format = "s", "@" if len(value) < 255 else "General"
+        if heading:
+            found.font = Font(bold=True)
+        if wrapped and len(value) > _WIDEST:
+            found.alignment = Alignment(wrap_text=True)
+        return found
+
+    # A line of prose below a table runs on across the columns, and sets no width.
+    in_columns = [len(row) > 1 or len(rows[0]) == 1 for row in rows]
+    for row in itertools.compress(rows[:1000], in_columns):
         for j, value in enumerate(row, 1):
-            cell = sheet.cell(i, j)
-            if isinstance(value, str):
-                # Set as text, or a name that starts with = would be a formula.
-                cell.value = text.printable(value)
-                cell.data_type, cell.number_format = "s", "@" if len(value) < 255 else "General"
-            elif not (isinstance(value, float) and math.isnan(value)):
-                cell.value = value
-            column = sheet.column_dimensions[cell.column_letter]
-            if isinstance(value, str) and (len(row) > 1 or sheet.title != "loss"):
-                column.width = min(max(column.width, len(value) + 2), _WIDEST)
-                cell.alignment = Alignment(wrap_text=len(value) > _WIDEST)
-            if i == 1:
-                cell.font = Font(bold=True)
+            column = sheet.column_dimensions[get_column_letter(j)]
+            column.width = min(
+                max(column.width, len(value) + 2 if isinstance(value, str) else 0), _WIDEST
+            )
     sheet.freeze_panes = "A2"
+    for i, row in enumerate(rows):
+        sheet.append([cell(value, i == 0, in_columns[i]) for value in row])
 
 
-def write_workbook(
-    path: Path, fit: Fit, loss: Loss | None = None, against: Comparison | None = None
-) -> None:
+def write_workbook(path: Path, sheets: Sheets) -> None:
     import openpyxl
 
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in _sheets(fit, loss, against).items():
+    book = openpyxl.Workbook(write_only=True)
+    for title, rows in sheets.items():
         _fill(book.create_sheet(title), rows)
     with atomic(path) as scratch:
         book.save(scratch)

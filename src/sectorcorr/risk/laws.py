@@ -58,7 +58,7 @@ class Assumptions(NamedTuple):
         return probit.clip(-_SURE, _SURE)
 
     def scale(self, normal: Array) -> Array:
-        """Returns the scale for a standard normal number. A high one is bad: it shrinks the scale."""
+        """Returns the scale for a standard normal number. A high one is bad, and shrinks it."""
         if not self.t_copula:
             return np.ones(normal.shape)
         return np.exp(np.interp(normal, _GRID, _t_tables(self.t_copula)[1]))

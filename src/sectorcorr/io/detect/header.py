@@ -2,9 +2,9 @@
 
 import re
 
-from sectorcorr.io.detect.diagnosis import not_a_history
 from sectorcorr.io.detect.layout import Clues, Layout
 from sectorcorr.io.detect.shapes import SHAPES, is_measure
+from sectorcorr.io.detect.single_loans import not_a_history
 from sectorcorr.io.detect.table import (
     Table,
     candidates,
@@ -34,6 +34,12 @@ def _layout(table: Table, need: str, options: Options) -> Layout:
     raise _no_labels(clues)
 
 
+def _counts_up(table: Table, column: int) -> bool:
+    """Whether the column holds every whole number of some range, as numbered periods do."""
+    numbers = sorted({int(text) for text in table.sample(column) if text.isdecimal()})
+    return len(numbers) > 1 and numbers[-1] - numbers[0] + 1 == len(numbers)
+
+
 def _no_labels(clues: Clues) -> Unclear:
     table, options = clues.table, clues.options
     measures = sum(bool(candidates(role, table.names, options)) for role in known.MEASURES)
@@ -49,7 +55,7 @@ def _no_labels(clues: Clues) -> Unclear:
         )
     free = [i for i in clues.others() if table.names[i] and not is_measure(table.names[i])]
     if not clues.period:
-        role, likely = "period", [i for i in free if table.is_dated(i)] or free
+        role, likely = "period", [i for i in free if table.is_dated(i) or _counts_up(table, i)]
     else:
         repeats = [i for i in free if 1 < len(table.distinct(i)) <= len(table.body) / 2]
         role, likely = "sector", [i for i in free if not table.is_numeric(i)] or repeats

@@ -13,7 +13,7 @@ from sectorcorr.io.parse.units import unit_of
 from sectorcorr.io.problems import Unclear, Understood
 
 BOTH, EVENTS, OBLIGORS = "both", "events", "obligors"  # what a table is to supply
-_SOME_OBLIGORS = 1000  # stands in an example of a command
+_MOST_COMPARED = 8  # columns of counts
 
 
 class Measure(NamedTuple):
@@ -42,8 +42,11 @@ class Measure(NamedTuple):
     def numbers_the_rows(self) -> bool:
         """Whether the values run 1, 2, 3 from some start, apart from any notes below them."""
         values = [int(text) for text in self.sample if text.isascii() and text.isdigit()]
-        run = values == list(range(values[0], values[0] + len(values))) if values else False
-        return run and len(values) > max(2 if values[0] < 2 else 5, len(self.sample) / 2)
+        steps = list(itertools.pairwise(values))
+        run = all(b == a + 1 or (b == values[0] < min(a, 2)) for a, b in steps)  # perhaps anew
+        return run and len(values) > max(
+            2 if min(values, default=0) < 2 else 5, len(self.sample) / 2
+        )
 
     @property
     def looks_like_rates(self) -> bool:
@@ -65,15 +68,15 @@ def _obligors(measures: Sequence[Measure], options: Options) -> int | None:
     return found[0] if found else None
 
 
-def _agree(count: Measure, obligors: Measure, rate: Measure) -> bool:
-    """Whether the rates are these counts over the obligors, as fractions or percentages."""
-    for mark, scale in itertools.product(".,", (1, 100, unit_of(rate.name).scale)):
+def _agree(count: Measure, obligors: Measure, rate: Measure, share: float = 1.0) -> bool:
+    """Whether the rates are these counts over the obligors, in that share of the rows."""
+    for mark, scale in itertools.product(".,", (1, 100, 10_000, unit_of(rate.name).scale)):
         close = []
         for texts in zip(count.sample, obligors.sample, rate.sample, strict=False):
             d, n, r = (parse(text, mark) for text in texts)
             if d and n and r and n.number > 0 and not math.isnan(d.number + r.number):
                 close.append(abs(r.number - scale * d.number / n.number) <= r.step / 2 + 1e-12)
-        if len(close) > 2 and all(close):
+        if len(close) > 2 and sum(close) >= share * len(close):
             return True
     return False
 
@@ -123,6 +126,74 @@ def _events(measures: Sequence[Measure], obligors: int | None, options: Options)
     return {} if rate is None else {"rate": rate}
 
 
+def _gives_counts(obligors: Measure, rate: Measure) -> bool:
+    """Whether some unit makes whole counts of most of these rates, as far as they are written."""
+    for mark, scale in itertools.product(".,", (1, 100, 10_000, unit_of(rate.name).scale)):
+        if unit_of(rate.name).kind == "rate" and scale != unit_of(rate.name).scale:
+            continue
+        whole = []
+        for n, r in (
+            (parse(a, mark), parse(b, mark))
+            for a, b in zip(obligors.sample, rate.sample, strict=False)
+        ):
+            if n and r and r.number > 0 and n.number > 0:
+                count, slack = (
+                    x * n.number / (100 if r.percent else scale) for x in (r.number, r.step / 2)
+                )
+                whole.append(count <= n.number and abs(count - round(count)) <= slack + 1e-6)
+        if 2 * sum(whole) >= len(whole):
+            return True
+    return False
+
+
+def _witnessed(measures: Sequence[Measure], obligors: int, options: Options) -> dict[str, int]:
+    """Takes a vague name for the obligors if nothing speaks against it, or finds what fits."""
+    names, vague = [measure.name for measure in measures], measures[obligors]
+    defaults, rate = (
+        candidates("defaults", names, options)[:1],
+        candidates("rate", names, options)[:1],
+    )
+    counts = [i for i, m in enumerate(measures) if m.name and m.could_be_counts and i not in rate]
+    counts = [i for i in counts if not unit_of(names[i]).kind][:_MOST_COMPARED]
+    fitting = [
+        {"obligors": n, "defaults": d, "check": r}
+        for r, d, n in itertools.product(rate, defaults or counts, counts)
+        if d != n and options.rate_column is None and _agree(measures[d], measures[n], measures[r])
+    ]
+    if (
+        found := [roles for roles in fitting if roles["obligors"] == obligors]
+        or fitting[: len(fitting) == 1]
+    ):
+        return found[0]
+    largest = [max(whole_numbers(measure.sample) or [0]) for measure in measures]
+    least = largest[defaults[0]] if defaults else largest[obligors]
+    rivals = [names[i] for i in counts if i not in (obligors, *defaults) and largest[i] > least]
+    observed = [measures[i] for i in rate if not known.is_named(names[i], "pd")]
+    if (
+        unit_of(vague.name).kind
+        or not observed
+        or (defaults and known.is_named(observed[0].name, "rate"))
+    ):
+        against = ""
+    else:
+        fits = (
+            _gives_counts(vague, observed[0])
+            if not defaults
+            else len(vague.sample) < 3 or _agree(measures[defaults[0]], vague, observed[0], 0.5)
+        )
+        against = "" if fits else f"the rate in {observed[0].name!r} does not fit it"
+    if rivals and not known.is_named(vague.name, "n|count"):
+        against = against or f"{' or '.join(map(repr, rivals[:3]))} could as well be that"
+    if against:
+        raise Unclear(
+            f"{vague.name!r} is a vague name for the obligors, and {against}",
+            *({"obligors_column": name} for name in ([vague.name, *rivals] if rivals else [])),
+            understood=Understood.ALL_COLUMNS,
+            remedy="Name their column with --obligors-column",
+        )
+    return {"obligors": obligors} | _events(measures, obligors, options)
+
+
 def choose(measures: Sequence[Measure], need: str, options: Options) -> dict[str, int]:
     """The measure of each role that can be told. "check" is a rate beside a count."""
     obligors = _obligors(measures, options)
@@ -132,6 +203,9 @@ def choose(measures: Sequence[Measure], need: str, options: Options) -> dict[str
         named = obligors is not None or options.obligors_column
         obligors = obligors if named else only
         return {} if obligors is None else {"obligors": obligors}
+    vague = obligors is not None and known.is_named(measures[obligors].name, known.VAGUE_COUNT)
+    if need == BOTH and vague and obligors is not None and options.obligors_column is None:
+        return _witnessed(measures, obligors, options)
     roles = _events(measures, obligors, options)
     if need == BOTH:
         return ({} if obligors is None else {"obligors": obligors}) | roles
@@ -165,10 +239,9 @@ def refusal(measures: Sequence[Measure], roles: dict[str, int], need: str) -> Un
     if need == BOTH and "obligors" in lacking and rates and not counts:
         return Unclear(
             "it holds rates but no counts",
-            {"assume_obligors": _SOME_OBLIGORS},
             understood=Understood.ALL_BUT_ONE,
             remedy="Give the obligors with --obligors-from FILE, or say roughly how many a "
-            "sector has with --assume-obligors N (put your own number below)",
+            "sector has with --assume-obligors N",
         )
     if survivors := [m.name for m in free if m.of_survivors and not counts]:
         return Unclear(

@@ -179,10 +179,32 @@ def _sectors_across(clues: Clues) -> Layout | None:
     return one_measure_a_row("sectors across", clues, values, by)
 
 
+def _both_across(clues: Clues) -> Layout | None:
+    """Columns such as "Retail 2008", with the measures down the rows."""
+    table, values = clues.table, []
+    if clues.period or clues.sector is not None:
+        return None
+    for i, name in enumerate(table.names):
+        first, last = name.partition(" ")[::2], name.rpartition(" ")[::-2]
+        dated = [
+            (period, sector) for period, sector in (last, first) if sector and is_dated(period)
+        ]
+        values += [Values(i, None, None, sector, period) for period, sector in dated[:1]]
+    by = (
+        measure_column(clues, clues.others(*(v.column for v in values)))
+        if len(values) > 3
+        else None
+    )
+    return (
+        None if by is None else one_measure_a_row("sectors and periods across", clues, values, by)
+    )
+
+
 SHAPES: list[Callable[[Clues], Layout | None]] = [
     _measure_and_value,
     _long,
     _periods_across,
     _wide,
     _sectors_across,
+    _both_across,
 ]

@@ -1,5 +1,6 @@
 """Lists the rows of a sheet that could be its header, and finds a column by its name."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from sectorcorr.io.parse.periods import is_dated
 from sectorcorr.io.parse.units import unit_of
 from sectorcorr.io.problems import Unclear, Understood
 
-_SEARCHED_ROWS = 60
+_SEARCHED_ROWS, _SEARCHED_BLOCK = 60, 5100  # for the header, and for a second block
 _SAMPLE = 300  # rows, enough to tell what a column holds
 _ROLES = ("period", "sector", *known.MEASURES)
 
@@ -164,10 +165,48 @@ def _with_units(table: Table) -> Table:
     return table._replace(header=table.header._replace(cells=names))
 
 
+def _heading(row: Row) -> str:
+    filled = set(filter(None, row.cells))
+    return (
+        row.get(0)
+        if len(filled) == 1 and (is_dated(row.get(0)) or not holds_number(row.get(0)))
+        else ""
+    )
+
+
+def _in_blocks(table: Table) -> Table | None:
+    """Blocks under a line of their own: the lines become a column. The header may be repeated."""
+    rows, names = [*table.titles[-1:], table.header, *table.body[:_SEARCHED_BLOCK]], table.names
+    headed = [_heading(a) for a, b in itertools.pairwise(rows) if b.cells == names and _heading(a)]
+    alone = [text for text in map(_heading, rows) if text and is_dated(text)]
+    headings = alone if len(alone) > 1 else headed
+    if len(set(headings)) < 2 or _heading(table.header):
+        return None
+    measures = all(
+        any(known.sureness(r, text) is not None for r in known.MEASURES) for text in headings
+    )
+    role = "period" if headings is alone else "measure" if measures else "sector"
+    if any(known.sureness(role, name) is not None for name in names):
+        return None
+    body, heading, rest = [], "", [*table.titles[-1:], table.header, *table.body]
+    for row, after in itertools.pairwise([*rest, Row("", [])]):
+        if (text := _heading(row)) and (
+            is_dated(text) if role == "period" else after.cells == names
+        ):
+            heading = text
+        elif row.cells != names and (body or heading):
+            own = [*map(row.get, range(len(names))), "" if text else heading]
+            body.append(row._replace(cells=own + row.cells[len(names) :]))
+    return table._replace(header=table.header._replace(cells=[*names, role]), body=body)
+
+
 def tables(sheet: Sheet) -> Iterator[Table]:
     """Each of the first rows as a header: alone, and then joined to the row above."""
     rows = sheet.rows
     for i, row in enumerate(rows[:_SEARCHED_ROWS]):
-        yield _with_units(_with_row_names(Table(sheet, rows[:i], row, rows[i + 1 :])))
+        table = Table(sheet, rows[:i], row, rows[i + 1 :])
+        if (i and _heading(rows[i - 1])) or any(map(_heading, table.body[:1])):
+            yield from filter(None, [_in_blocks(table)])
+        yield _with_units(_with_row_names(table))
         if i and not re.fullmatch(r"[\d.,% ]+", row.get(0)):
             yield Table(sheet, rows[: i - 1], _joined(rows[i - 1], row), rows[i + 1 :])

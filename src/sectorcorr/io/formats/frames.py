@@ -86,6 +86,24 @@ def read_stata(content: bytes, options: Options) -> list[Sheet]:
     return [from_frame(frame, "a Stata file")]
 
 
+def _whole_numbers(bits: Any) -> Any:
+    """R's bit64 keeps its integers in the bits of doubles, and the lowest one for NA."""
+    values = np.ma.getdata(bits).astype(float).view(np.int64)
+    return pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min)
+
+
+def _flattened(array: Any) -> pd.DataFrame:
+    """An array of three dimensions becomes a wide table, with the longest down the rows."""
+    if array.ndim == 2:
+        return array.to_pandas()
+    longest = max(array.dims, key=array.sizes.get)
+    return (
+        array.transpose(longest, ...)
+        .stack(rest=[d for d in array.dims if d != longest])
+        .to_pandas()
+    )
+
+
 def read_r(content: bytes, options: Options) -> list[Sheet]:
     """rdata parses the file in Python: no R runs, and functions in the file stay inert."""
     try:
@@ -108,13 +126,14 @@ def read_r(content: bytes, options: Options) -> list[Sheet]:
         name: bounded(expand) if name.startswith(b"compact") else expand
         for name, expand in rdata.parser.DEFAULT_ALTREP_MAP.items()
     }
-    dates: dict[Any, Any] = {
+    classes: dict[Any, Any] = {
+        "integer64": lambda bits, _: _whole_numbers(bits),
         "Date": lambda days, _: pd.to_datetime(np.ma.filled(days * 1.0, np.nan), unit="D"),
         "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s").round("D"),
     }
     parsed = rdata.parser.parse_data(content, altrep_constructor_dict=compact)
     convert = rdata.conversion.SimpleConverter(
-        {**rdata.conversion.DEFAULT_CLASS_MAP, **dates}, default_encoding="utf-8"
+        {**rdata.conversion.DEFAULT_CLASS_MAP, **classes}, default_encoding="utf-8"
     ).convert
     found, rest = {}, parsed.object
     while rest.info.type.name == "LIST":  # the objects of an RData file, of which some are no data
@@ -125,13 +144,13 @@ def read_r(content: bytes, options: Options) -> list[Sheet]:
         whole = convert(parsed)
         found = whole if isinstance(whole, dict) else {"data": whole}
     tables = {
-        str(name): value if isinstance(value, pd.DataFrame) else value.to_pandas()
+        str(name): value if isinstance(value, pd.DataFrame) else _flattened(value)
         for name, value in found.items()
-        if isinstance(value, pd.DataFrame) or len(getattr(value, "dims", ())) == 2
+        if isinstance(value, pd.DataFrame) or len(getattr(value, "dims", ())) in (2, 3)
     }
     if not tables:
         raise InputError(
-            "this R file holds no data frame, and no matrix with names", kind="unreadable"
+            "this R file holds no data frame, and no array with names", kind="unreadable"
         )
     return within_limit(
         from_frame(tables[name].rename_axis(None), f"R's table {name!r}")._replace(title=name)

@@ -96,7 +96,7 @@ def check_cells(count: int) -> None:
         raise InputError(
             f"more than {MOST_CELLS:,} cells, which is the limit",
             remedy="A CSV or Parquet file with a row for each loan has a higher one, with "
-            "--one-row-per-loan",
+            "--one-row-per-loan or --cohorts",
             kind="limit",
         )
 

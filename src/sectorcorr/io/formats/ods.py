@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import IO, Any
 from xml.etree.ElementTree import iterparse
 
 from sectorcorr.io.formats import workbook
-from sectorcorr.io.formats.grid import Number, Sheet, Unsaved, check_cells
+from sectorcorr.io.formats.grid import Sheet, Unsaved, Unscaled, cell, check_cells
 from sectorcorr.io.formats.source import check_unpacked
 from sectorcorr.io.options import Options
 
@@ -35,9 +36,18 @@ def _shown(about: dict[str, str], text: str) -> str | None:
     if kind == "error" or ("formula" in about and text.startswith(("#", "Err:"))):
         return text
     if kind == "percentage":
-        return Number(f"{100 * float(about['value']):.13g}%")
-    if kind == "float" and text.isdigit() and text.startswith("0") and len(text) > 1:
-        return text
+        return workbook.as_shown(100 * float(about["value"]), "%")
+    if kind == "float":
+        value, digits = float(about["value"]), re.sub(r"\D", "", text)
+        shown = re.fullmatch(r"\d+([.,]\d\d?)?", text) and float(text.replace(",", "."))
+        if (
+            shown
+            and digits != f"{value:.0f}"
+            and any(abs(value / scale - shown) <= 0.5 for scale in (1e3, 1e6))
+            and value > 100 * shown
+        ):
+            return Unscaled(cell(value))
+        return None if text == about["value"] else workbook.as_shown(value, text)
     return (
         Unsaved(about["formula"].removeprefix("of:")) if "formula" in about and not kind else None
     )
@@ -60,10 +70,10 @@ def _scan(content: IO[bytes]) -> dict[str, _Extras]:
             row += rows
             element.clear()
         elif event == "end" and tag in ("table-cell", "covered-table-cell"):
-            columns, text = (
-                int(about.get("number-columns-repeated", 1)),
-                "".join(element.itertext()),
-            )
+            columns = int(about.get("number-columns-repeated", 1))
+            text = "".join(
+                "".join(p.itertext()) for p in element if _local(p.tag) == "p"
+            )  # no comment
             if len(element) or {"value-type", "formula"} & set(about):
                 sheet.height, sheet.width = row + rows, max(sheet.width, column + columns)
                 check_cells(before + sheet.height * sheet.width)
@@ -98,7 +108,8 @@ def _sheet(sheet: Any, extras: _Extras) -> Sheet:
 def read(content: bytes, options: Options) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    extras = _scan(zipfile.ZipFile(io.BytesIO(content)).open("content.xml"))
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        extras = _scan(archive.open("content.xml"))
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     visible = {s.name: s.visible == SheetVisibleEnum.Visible for s in book.sheets_metadata}
     names = workbook.chosen(visible, options.sheet)

@@ -30,7 +30,9 @@ _PACKERS: dict[bytes, Any] = {
     rb"BZh\d1AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_NO_DATA = re.compile(r"(?i)/$|(^|/)(\.|__macosx|read_?me|licen[cs]e|metadata)|\.(pdf|md|html?)$")
+_NO_DATA = re.compile(
+    r"(?i)/$|(^|/)(\.|__macosx|read_?me|metadata|licen[cs]es?(\.txt)?$)|\.(pdf|md|html?)$"
+)
 
 
 class Opened(NamedTuple):
@@ -95,7 +97,7 @@ def _unpacked(file: IO[bytes], most: int) -> IO[bytes] | None:
         names = listing([repr(member.filename) for member in members], "files") or "no data"
         raise InputError(
             f"a zip archive must hold one table, and this holds {names}",
-            remedy="unpack it",
+            remedy="Which is meant? Unpack it, and name that file",
             kind="unreadable",
         )
     if members[0].flag_bits & 1:
@@ -108,7 +110,9 @@ def opened(source: Source, most: int = MOST_BYTES) -> Iterator[Opened]:
     with ExitStack() as stack:
         file = _seekable(source, most, stack)
         if file.seek(0, os.SEEK_END) > most:
-            loans = ". --one-row-per-loan has a higher one" if most == MOST_BYTES else ""
+            loans = (
+                ". --one-row-per-loan and --cohorts have a higher one" if most == MOST_BYTES else ""
+            )
             raise InputError(
                 f"larger than {most >> 20:,} MiB, which is the limit{loans}", kind="limit"
             )

@@ -47,18 +47,27 @@ def _digits(number_format: str) -> str:
     return re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", number_format).split(";")[0].strip()
 
 
-def as_displayed(value: float, number_format: str) -> Any:
-    """Percentages and zero-padded codes keep the meaning that their format gives."""
+def as_shown(value: float, shown: str) -> str:
+    """Returns the cell as its owner sees it, but with every digit of its value.
+
+    A percent sign stays, and so do the zeros of a code such as 01.10.
+    """
+    if shown.endswith("%"):
+        return Number(f"{value:.13g}%")
+    plain = re.fullmatch(r"\d+([.,]\d+)?", shown) and shown.replace(",", ".")
+    return Number(plain) if plain and float(plain) == value else cell(value)
+
+
+def as_displayed(value: float, number_format: str) -> str:
+    """`as_shown`, for the formats of Excel, which stores no text beside a number."""
     digits = _digits(number_format)
-    if "%" in digits:
-        return Number(f"{100 * value:.13g}%")
-    if re.search(r'"\s*%\s*"|\\%', number_format):  # a sign that is only text scales nothing
-        return Number(f"{value:.15g}%")
+    if "%" in digits or re.search(r'"\s*%\s*"|\\%', number_format):
+        return as_shown(100 * value if "%" in digits else value, "%")  # mere text scales nothing
     if re.search(r"[0#],+(\.[0#]*)?$", digits):
         return Unscaled(cell(value))
-    if re.fullmatch("00+", digits) and value % 1 == 0:
-        return f"{int(value):0{len(digits)}d}"
-    return value
+    if fixed := re.fullmatch(r"0+(?:\.(0+))?", digits):
+        return as_shown(value, f"{value:0{len(digits)}.{len(fixed[1] or '')}f}")
+    return cell(value)
 
 
 def to_sheet(

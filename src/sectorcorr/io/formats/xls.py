@@ -1,11 +1,14 @@
 """Reads Excel's old binary format into sheets, through xlrd."""
 
 import io
+import struct
 from typing import Any
 
 from sectorcorr.io.formats import workbook
-from sectorcorr.io.formats.grid import Sheet, check_cells
+from sectorcorr.io.formats.grid import Sheet, Unsaved, check_cells
 from sectorcorr.io.options import Options
+
+_FORMULA, _END, _NO_RESULT = 6, 10, b"\3\0\0\0\0\0\xff\xff"
 
 
 def _value(book: Any, cell: Any) -> Any:
@@ -21,6 +24,23 @@ def _value(book: Any, cell: Any) -> Any:
     return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
 
+def _unsaved(book: Any, number: int) -> list[tuple[int, int]]:
+    """Returns the places of a sheet's formulas, if none has a result: nothing computed them.
+
+    xlrd shows such a formula as an empty cell, so its records are searched.
+    """
+    at, results = book._sh_abs_posn[number], {}
+    while book.biff_version >= 50 and at + 4 <= len(book.mem):
+        kind, size = struct.unpack_from("<HH", book.mem, at)
+        if kind == _END:
+            break
+        if kind == _FORMULA:
+            row, column, _, result = struct.unpack_from("<HHH8s", book.mem, at + 4)
+            results[row, column] = result
+        at += 4 + size
+    return list(results) if set(results.values()) == {_NO_RESULT} else []
+
+
 def _sheet(book: Any, sheet: Any) -> Sheet:
     cells: workbook.Cells = {}
     size = 0
@@ -29,6 +49,8 @@ def _sheet(book: Any, sheet: Any) -> Sheet:
         if row := {place: _value(book, sheet.cell(number, place)) for place in filled}:
             cells[number] = row
             check_cells(size := size + len(row))
+    for number, place in _unsaved(book, sheet.number):
+        cells.setdefault(number, {})[place] = Unsaved("=...")
     hidden = [number for number, row in sheet.rowinfo_map.items() if row.hidden]
     merged = map(workbook.Range._make, sheet.merged_cells)
     return workbook.to_sheet(sheet.name, cells, merged, hidden)

@@ -10,6 +10,7 @@ from sectorcorr.io.formats.grid import Sheet, Unsaved, check_cells
 from sectorcorr.io.options import Options
 from sectorcorr.notices import Notice
 
+_STRICT = b"http://purl.oclc.org/ooxml/"
 _ESCAPE = re.compile("_x(00[01][0-9A-Fa-f])_")  # of a control character, such as a line break
 
 
@@ -77,13 +78,23 @@ def _sheet(sheet: Any, to_recalculate: bool) -> Sheet:
     return workbook.to_sheet(sheet.title, cells, merged, hidden, warnings)
 
 
+def _transitional(archive: zipfile.ZipFile) -> io.BytesIO:
+    """Strict Open XML differs from the usual kind in its namespaces, which openpyxl lacks."""
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:
+        for name in archive.namelist():
+            usual = rb"http://schemas.openxmlformats.org/\1/2006/"
+            copy.writestr(name, re.sub(_STRICT + rb"(\w+)/", usual, archive.read(name)))
+    return content
+
+
 def read(content: bytes, options: Options) -> list[Sheet]:
     import openpyxl
 
     archive = zipfile.ZipFile(io.BytesIO(content))
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, keep_links=False)
-    # openpyxl reports this mark as set wherever the file is silent about it.
     parts = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+    file = _transitional(archive) if any(_STRICT in part for part in parts) else io.BytesIO(content)
+    book = openpyxl.load_workbook(file, read_only=True, keep_links=False)
+    # openpyxl reports this mark as set wherever the file is silent about it.
     marked = any(re.search(rb"fullCalcOnLoad=.(1|true)", part) for part in parts)
     visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
     names = workbook.chosen(visible, options.sheet)

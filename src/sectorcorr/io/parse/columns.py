@@ -31,11 +31,31 @@ class Labels:
 
     def __init__(self) -> None:
         self._places = {"": -1}
+        self._stored: Any = None  # the values as they are stored, which most batches repeat
+        self._stored_codes = np.empty(0, np.int32)
+
+    def _of(self, texts: list[str]) -> Array:
+        return np.array(
+            [self._places.setdefault(t, len(self._places) - 1) for t in texts], np.int32
+        )
 
     def codes(self, column: pd.Series) -> Array:
-        codes, texts = distinct(column)
-        places = [self._places.setdefault(text, len(self._places) - 1) for text in texts]
-        return np.array(places, np.int32)[codes]
+        if not is_stored_text(column) and column.dtype.kind != "M":
+            codes, texts = distinct(column)
+            return self._of(texts)[codes]
+        values = pa.array(column)
+        if self._stored is None:
+            self._stored = pa.array([], values.type)
+        at = pc.index_in(values, self._stored)
+        if at.null_count:
+            new = pc.unique(values.filter(at.is_null()))
+            self._stored = pa.concat_arrays([self._stored, new])
+            self._stored_codes = np.append(self._stored_codes, self._of(cells_of(new.to_pandas())))
+            at = pc.index_in(values, self._stored)
+        return self._stored_codes[at.to_numpy()]
+
+    def __len__(self) -> int:
+        return len(self._places) - 1
 
     @property
     def texts(self) -> list[str]:
@@ -97,3 +117,21 @@ def numbers(column: pd.Series, mark: str) -> tuple[Array, Array, Array]:
         percent[rest] = np.array([bool(value and value.percent) for value in parsed])[codes]
         bad[rest] = np.array([value is None for value in parsed])[codes]
     return values, percent, bad
+
+
+def hashes(ids: pd.Series) -> Array:
+    """Returns 64 bits for each id, and 0 for a missing one."""
+    if ids.dtype.kind in "iu":
+        found = pd.util.hash_array(ids.to_numpy(np.int64, na_value=0) * 2 + 1)
+    else:
+        found = pd.util.hash_array(ids.to_numpy(object, na_value=""), categorize=False)
+    return found * ids.notna().to_numpy()
+
+
+def without_time(column: pd.Series) -> pd.Series:
+    """A time of day would make every row's date a label of its own."""
+    if column.dtype.kind == "M" and hasattr(column.dt, "tz_localize"):
+        return column.dt.tz_localize(None).dt.normalize()
+    if is_stored_text(column) and column.str.contains(":", regex=False).any():
+        return column.str.replace(r"[ T]\d\d?:\d\d.*$", "", regex=True)
+    return column

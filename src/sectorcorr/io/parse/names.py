@@ -28,6 +28,12 @@ _BORROWER = "obligor|borrower|customer|client|counterparty|issuer|debtor|company
 _ID = "(?:id|identifier|no|nr|num|number|sequencenumber|key|ref|code)"
 GRADE = "(?:internal|risk|credit|current|new)?(?:rating|grade)s?(?:class|grade|code|symbol)?"
 SURELY_OBLIGORS = rf"{_COUNT}(?:{_OBLIGORS})(?:count)?|population|atrisk|cohortsize|anzahl"
+SURELY_OBLIGORS += "|denom(?:inator)?"
+
+
+def _dated(events: str) -> str:
+    return rf"(?:loan|actual)?(?:{events})(?:date|dt|d|on|at)?|date(?:of)?(?:{events})"
+
 
 # For each role, its names from the surest down. A surer name wins; two as sure are rivals.
 NAMES = {
@@ -52,7 +58,7 @@ NAMES = {
     ],
     "defaults": [
         "defaults",
-        rf"{_COUNT}(?:{_DEFAULTS}|defs?)(?:count|{_OBLIGORS})?|d",
+        rf"{_COUNT}(?:{_DEFAULTS}|defs?)(?:count|{_OBLIGORS})?|d|numerator",
         rf"{_COUNT}(?:{_ANY})?(?:{_DEFAULTS}|{_OTHER_DEFAULTS})(?:count|(?:of)?(?:{_ANY}))?",
     ],
     "rate": [
@@ -81,6 +87,26 @@ NAMES = {
         f"(?:{_LOAN}|exposure|position|credit){_ID}",
         f"{_LOAN}|id|isin|cusip|ref|reference|key|(?:row|serial){_ID}",
     ],
+    # Those of a loan tape, and of a rating history.
+    "start": [
+        _dated("origination|orig|originated|issue|issued|issuance|disbursement|funding|start"),
+        _dated("open|opened|opening|booking|inception|entry|grant|approval|begin"),
+        "(?:origination|orig|issue|start|vintage)(?:year|quarter|month)|vintage",
+    ],
+    "end": [
+        _dated("end|ended|close|closed|closure|exit|termination|repayment|repaid|payoff|paidoff"),
+        _dated("prepayment|prepaid|redemption|withdrawal|settlement"),
+    ],
+    "maturity": [_dated("maturity|mat|expiry|expiration")],
+    "default": [
+        "(?:first)?(?:default(?:ed)?|def)(?:date|dt|on|at|month|quarter|year)|dateof(?:first)?default",
+        "(?:charged?off|chgoff|writeoff|bankruptcy)(?:date|dt|on|at)",
+    ],
+    "cure": ["cured?(?:date|dt|on|at)|dateofcure"],
+    "term": [
+        "(?:original|orig)?(?:loan)?(?:term|tenor|duration|maturity)(?:in)?(?:months?|years?|yrs)?"
+    ],
+    "date": ["(?:rating)?(?:action|effective|change|event|valid|asof)?(?:date|from)|dateofrating"],
     "borrower": [f"(?:{_BORROWER}){_ID}", f"(?:{_BORROWER})(?:name)?"],
 }
 MEASURES = ("obligors", "defaults", "rate")
@@ -94,6 +120,9 @@ YEAR, PART_OF_YEAR = "year|yr|jahr", "quarter|qtr|q|quartal|month|monat"
 TOTAL = (
     "((grand|sub|overall)?totals?|sum|all|overall|aggregate|gesamt|insgesamt|summe|average|mean)"
     "(all)?(sectors|industries|ratings|rated|grades|segments|years|periods|portfolio|regions)?"
+)
+_FOOTNOTE = (
+    r"(?<=\S)(?:\s*(?:[*†‡⁰¹²³⁴-⁹]+\)?|\((?:\d|[a-z])\)|\[(?:note ?\d+|\d|[a-z])\]| \d\)))+$"
 )
 FLAGS = {"1|true|yes|y|t|ja|d|default|defaulted|bad": 1, "0|false|no|n|f|nein|performing|good": 0}
 
@@ -129,7 +158,8 @@ def sureness(role: str, name: str) -> int | None:
 
 
 def spelling_key(name: str) -> str:
-    return re.sub(r"(?<!\d)[ ._]", "", name.casefold())
+    """The same for names that differ only in case, spaces, dots or a footnote's mark."""
+    return re.sub(r"(?<!\d)[ ._]", "", re.sub(_FOOTNOTE, "", name).casefold())
 
 
 def matched(names: Sequence[str], among: Sequence[str]) -> dict[str, str]:

@@ -12,7 +12,7 @@ from sectorcorr.io.detect.layout import Layout
 from sectorcorr.io.formats.grid import Unscaled
 from sectorcorr.io.options import MOST_OBLIGORS, Options, as_list
 from sectorcorr.io.parse import periods
-from sectorcorr.io.parse.names import GRADE, is_named, is_total
+from sectorcorr.io.parse.names import GRADE, is_named, is_total, matched
 from sectorcorr.io.parse.numbers import Entry, Value, is_whole, parse, read_numbers
 from sectorcorr.io.parse.units import Unit, unit_of
 from sectorcorr.io.problems import Log, Unclear
@@ -35,8 +35,11 @@ def _wanted_sectors(facts: list[Fact], options: Options, log: Log) -> list[Fact]
     members = {str(name) for names in merges.values() for name in as_list(names)}
     if options.sectors:
         wanted = set(map(str, options.sectors)) - set(merges) | members
-        if absent := sorted(wanted - set(found)):
+        spelt = matched(list(wanted), list(found))
+        if absent := sorted(wanted - set(spelt)):
             raise InputError(f"no sector {absent[0]!r} among {listing(list(found), 'sectors', 20)}")
+        if renamed := {own: name for name, own in spelt.items() if own not in wanted}:
+            facts = [fact._replace(sector=renamed.get(fact.sector, fact.sector)) for fact in facts]
     else:
         wanted = {name for name in found if name in members or not is_total(name)}
         if totals := [name for name in found if name not in wanted]:
@@ -48,7 +51,7 @@ def _wanted_sectors(facts: list[Fact], options: Options, log: Log) -> list[Fact]
                     place=totals,
                 )
             )
-    _check_size("sectors", len(wanted), MOST_SECTORS)
+    _check_size("sectors", len(wanted - members) + len(merges), MOST_SECTORS)
     return [fact for fact in facts if fact.sector in wanted]
 
 

@@ -22,7 +22,6 @@ from sectorcorr.io.tidy.faults import check_intact
 from sectorcorr.notices import Notice
 
 MOST_RECORDS = 500_000
-_NAME_MARKS = r"(?:\s*(?:[*†‡⁰¹²³⁴-⁹]+\)?|\((?:\d|[a-z])\)|\[(?:note ?\d+|\d+|[a-z])\]| \d\)))+$"
 
 
 class Fact(NamedTuple):
@@ -53,18 +52,29 @@ def named_column(table: Table, name: str, option: str) -> int:
     return found[0]
 
 
-def selected(table: Table, options: Options, log: Log) -> list[Row]:
+def check_records(count: int) -> None:
+    if count > MOST_RECORDS:
+        raise InputError(f"more than {MOST_RECORDS:,} records, which is the limit", kind="limit")
+
+
+def as_found(name: str, wanted: object, found: list[str]) -> list[str]:
+    """Returns the values of one --where in the file's own letter case."""
+    values = list(map(cell, as_list(wanted)))
+    for i, value in enumerate(values):
+        alike = [text for text in found if text.casefold() == value.casefold()]
+        if value not in found and len(alike) != 1:
+            choices = listing(list(map(repr, filter(None, found))), "values", 20)
+            raise InputError(f"--where: no row has {name} = {value!r}; there are {choices}")
+        values[i] = value if value in found else alike[0]
+    return values
+
+
+def _selected(table: Table, options: Options, log: Log) -> list[Row]:
     """The rows that --where asks for."""
     rows = table.body
     for name, wanted in (options.where or {}).items():
-        column, values = named_column(table, str(name), "--where"), list(map(cell, as_list(wanted)))
-        found = list(dict.fromkeys(row.get(column) for row in rows))
-        for i, value in enumerate(values):
-            alike = [text for text in found if text.casefold() == value.casefold()]
-            if value not in found and len(alike) != 1:
-                choices = listing(list(map(repr, filter(None, found))), "values", 20)
-                raise InputError(f"--where: no row has {name} = {value!r}; there are {choices}")
-            values[i] = value if value in found else alike[0]
+        column = named_column(table, str(name), "--where")
+        values = as_found(name, wanted, list(dict.fromkeys(row.get(column) for row in rows)))
         rows = [row for row in rows if row.get(column) in values or is_broken(row.get(column))]
         log.notes.append(f"Only the rows where {table.names[column]} is {' or '.join(values)}.")
     return rows
@@ -167,20 +177,10 @@ def _check_notes(layout: Layout, rows: list[Row], log: Log) -> None:
             )
 
 
-def _without_footnotes(facts: list[Fact]) -> list[Fact]:
-    """Unless the marks are all that tells two sectors apart."""
-    bare = {name: re.sub(_NAME_MARKS, "", name) for name in {fact.sector for fact in facts}}
-    if len(set(bare.values()) - {""}) < len(bare) or set(bare.values()) == set(bare):
-        return facts
-    return [fact._replace(sector=bare[fact.sector]) for fact in facts]
-
-
 def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
-    table, rows = layout.table, selected(layout.table, options, log)
+    table, rows = layout.table, _selected(layout.table, options, log)
     rows_a_record = len(layout.roles) if layout.roles else 1
-    records = len(rows) // rows_a_record * len({(v.sector, v.period) for v in layout.values})
-    if records > MOST_RECORDS:
-        raise InputError(f"more than {MOST_RECORDS:,} records, which is the limit", kind="limit")
+    check_records(len(rows) // rows_a_record * len({(v.sector, v.period) for v in layout.values}))
     summed = [named_column(table, name, "--sum-over") for name in options.summed]
     labels = [*layout.period, *([] if layout.sector is None else [layout.sector]), *layout.measure]
     if both := set(summed) & set(labels):
@@ -227,10 +227,10 @@ def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
         raise InputError(
             f"no rows of counts under the header at {table.header.place}", kind="bad data"
         )
-    return facts if layout.shape in ("long", "wide") else _without_footnotes(facts)
+    return facts
 
 
-def describe(layout: Layout, log: Log) -> None:
+def describe(layout: Layout, options: Options, log: Log) -> None:
     table = layout.table
     names, roles = table.names, {}
     if layout.period:
@@ -247,6 +247,9 @@ def describe(layout: Layout, log: Log) -> None:
     ]
     used = {*layout.period, layout.sector, *layout.measure}
     used |= {values.column for values in layout.values if values.role != "check"}
+    used |= {
+        i for i, name in enumerate(names) if any(same_name(name, d) for d in options.dimensions)
+    }
     ignored = {i: repr(name) for i, name in enumerate(names) if name and i not in used}
     if ignored:
         numeric = listing(

@@ -47,11 +47,16 @@ def _only_unit(rates: pd.DataFrame, bare: pd.Series, assumed: bool) -> int:
     elif largest < 0.2 and (rates.number * rates.obligors / 100).mean() < 0.5:
         fits = [1]  # as percentages they would leave most periods without a default
     if len(fits) != 1:
+        # A unit that is left only because the others fail has no evidence for it.
+        units = [unit for unit, scale in _SCALES.items() if largest <= scale]
+        ends = rates[bare].groupby("sector").number.agg(["min", "max"]).sort_values("max")
+        apart = len(ends) > 1 and largest > 100 and ends["min"].iloc[-1] > 5 * ends["max"].iloc[-2]
+        odd = f". {ends.index[-1]!r} is far above the rest: if it is no rate, list the others in --sectors"
         raise Unclear(
             f"{rates.entry[rates.number[bare].idxmax()]} could be a fraction, a "
             "percentage or basis points",
-            *({"rate_unit": unit} for unit, scale in _SCALES.items() if largest <= scale),
-            remedy="Say which with --rate-unit",
+            *({"rate_unit": unit} for unit in units if len(units) > 1),
+            remedy="Say which with --rate-unit" + odd * bool(apart),
         )
     return fits[0]
 

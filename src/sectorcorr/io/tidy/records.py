@@ -5,12 +5,13 @@ A record holds the obligors and the defaults of one period, sector and level.
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from sectorcorr.errors import InputError, listing
 from sectorcorr.io.options import Options
 from sectorcorr.io.parse.names import spelling_key
-from sectorcorr.io.problems import Log, refuse
+from sectorcorr.io.problems import Log, refuse_or_skip
 from sectorcorr.io.tidy import rates
 from sectorcorr.io.tidy.counts import KEYS
 from sectorcorr.notices import Notice
@@ -113,7 +114,11 @@ def to_records(facts: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
             else f"{row.place}: more defaults ({row.defaults:.0f}) than obligors "
             f"({row.obligors:.0f}) for sector {row.sector!r} in {row.period}"
         )
-    refuse([faults[position] for position in sorted(faults)])
+    refuse_or_skip([faults[at] for at in sorted(faults)], len(faults), len(records), options, log)
+    keys = pd.MultiIndex.from_frame(facts.loc[sorted(map(int, faults)), KEYS])
+    records.loc[pd.MultiIndex.from_frame(records[KEYS]).isin(keys), ["obligors", "defaults"]] = (
+        np.nan
+    )
     counts = records[[*KEYS, "place", "obligors", "defaults"]]
     if (checks := facts.role == "check").any():
         rates.check_against(facts[checks].merge(counts, on=KEYS), options, log)

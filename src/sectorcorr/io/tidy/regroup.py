@@ -13,9 +13,7 @@ from sectorcorr.io.problems import Log
 from sectorcorr.notices import Notice
 
 _COUNTS = ["obligors", "defaults"]
-_ROUNDING = 0.002  # published totals miss the sum of their parts by about this share
 _UNLIKE = 0.3  # a spread of default rates that lowers rho by a few percent
-_MOST_COMPARED = 100  # periods, which is ample to tell a sum from a coincidence
 
 
 def _the_total(records: pd.DataFrame, part: str, within: list[str]) -> str | None:
@@ -101,7 +99,7 @@ def by_grade(
     records = records[(records.obligors > 0) & records.set_index(kept.names).index.isin(kept)]
     whole = records.groupby("grade")[_COUNTS].sum()
     grades = list(((whole.defaults + 0.5) / whole.obligors).sort_values(kind="stable").index)
-    log.notes.append(f"Grades, from {options.grade_column!r}: {listing(grades, 'in all', 12)}.")
+    log.notes.append(f"Grades: {listing(grades, 'in all', 12)}.")
     columns = pd.MultiIndex.from_product([obligors.columns, grades], names=["sector", "grade"])
     sums = records.groupby(["period", "sector", "grade"])[_COUNTS].sum()
     return [sums[c].unstack([1, 2]).reindex(obligors.index, columns=columns) for c in _COUNTS]
@@ -177,38 +175,3 @@ def without_totals(records: pd.DataFrame, log: Log) -> pd.DataFrame:
             )
         )
     return records
-
-
-def warn_of_subtotals(obligors: pd.DataFrame, defaults: pd.DataFrame, log: Log) -> None:
-    """A sector that is the sum of some others would be correlated with them by arithmetic alone."""
-    counts = np.vstack([frame.to_numpy()[-_MOST_COMPARED:] for frame in (obligors, defaults)])
-    parents, leaves = [], list[int]()
-    for k in np.argsort(np.nanmax(obligors, axis=0), kind="stable"):
-        parts = np.array([j for j in leaves if not (counts[:, j] > counts[:, k]).any()], int)
-        rows = counts[np.isfinite(counts[:, [k, *parts]]).all(axis=1)]
-        fit_in = (
-            len(parts) > 1
-            and (np.sort(rows[:, parts])[:, :2].sum(axis=1) <= 1.01 * rows[:, k]).all()
-        )
-        if fit_in and len(rows) >= 4 and rows[len(rows) // 2 :, k].any():
-            from scipy.optimize import nnls  # importing it is slow
-
-            scaled = rows / np.sqrt(1 + rows[:, [k]])
-            parts = parts[nnls(scaled[:, parts], scaled[:, k], maxiter=100 * len(parts))[0] > 0.5]
-            off = np.abs(rows[:, parts].sum(axis=1) - rows[:, k])
-            if len(parts) > 1 and (off <= _ROUNDING * rows[:, k]).all():
-                parents.append(
-                    f"{obligors.columns[k]} = {' + '.join(obligors.columns[np.sort(parts)])}"
-                )
-                continue
-        leaves.append(k)
-    if parents:
-        log.warnings.append(
-            Notice(
-                "sum of sectors",
-                "A sector is the sum of others, so the same obligors count twice: "
-                f"{listing(parents, 'sectors', 12)}",
-                "List either the sums or their parts in --sectors",
-                place=parents,
-            )
-        )

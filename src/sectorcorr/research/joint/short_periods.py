@@ -45,7 +45,9 @@ class _Process:
     def paths(self, slow: Array, fast: Array) -> Array:
         """Time runs along the first axis."""
         response = np.expand_dims(self.response[: len(slow)], tuple(range(1, slow.ndim - 1)))
-        return oaconvolve(slow, response, axes=0)[: len(slow)] + lfilter([1, self.echo], [1], fast, axis=0)
+        return oaconvolve(slow, response, axes=0)[: len(slow)] + lfilter(
+            [1, self.echo], [1], fast, axis=0
+        )
 
 
 def _within_a_year(probits: Array) -> Array:
