@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import sectorcorr
+from sectorcorr.example import quarterly_example
 from sectorcorr.model import Sector, simulate_pair
 from sectorcorr.research.explore import as_long, example_history
 
@@ -52,3 +54,15 @@ def with_sector():
         return pd.concat([frame, pd.DataFrame(new)], ignore_index=True)
 
     return add
+
+
+@pytest.fixture(scope="session")
+def example_fit():
+    return sectorcorr.estimate(sectorcorr.example_panel(), "joint", rng=1)
+
+
+@pytest.fixture(scope="session")
+def quarterly():
+    """A joint fit of the simulated quarters with grades."""
+    panel = sectorcorr.read_panel(quarterly_example(), grade_column="grade")
+    return sectorcorr.estimate(panel, "joint", rng=1, draws=4000)

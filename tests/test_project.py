@@ -3,6 +3,7 @@
 import ast
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -42,30 +43,75 @@ def test_a_simulation_depends_on_its_code_and_on_no_plot(root):
 # From the bottom up. A part may import those of the layers below it.
 LAYERS = [
     {"errors", "files", "cores", "_jit", "_moved"},
-    {"model", "seeds"},
-    {"estimators"},
-    {"joint", "data"},
-    {"study"},
-    {"analysis"},
+    {"model", "seeds", "notices"},
+    {"estimators", "panel", "timeline"},
+    {"io", "checks", "study", "result"},
+    {"pairwise", "example"},
+    {"joint"},
+    {"estimation"},
+    {"risk"},
     {"report"},
     {"cli", "research"},
 ]
-SHOW_THEMSELVES = {"analysis/fit.py", "analysis/loss_result.py"}
+# A result's own methods may call upward, to show it or to derive another.
+RESULTS = {"result.py", "risk/result.py", "joint/forecasting.py", "joint/backtesting.py"}
+STAGES = ["formats", "parse", "detect", "tidy"]
+
+
+def imports(path, lazy=True):
+    """The files of the package that this one imports; with `lazy`, those inside functions too."""
+    tree, found = ast.parse(path.read_text(encoding="utf-8")), set()
+    for node in ast.walk(tree) if lazy else tree.body:
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level
+            package, *parts = node.module.split(".")
+            for alias in node.names if package == "sectorcorr" else ():
+                module = PACKAGE.joinpath(*parts)
+                options = (
+                    module / f"{alias.name}.py",
+                    module.with_suffix(".py"),
+                    module / "__init__.py",
+                )
+                found.add(
+                    next(
+                        file
+                        for file in (*options, module / alias.name / "__init__.py")
+                        if file.exists()
+                    )
+                )
+    return found
+
+
+def code_of(path):
+    """All that a module may run, apart from how results are shown and files are read."""
+    found, waiting = set(), [path]
+    while waiting:
+        found.add(file := waiting.pop())
+        new = imports(file, file.relative_to(PACKAGE).as_posix() not in RESULTS) - found
+        waiting += [f for f in new if f.relative_to(PACKAGE).parts[0] not in ("io", "report")]
+    return found
 
 
 def test_imports_run_one_way():
     height = {part: i for i, layer in enumerate(LAYERS) for part in layer}
     for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("__*.py")):
-        name, tree = path.relative_to(PACKAGE), ast.parse(path.read_text(encoding="utf-8"))
-        own = name.parts[0].removesuffix(".py")
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not getattr(node, "level", 0)
-                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                paths = [(start + alias.name).split(".") for alias in node.names]
-                for part in {p[1] for p in paths if p[0] == "sectorcorr" and p[1:]} - {own}:
-                    lazy = name.as_posix() in SHOW_THEMSELVES and node not in tree.body
-                    assert height[part] < height[own] or (lazy and part == "report"), (name, part)
+        name = path.relative_to(PACKAGE)
+        for other in imports(path, name.as_posix() not in RESULTS):
+            own, part = (p.relative_to(PACKAGE).with_suffix("").parts for p in (path, other))
+            assert part[0] == own[0] or height[part[0]] < height[own[0]], (name, other)
+            if own[0] == part[0] == "io" and own[1] in STAGES:
+                earlier = STAGES[: STAGES.index(own[1]) + 1]
+                assert part[1] in (*earlier, "options", "problems"), (name, other)
+
+
+@pytest.mark.parametrize("pipeline", ["joint", "beyond"])
+def test_a_study_depends_on_all_the_code_that_it_imports(root, pipeline):
+    for stage in stages(root / f"pipelines/{pipeline}/dvc.yaml").values():
+        stage = stage.get("do", stage)
+        assert all((root / dep).exists() for dep in stage["deps"] if dep.startswith("src"))
+        if "execute" not in (module := stage["cmd"].split()[2]):
+            for file in code_of(PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")):
+                assert any(file.is_relative_to(root / dep) for dep in stage["deps"]), file
 
 
 def test_each_library_has_one_version_on_every_python(root):
@@ -124,6 +170,7 @@ def test_a_built_wheel_works_alone_outside_the_checkout(root, tmp_path):
         *uv,
         "pip",
         "install",
+        "--link-mode=copy",
         "-p",
         python,
         "-c",
@@ -135,13 +182,17 @@ def test_a_built_wheel_works_alone_outside_the_checkout(root, tmp_path):
     }
     assert not installed & {"jupyterlab", "dvc", "papermill", "distributed"}
 
-    script = """PATH=$PWD/env/bin:$PATH
-    sectorcorr example | tee h.csv | sectorcorr estimate -
-    sectorcorr example --portfolio > p.csv
-    sectorcorr loss h.csv --portfolio p.csv -o r.xlsx
-    sectorcorr report h.csv --portfolio p.csv -o r.html"""
+    # A second compile would add a minute and show nothing new, so the wheel gets a copy of the cache.
+    (site,) = tmp_path.glob("env/lib/*/site-packages/sectorcorr")
+    for source in PACKAGE.rglob("*.py"):
+        shutil.copystat(source, site / source.relative_to(PACKAGE))
+    for cached in PACKAGE.rglob("*.nb[ic]"):
+        (site / cached.relative_to(PACKAGE)).parent.mkdir(exist_ok=True)
+        shutil.copy(cached, site / cached.relative_to(PACKAGE))
+    readme = re.findall(r"```sh\n(sectorcorr.*?)```", (root / "README.md").read_text(), re.DOTALL)
+    script = "PATH=$PWD/env/bin:$PATH\n" + "".join(readme)
     assert "Construction" in run("sh", "-ec", script)
-    assert "predictive" in (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert (tmp_path / "r.xlsx").exists()
+    assert "predictive" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (tmp_path / "result.xlsx").exists()
     study = "sectorcorr.run_study(T=25, n=400, p=0.02, rho=0.08, gamma=0.25, replicates=100)"
     assert run(python, "-c", f"import sectorcorr; print(len({study}))") == "7\n"

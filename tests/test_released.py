@@ -54,3 +54,22 @@ def test_copies_of_the_released_notebooks_run(released, name):
     assert isinstance(names.get("results"), pd.DataFrame) or isinstance(
         names["panel"], sectorcorr.Panel
     )
+
+
+def test_the_json_of_a_loss_keeps_its_keys_and_its_numbers_within_their_error(released, capsys):
+    history, portfolio = released / "simulated_history.csv", released / "second/portfolio.csv"
+    flags = ["--method", "imm", "--interval", "none", "--format", "json"]
+    main(["loss", str(history), "--portfolio", str(portfolio), *flags])
+    now, then = (
+        json.loads(capsys.readouterr().out),
+        json.loads((released / "second/loss.json").read_text()),
+    )
+    assert set(then) <= set(now) and now["contributions"] == pytest.approx(
+        then["contributions"], rel=0.03
+    )
+    for key in ("format", "level", "period", "expected_loss", "seed", "record"):
+        assert now[key] == pytest.approx(then[key])
+    for new, old in zip(now["figures"], then["figures"], strict=True):
+        for name in ("var", "es"):
+            error = np.hypot(new[f"{name}_se"], old[f"{name}_se"])
+            assert new[name] == pytest.approx(old[name], abs=4 * error, rel=1e-4)

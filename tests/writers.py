@@ -94,6 +94,10 @@ SHAPES = {
     ),
     "two tables, periods across": lambda f: _apart(f, "sector", "period"),
     "two tables, sectors across": lambda f: _apart(f, "period", "sector"),
+    "sectors and periods across": lambda f: (
+        _spread(_melted(f), "value", "indicator", ["period", "sector"]),
+        {},
+    ),
     "summed": lambda f: (_by_rating(f), {"sum_over": ["rating"]}),
     "selected": lambda f: (
         pd.concat([f.assign(region="N"), f.assign(region="S", defaults=0)]),

@@ -22,7 +22,10 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("command", ["", "example", "estimate", "loss", "report", "plan", "study"])
+@pytest.mark.parametrize(
+    "command",
+    ["", "example", "clean", "estimate", "forecast", "backtest", "loss", "report", "plan", "study"],
+)
 def test_help(command, capsys):
     with pytest.raises(SystemExit) as stop:
         main([*command.split(), "--help"])

@@ -16,7 +16,6 @@ import pytest
 from writers import FORMATS, SHAPES, assert_reads_as, csv, history, read, xls, xlsx, zipped
 
 from sectorcorr import InputError, read_panel
-from sectorcorr.io import loans
 
 FRAME = history()
 BY_SECTOR = FRAME.sort_values("sector")
@@ -196,9 +195,9 @@ def test_loans_in_a_frame_with_faults(monkeypatch):
     twice = read(csv(pd.concat([LOANS, LOANS.head(1)])), one_row_per_loan=True)
     assert "1 rows repeat a 'loan_id'" in twice.warnings[0] and "defaults" in twice.warnings[1]
     flags = np.where(np.arange(len(LOANS)) == 30_000, 2, LOANS.default)
-    with pytest.raises(InputError, match=r"row 30,001.*0 or 1"):
+    with pytest.raises(InputError, match=r"line 30002.*0 or 1"):
         read(csv(LOANS.assign(default=flags)), one_row_per_loan=True)
-    monkeypatch.setattr(loans, "MOST_ROWS", 1000)
+    monkeypatch.setattr("sectorcorr.io.history.MOST_LOAN_ROWS", 1000)
     with pytest.raises(InputError, match="limit"):
         read(csv(LOANS), one_row_per_loan=True)
 

@@ -241,8 +241,10 @@ UNCLEAR = {
     "--sum-over": lambda: csv(SHAPES["summed"](FRAME)[0]),
     "--where": lambda: csv(SHAPES["selected"](FRAME)[0]),
     "--one-row-per-loan": lambda: csv(SHAPES["loans"](history(most=24))[0]),
-    "--assume-obligors": lambda: csv(FRAME[["period", "sector"]].assign(DR=RATES)),
-    "--rate-unit": lambda: csv(FRAME[["period", "sector"]].assign(DR=RATES / 10)),
+    "--rate-unit": lambda: csv(FRAME[["period", "sector"]].assign(Firms=999, DR=0.037)),
+    "--skip-impossible": lambda: csv(
+        FRAME.assign(defaults=FRAME.defaults.mask(FRAME.index == 4, -1))
+    ),
     "--obligors-sheet": two_sheets,
     "--delimiter": lambda: csv(FRAME, sep="~"),
     "--defaults-column flops": lambda: csv(

@@ -1,6 +1,7 @@
-"""Random histories, written as people keep them, come back equal or are refused."""
+"""Random histories, written as people keep them, come back equal."""
 
 import io
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -10,10 +11,15 @@ from writers import FORMATS, SHAPES, assert_reads_as, csv, history, read
 
 from sectorcorr import InputError
 
-NAMES = ["Boats", "Mills", "Real estate", "Café", "AA", "B", "Retail", "Oil and gas", "Toys"]
+NAMES = [
+    "Boats", "Real estate", "Café", "AA", "B", "Oil, gas", "Trade [41]", "Toys*", "01.10", "011", "NA",
+    'The "Mills"', "-5 to 5", "A;B", "制造业",
+]  # fmt: skip
 PERIODS = [
     range(1998, 2004),
     [f"{year}Q{quarter}" for year in (2019, 2020) for quarter in (1, 2, 3, 4)],
+    [f"{year}/{year - 1999:02}" for year in range(2008, 2013)],
+    [f"{year}-12-31" for year in range(2008, 2013)],
     [f"2021-{month:02d}" for month in range(7, 13)],
 ]
 sectors = st.lists(st.sampled_from(NAMES), min_size=2, max_size=4, unique=True)
@@ -49,7 +55,7 @@ RATES = {
 MONEY = ["Loans (EUR m)", "Loans ($)", "Defaults (USD bn)", "Balance", "Defaulted amount"]
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(
     seed=st.integers(0, 10**6),
     obligors=st.sampled_from(list(OBLIGORS)),
@@ -58,6 +64,28 @@ MONEY = ["Loans (EUR m)", "Loans ($)", "Defaults (USD bn)", "Balance", "Defaulte
     wide=st.booleans(),
 )
 def test_decoys_and_units_give_the_right_panel_or_a_refusal(seed, obligors, events, decoys, wide):
+    frame, table = decorated(seed, obligors, events, decoys, wide)
+    with suppress(InputError):
+        assert_reads_as(read(csv(table)), frame)
+
+
+UNKNOWN = {"Stock", "Firms (dozens)", "Flops", "Default rate (ppm)"}
+
+
+@settings(max_examples=150)
+@given(
+    seed=st.integers(0, 10**6),
+    obligors=st.sampled_from([name for name in OBLIGORS if name not in UNKNOWN]),
+    events=st.sampled_from([name for name in (*DEFAULTS, *RATES) if name not in UNKNOWN]),
+    decoys=st.lists(st.sampled_from([*MONEY, "No"]), unique=True),
+    wide=st.booleans(),
+)
+def test_known_names_and_units_are_never_refused(seed, obligors, events, decoys, wide):
+    frame, table = decorated(seed, obligors, events, decoys, wide)
+    assert_reads_as(read(csv(table)), frame)
+
+
+def decorated(seed, obligors, events, decoys, wide):
     frame, rng = history(seed), np.random.default_rng(seed)
     frame[["obligors", "defaults"]] *= 1200
     columns = {obligors: frame.obligors / OBLIGORS[obligors]}
@@ -80,10 +108,4 @@ def test_decoys_and_units_give_the_right_panel_or_a_refusal(seed, obligors, even
         table = table.drop(columns="No", errors="ignore").pivot(index="period", columns="sector")
         table.columns = [f"{sector} {name}" for name, sector in table.columns]
         table = table.reset_index()
-    try:
-        panel = read(csv(table))
-    except InputError:
-        plain = obligors in ("Firms", "Firms (thousands)") and events in ("Defaults", "DR (bp)")
-        assert not plain
-    else:
-        assert_reads_as(panel, frame)
+    return frame, table

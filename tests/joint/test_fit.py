@@ -6,10 +6,16 @@ import sectorcorr
 from sectorcorr import InputError, estimate
 from sectorcorr.checks.outliers import find_outliers
 from sectorcorr.joint import fit as joint_fit
-from sectorcorr.joint import model, sampler
+from sectorcorr.joint import posterior, sampler
 from sectorcorr.model import Sector, draw_history
 from sectorcorr.research.explore import as_long
 from sectorcorr.research.joint import designs, run
+
+
+@pytest.fixture(autouse=True)
+def short_chains(monkeypatch):
+    """No test here needs the far tail of a loss, for which the chains would go on."""
+    monkeypatch.setattr(sampler, "_WANTED_ERROR", 1.0)
 
 
 def joint(data, **options):
@@ -31,8 +37,8 @@ def mistyped(panel, row, factor):
     return frame, [frame.sector[row], frame.period[row]]
 
 
-def test_the_result_is_whole_and_valid():
-    fit = joint(sectorcorr.example_panel())
+def test_the_result_is_whole_and_valid(example_fit):
+    fit = example_fit
     assert fit.gamma.equals(fit.gamma_psd)
     assert np.linalg.eigvalsh(fit.posterior["gamma"]).min() > 0
     assert fit.posterior["p"].shape == fit.posterior["rho"].shape == (fit.draws, 8)
@@ -100,8 +106,8 @@ def test_a_crisis_that_all_share_is_kept():
 
 def test_few_clean_panels_get_a_warning_of_outliers():
     design, rng = run.load("clean"), np.random.default_rng(1)
-    warned = [len(find_outliers(designs.simulated(design, i, rng).panel)) > 0 for i in range(150)]
-    assert np.mean(warned) <= 0.1
+    warned = [len(find_outliers(designs.simulated(design, i, rng).panel)) > 0 for i in range(400)]
+    assert np.mean(warned) <= 0.05 + 0.011  # the manual's 5%, and one standard error
 
 
 def test_detrending_takes_out_a_shared_trend():
@@ -115,10 +121,11 @@ def test_detrending_takes_out_a_shared_trend():
 
 
 def test_a_run_that_does_not_converge_goes_on_and_then_warns(history, monkeypatch):
-    monkeypatch.setattr(model, "FEWEST_EFFECTIVE", 10**6)
+    monkeypatch.setattr(posterior, "FEWEST_EFFECTIVE", 10**6)
     monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 1)
     fit = joint(history)
     assert said(fit, "did not converge in 4,000 sweeps") and not fit.to_frame().converged.any()
+    assert said(fit, "--draws 16000") and joint(history, draws=16_000).draws == 16_000
 
 
 @pytest.mark.parametrize(

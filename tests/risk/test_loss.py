@@ -16,6 +16,8 @@ from sectorcorr.io.matrix import read_matrix
 from sectorcorr.io.portfolio import read_portfolio
 from sectorcorr.pairwise.repair import nearest_correlation, rounded
 from sectorcorr.risk.against import compare_with, simultaneous
+from sectorcorr.risk.job import job_of
+from sectorcorr.risk.laws import Assumptions
 
 PORTFOLIO = example_portfolio()
 TWO = pd.DataFrame(
@@ -42,8 +44,8 @@ def said(result, words):
 
 
 @pytest.fixture(scope="module")
-def joint():
-    return estimate(sectorcorr.example_panel(), "joint", rng=1)
+def joint(example_fit):
+    return example_fit
 
 
 @pytest.mark.parametrize("level", [0.9, 0.999, 0.9999])
@@ -98,12 +100,15 @@ PYKHTIN = pd.DataFrame(
 
 def test_pykhtins_portfolio_and_the_stated_error():
     """M. Pykhtin, "Multi-factor adjustment", Risk, 2004: 2.15% analytically."""
-    results = [loss(equal(PYKHTIN.sector, 0.5), PYKHTIN, rng=seed) for seed in range(8)]
-    assert results[0].expected_loss == pytest.approx(0.451)
-    assert results[0].var == pytest.approx(2.15, abs=0.01)
-    stated = np.mean([result.figures.var_se.estimates for result in results])
-    assert 0.3 < np.std([result.var for result in results], ddof=1) / stated < 2.5
-    assert all((r.figures.var_se < 0.01 * r.figures["var"]).all() for r in results)
+    gamma, frame = equal(PYKHTIN.sector, 0.5), read_portfolio(PYKHTIN).frame
+    result = loss(gamma, PYKHTIN, rng=1)
+    assert result.expected_loss == pytest.approx(0.451)
+    assert result.var == pytest.approx(2.15, abs=0.01)
+    assert (result.figures.var_se < 0.01 * result.figures["var"]).all()
+    jobs = [job_of(gamma, frame, None, Assumptions(), 0.999, seed) for seed in range(50)]
+    found = np.array([job.at_estimates().tail()[:4] for job in jobs])
+    ratios = np.sqrt(np.mean(found[:, 2:] ** 2, axis=0)) / found[:, :2].std(axis=0, ddof=1)
+    assert ((ratios > 0.7) & (ratios < 1.4)).all()  # three standard errors of 50 seeds
 
 
 def test_the_interval_and_the_predictive_var_of_one_sector_against_closed_forms(joint):

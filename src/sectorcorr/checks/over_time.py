@@ -5,7 +5,7 @@ white noise, whose covariance a cosine transform makes nearly diagonal. The pers
 so each p-value is averaged over its posterior, on a grid.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -109,7 +109,9 @@ def find_changes(
 
     columns = ["trend", "season", "shift", "period"]
     own = pd.DataFrame([test(table[name]) for name in table], table.columns, columns)
-    together = dict(zip(columns, test((table / table.std()).mean(axis=1)), strict=True))
+    together: dict[str, Any] = dict(
+        zip(columns, test((table / table.std()).mean(axis=1)), strict=True)
+    )
     # Half of the false alarms go to the sectors one by one, and half to their average.
     found = {
         name: (own[name] < FALSE_ALARMS / 2 / len(own))

@@ -35,7 +35,7 @@ def _warn(rows: LongTable, seen: list[Array], defaulted: list[Array], log: Log) 
         cause = (
             f"{repeats:,} defaults are of a {rows.name_of('id')!r} that defaults in another row too"
         )
-        remedy = "Each was counted: a loan that stays in default should have no rows after its first default"
+        remedy = "Each was counted: a loan should have no rows while it stays in default"
         log.warnings.append(Notice("repeated defaults", cause, remedy))
 
 

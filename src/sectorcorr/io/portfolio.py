@@ -40,9 +40,9 @@ _SAMPLE = 200  # cells of a column, to tell the decimal mark
 
 
 class Portfolio(NamedTuple):
-    """`frame` has the columns sector, exposure, lgd, pd, rho, obligors, grade, id and perhaps borrower.
+    """`frame` has sector, exposure, lgd, pd, rho, obligors, grade, id, and perhaps borrower.
 
-    What is not given is missing. The obligors of a loan are 1, and those of a fine pool are missing.
+    What is not given is missing. A loan has 1 obligor, and those of a fine pool are missing.
     """
 
     frame: pd.DataFrame

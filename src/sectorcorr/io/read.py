@@ -151,8 +151,8 @@ def read_panel(
     leavers : {"stay", "drop"}, optional
         Whether one who leaves within a period, without a default, stays in that period's cohort.
     cohort_column : dict, optional
-        The name of the column for any of: id, start, end, maturity, term_months, term_years, default
-        and cure in a tape, or id, date and rating. The empty name says that there is none.
+        The name of the column for any of: id, start, end, maturity, term_months, term_years,
+        default and cure in a tape, or id, date and rating. An empty name means none.
     default_ratings, withdrawn_ratings : list of str, optional
         In a rating history. By default D, SD and RD; and NR, WR and WD.
     skip_impossible : bool

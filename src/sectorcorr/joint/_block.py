@@ -31,7 +31,7 @@ class Block(NamedTuple):
 
 def empty_block(periods: int, columns: int) -> Block:
     shapes = (4, periods), 2 * periods + columns, (columns, 2 * periods), (columns,) * 2, periods
-    return Block(*map(np.zeros, shapes))
+    return Block(*(np.zeros(shape) for shape in shapes))  # type: ignore[call-overload]
 
 
 @in_place

@@ -61,7 +61,7 @@ class Work(NamedTuple):
 
 def empty_work(state: State) -> Work:
     (size, periods), columns = state.paths.shape, len(state.columns)
-    return Work(
+    return Work(  # type: ignore[call-arg]
         _block.empty_block(periods, columns + size * (size <= MOST_REGRESSORS)),
         *np.zeros((2, size, size)),
         *np.zeros((3, periods)),

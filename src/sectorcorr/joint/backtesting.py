@@ -123,7 +123,7 @@ def _one_period(
     """Returns a row for each way and sector, and one with no sector for their total."""
     ways = _probabilities(panel, t, line, options, seed)
     defaults, obligors = (counts[..., t] for counts in panel.by_grade())
-    scored = obligors.any(axis=1)
+    scored: Array = np.asarray(obligors.any(axis=1))
     for probabilities in ways.values():  # all are scored on the same counts
         scored &= np.isfinite(probabilities).all(axis=(0, 2))
     if not scored.any():

@@ -78,7 +78,7 @@ def _season(sampled: Sampled, names: list[str]) -> pd.DataFrame:
     found, line = sampled.found, sampled.line
     places = np.arange(round(line.per_year))
     steps = places - line.first_place
-    rates = np.array([found.pooled(found.rates(step, ("trend", "break"))) for step in steps])
+    rates = np.array([found.pooled(found.rates(int(step), ("trend", "break"))) for step in steps])
     multiples = sampled.spread((rates / rates.mean(axis=0)).mean(axis=1), names)
     return pd.DataFrame(multiples, pd.Index(places + 1, name=line.length), names)
 

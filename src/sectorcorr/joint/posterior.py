@@ -136,7 +136,7 @@ def horizon(found: Posterior, yearly: bool) -> Horizon:
         by_grade, sigma = compounded(found, year, sd, ("trend",))
     else:
         places = year if found.design.season else year[:1]
-        by_grade, sigma = sum(found.rates(step, ("trend",)) for step in places) / len(places), sd
+        by_grade, sigma = np.mean([found.rates(step, ("trend",)) for step in places], axis=0), sd
     persistence = carried * slow_variance * with_last / sd**2
     p = found.pooled(by_grade)
     return Horizon(by_grade, p, sigma, covariance, persistence, weights, sd, carried)

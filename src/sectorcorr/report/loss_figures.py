@@ -67,7 +67,7 @@ def overview(loss: Loss) -> Figure:
     )
     figure = Figure(figsize=(9, 10), layout="constrained")
     figure.suptitle(short(title, 100), parse_math=False)
-    top, middle, bottom = figure.subfigures(3, height_ratios=[3, 3, 3.4])
+    top, middle, bottom = np.ravel(figure.subfigures(3, squeeze=False, height_ratios=[3, 3, 3.4]))
     shares = {"Sectors": loss.sectors, "Largest borrowers": loss.largest.set_index("borrower")}
     shares = {name: table for name, table in shares.items() if len(table)}
     _distribution(axes_in(top)[0], loss)

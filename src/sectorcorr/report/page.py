@@ -101,7 +101,7 @@ def page(
 
     fit = next(iter(fits.values()))
     beside = fits["bayes" if fit.method in ("ml", "joint") else "ml"]
-    figures = {
+    figures: dict[str, Any] = {
         "summary": fit_figures.thumbnail(fit),
         "rates": fit_figures.rates(fit.panel, fit.outliers),
         "matrix": fit_figures.heat_map(fit),

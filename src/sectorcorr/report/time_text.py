@@ -8,8 +8,8 @@ from sectorcorr.report import text
 
 JSON_FORMAT = 1
 HOW_TO_READ = (
-    "The CRPS is the mean error of a predicted law, in points of the default rate: lower is better. "
-    "The ratio is to that of a year ago. The last three columns are for all sectors together."
+    "The CRPS is the mean error of a predicted law, in points of the default rate: lower is "
+    "better. The ratio is to that of a year ago. The total is of all sectors together."
 )
 
 
@@ -21,9 +21,9 @@ def forecast_table(ahead: Forecast) -> str:
     rows = ahead.to_frame()
     rows = rows.set_index(["sector", "period"]).loc[list(ahead.rate)].map(_percent).reset_index()
     headline = (
-        f"Default probabilities after {ahead.fit.panel.obligors.index[-1]}, given where the factors "
-        f"stand, with {100 * ahead.confidence_level:g}% intervals. They hold the uncertainty of the "
-        f"parameters, but not a count's binomial noise. Seed: {ahead.seed}."
+        f"Default probabilities after {ahead.fit.panel.obligors.index[-1]}, given where the "
+        f"factors stand, with {100 * ahead.confidence_level:g}% intervals. They hold the "
+        f"uncertainty of the parameters, but not a count's binomial noise. Seed: {ahead.seed}."
     )
     return text.printable("\n\n".join([text.prose(headline), text.aligned(rows), *ahead.warnings]))
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from sectorcorr._jit import compiled
 from sectorcorr.model import Array
 
-_AT_ONCE, _GROUPS = 100_000, 20  # periods; and the groups of them whose spread gives the error
+_GROUPS = 20  # of periods, whose spread gives the error
 _WATCHED = 20  # the largest loans
 
 
@@ -25,7 +25,7 @@ def loan_book(
     spread: float = 1.5,
     seed: int = 0,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Returns a matrix, and loans with log-normal exposures and pds. The largest stakes are first."""
+    """Returns a matrix, and loans with log-normal exposures and pds, the largest first."""
     rng, names = np.random.default_rng(seed), np.array([f"s{k:02}" for k in range(sectors)])
     loading, sector = rng.uniform(0.3, 0.9, sectors), rng.permutation(count) % sectors
     loans = pd.DataFrame(
@@ -74,18 +74,43 @@ class Plain(NamedTuple):
     contributions: tuple[Array, Array]  # of the first loans
 
 
-def _figures(losses: Array, weights: Array, struck: Array, stakes: Array, level: float) -> Array:
+def _figures(losses: Array, weights: Array, level: float) -> tuple[float, float]:
     order = np.argsort(-losses, kind="stable")
     tail = np.diff(np.minimum(weights[order].cumsum() / len(order) / (1 - level), 1), prepend=0)
-    order, tail = order[tail > 0], tail[tail > 0]
-    parts = tail @ (struck[order, None] >> np.arange(len(stakes)) & 1) * stakes
-    return np.array([losses[order[-1]], tail @ losses[order], *parts])
+    return losses[order[tail > 0][-1]], tail @ losses[order]
+
+
+def _tail_sums(
+    watched: Array, factors: Array, losses: Array, struck: Array, weights: Array, var: float
+) -> Array:
+    """Returns the weight above the VaR and at it: of the periods, then of each watched loan's loss.
+
+    A loan's own default is averaged out, or its figure would be too rough to judge by.
+    """
+    cases = [(losses, weights)]
+    for i, (sector, threshold, slope, stake, _) in enumerate(watched):
+        with_it = losses + stake * (1 - (struck >> i & 1))
+        near = with_it > 0.999 * var
+        chance = ndtr(threshold + slope * factors[near, int(sector)])
+        cases.append((with_it[near], weights[near] * stake * chance))
+    at = [np.isclose(loss, var, rtol=1e-9) for loss, _ in cases]
+    return np.array(
+        [(w[(x > var) & ~a].sum(), w[a].sum()) for (x, w), a in zip(cases, at, strict=True)]
+    )
 
 
 def simulate(
-    gamma: pd.DataFrame, loans: pd.DataFrame, periods: int, shift: float = 0, level: float = 0.999
+    gamma: pd.DataFrame,
+    loans: pd.DataFrame,
+    var: float,
+    periods: int,
+    shift: float = 0,
+    level: float = 0.999,
 ) -> Plain:
-    """A sector has one rho. `shift` moves the sum of the factors by so many standard deviations."""
+    """A sector has one rho. The contributions are those to the losses beyond `var`.
+
+    `shift` moves the sum of the factors by so many standard deviations, and weights undo it.
+    """
     table = pd.DataFrame(
         {
             "sector": gamma.index.get_indexer(loans.sector),
@@ -95,25 +120,32 @@ def simulate(
             "bit": np.append(2 ** np.arange(_WATCHED), np.zeros(len(loans)))[: len(loans)],
         }
     )
-    stakes, table = (
-        table.stake[:_WATCHED].to_numpy(),
-        table.sort_values(["sector", "threshold"], ascending=False),
-    )
-    starts = np.append(
-        np.flatnonzero(~table.assign(step=table.threshold // 0.4).duplicated(["sector", "step"])),
-        len(table),
-    )
-    rng, root, parts = np.random.default_rng(1), np.linalg.cholesky(gamma), []
+    watched = table.head(_WATCHED).to_numpy(float)
+    table = table.sort_values(["sector", "threshold"], ascending=False)
+    first = ~table.assign(step=table.threshold // 0.4).duplicated(["sector", "step"])
+    starts = np.append(np.flatnonzero(first), len(table))
+    rng, root = np.random.default_rng(1), np.linalg.cholesky(gamma)
     mean = shift * root.sum(axis=0) / np.linalg.norm(root.sum(axis=0))
-    for _ in range(periods // _AT_ONCE):
-        normal = rng.standard_normal((_AT_ONCE, len(root))) + mean
-        losses, struck = _losses(normal @ root.T, table.to_numpy(float).copy(), starts, rng)
-        parts.append((losses, np.exp(shift**2 / 2 - normal @ mean), struck))
-    whole = [np.concatenate(x) for x in zip(*parts, strict=True)]
-    groups = zip(*(np.split(x, _GROUPS) for x in whole), strict=True)
-    errors = (
-        np.std([_figures(a, b, c, stakes, level) for a, b, c in groups], axis=0, ddof=1)
-        / _GROUPS**0.5
+    (losses, weights), sums = np.empty((2, _GROUPS, periods // _GROUPS)), []
+    for group in range(_GROUPS):
+        normal = rng.standard_normal((losses.shape[1], len(root))) + mean
+        factors, weights[group] = normal @ root.T, np.exp(shift**2 / 2 - normal @ mean)
+        losses[group], struck = _losses(factors, table.to_numpy(float).copy(), starts, rng)
+        sums.append(_tail_sums(watched, factors, losses[group], struck, weights[group], var))
+
+    def contributions(total: Array) -> Array:
+        (above, at), own = total[0], total[1:]
+        counted = np.clip(((1 - level) * losses.shape[1] - above) / at, 0, 1) if at else 0
+        return own @ [1, counted] / (above + counted * at)
+
+    each = [
+        [*_figures(x, w, level), *contributions(s)]
+        for x, w, s in zip(losses, weights, sums, strict=True)
+    ]
+    errors, (found_var, es) = (
+        np.std(each, axis=0, ddof=1) / _GROUPS**0.5,
+        _figures(losses.ravel(), weights.ravel(), level),
     )
-    found = _figures(whole[0], whole[1], whole[2], stakes, level)
-    return Plain((found[0], errors[0]), (found[1], errors[1]), (found[2:], errors[2:]))
+    return Plain(
+        (found_var, errors[0]), (es, errors[1]), (contributions(np.mean(sums, axis=0)), errors[2:])
+    )

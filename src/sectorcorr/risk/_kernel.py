@@ -54,7 +54,7 @@ class Items(NamedTuple):
     size: Array
     scatter: Array  # the variance of one default's size
     growth: Array
-    count: Array
+    defaults: Array
 
 
 @_kernel
@@ -186,7 +186,7 @@ def _draw(items: Items, singles: int, key: int, first: int, tilted: bool) -> flo
         else:
             p = min(p * growth / (1 + p * (growth - 1)), 1.0)
             count = binomial_quantile(n, p, u, _TOO_MANY if growth > 1 else _MANY)
-        items.count[i] = count
+        items.defaults[i] = count
         loss += count * items.size[i]
         if i >= singles and count > 0:
             z = _normal_quantile(_uniform(key, first + 2 * i + 1))
@@ -200,8 +200,8 @@ def _likelihood_ratio(items: Items) -> float:
     log_ratio, product = 0.0, 1.0
     for i in range(len(items.p)):
         growth, extra = items.growth[i], items.p[i] * (items.growth[i] - 1)
-        if items.count[i] > 0:
-            log_ratio += items.count[i] * math.log(growth)
+        if items.defaults[i] > 0:
+            log_ratio += items.defaults[i] * math.log(growth)
         if items.trials[i] > 1:
             log_ratio -= items.trials[i] * math.log1p(extra)
         else:  # one logarithm serves many loans
@@ -230,7 +230,7 @@ def _credit(
         if i == len(items.p):  # the infinitely fine part
             share = _in_tail(loss, tail[0], tail[1]) * 2 / (1 + ratio)
         else:
-            growth, struck = items.growth[i] if tilted else 1.0, items.count[i] / items.trials[i]
+            growth, struck = items.growth[i] if tilted else 1.0, items.defaults[i] / items.trials[i]
             others = ratio * (1 + items.p[i] * (growth - 1))
             share = struck * _in_tail(loss, tail[0], tail[1]) * 2 / (1 + others / growth)
             share += (

@@ -103,7 +103,8 @@ def caveats(job: Job, figures: pd.DataFrame) -> Iterator[Notice]:
     if job.fit is None or job.fit.posterior is None:
         yield Notice(
             "no estimation error",
-            "These figures ignore estimation error, and are exceeded more often than their level says",
+            "These figures ignore estimation error, and are exceeded more often than their "
+            "level says",
             "For an interval and the predictive figures, fit a history with --method joint",
         )
     yield from _assumed(job)

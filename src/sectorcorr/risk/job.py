@@ -25,7 +25,7 @@ def check_choices(level: Any, t_copula: Any, downturn_lgd: Any) -> Assumptions:
             f"t_copula takes degrees of freedom above 2 and up to 1,000, not {t_copula!r}"
         )
     check_choice("downturn_lgd", downturn_lgd, (False, True))
-    return Assumptions(t_copula and float(t_copula), bool(downturn_lgd))
+    return Assumptions(None if t_copula is None else float(t_copula), bool(downturn_lgd))
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,7 +73,8 @@ class Assumptions(NamedTuple):
         spread = np.sqrt(1 - rows.rho * (1 - variance[rows.sector]))
         weights = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
         mixture = zip(self.scale(_NODES), weights, strict=True) if self.t_copula else [(1.0, 1.0)]
-        return sum(w * ndtr((threshold * scale + shift) / spread) for scale, w in mixture) / lgd
+        rate = sum(w * ndtr((threshold * scale + shift) / spread) for scale, w in mixture)
+        return np.asarray(rate / lgd)
 
 
 class Draws(NamedTuple):

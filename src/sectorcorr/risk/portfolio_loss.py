@@ -174,8 +174,8 @@ def loss(
         Only a joint fit carries the uncertainty of the estimates into the result.
     portfolio : DataFrame or file
         Columns `sector`, `exposure` and `lgd`, in up to 5,000,000 rows. The optional `pd` and `rho`
-        replace the fit's, and are required with a bare matrix; a `grade` picks the fit's pd. With an
-        `id` or a `borrower` each row is one loan, and a borrower's loans default together.
+        replace the fit's, and are required with a bare matrix; a `grade` picks the fit's pd. With
+        an `id` or a `borrower` each row is one loan, and a borrower's loans default together.
         `obligors` splits a row into that many equal loans. Otherwise a row is infinitely fine.
     level : float
         Of the VaR and the expected shortfall.
@@ -192,8 +192,8 @@ def loss(
     portfolio_sheet, portfolio_encoding, portfolio_delimiter, portfolio_decimal : str, optional
         As `sheet`, `encoding`, `delimiter` and `decimal` of `read_panel`.
     portfolio_column : dict, optional
-        The name of the column for any of: sector, exposure, lgd, recovery, pd, rho, grade, obligors,
-        id and borrower. The empty name says that there is none.
+        The name of the column for any of: sector, exposure, lgd, recovery, pd, rho, grade,
+        obligors, id and borrower. An empty name means none.
     portfolio_rows : {"loans", "pools"}, optional
         What a row without `obligors` is: one loan, or an infinitely fine pool.
     rng : int or Generator, optional

@@ -149,7 +149,9 @@ def _replayed_pairwise(fit: Fit, label: str, gamma: pd.DataFrame) -> Law:
 def scenario_of(wanted: Wanted, fit: Fit | None, gamma: pd.DataFrame) -> Scenario:
     """`gamma` is valid, and its sectors are sorted."""
     names, joint = list(gamma.index), fit is not None and fit.posterior is not None
-    check_scenario(wanted, names, fit and fit.panel, joint, fit is not None and fit.is_yearly)
+    check_scenario(
+        wanted, names, fit.panel if fit else None, joint, fit is not None and fit.is_yearly
+    )
     if wanted is None or isinstance(wanted, Mapping):
         fixed, drawn = _fixed(wanted or {}, names), None
         if fit is not None and fit.posterior is not None:

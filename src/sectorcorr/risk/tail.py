@@ -133,7 +133,7 @@ def _factors(draws: Draws, tilt: Tilt, count: int, rng: np.random.Generator) -> 
 
 
 class Simulation:
-    """One book under one set of draws. Simulations with the same seed share their random numbers."""
+    """One book under one set of draws. The same seed gives the same random numbers."""
 
     def __init__(
         self, book: Book, draws: Draws, assumptions: Assumptions, level: float, seed: int
@@ -157,7 +157,7 @@ class Simulation:
     def _run(
         self, draws: Draws, tilt: Tilt, count: int, *label: Any, tail: tuple[float, ...] = ()
     ) -> tuple[Sample, tuple[Array, ...], tuple[Array, Array]]:
-        """Returns the periods, what `_factors` gave, and with `tail` the sums of the contributions."""
+        """Returns the periods, what `_factors` gave, and with `tail` the contributions' sums."""
         rng, book = stream(self.seed, *label), self.book
         factors, _, ratios = drawn = _factors(draws, tilt, count, rng)
         weights, scales = 1 / ratios.sum(axis=2), self.assumptions.scale(factors[..., -1])
@@ -248,7 +248,9 @@ class Simulation:
         book, runs = self.book, len(found.sample.loss) // (BATCHES * _FIRST_POINTS)
         batches = self._batches(0, runs, found.sample.tail(self.level)[:2])
         rates = zip(*(rates for batch in batches for _, rates in batch), strict=True)
-        singles, pooled = (sum(part) / len(found.sample.loss) / (1 - self.level) for part in rates)
+        singles, pooled = (
+            np.sum(part, axis=0) / len(found.sample.loss) / (1 - self.level) for part in rates
+        )
         by_band = np.hstack([np.tile(singles, (len(pooled), 1)), pooled])
         rate, alike = by_band[book.band, book.home], book.classes.pd[book.home]
         # Within a class, a row's probit differs in the tail as it does at the outset.

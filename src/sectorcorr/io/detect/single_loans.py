@@ -42,7 +42,7 @@ def _flags(table: Table) -> list[int]:
     return [i for i in filled if _mostly(table, i, lambda text: flag_value(text) is not None)]
 
 
-def _lacking(table: Table, role: str, likely: Iterable[int], understood: int) -> Unclear:
+def _lacking(table: Table, role: str, likely: Iterable[int], understood: float) -> Unclear:
     return Unclear(
         f"no one column for the loans' {role}",
         *({f"{role}_column": table.names[i]} for i in likely),
@@ -131,7 +131,8 @@ def cohort_columns(table: Table, options: Options) -> dict[str, int]:
         columns, flag = found.get(role, []), f"--cohort-column {role}=NAME"
         if len(columns) > 1:
             raise Unclear(
-                f"{' and '.join(repr(table.names[i]) for i in columns[:4])} could each hold the {role}",
+                " and ".join(repr(table.names[i]) for i in columns[:4])
+                + f" could each be the {role}",
                 *({"cohort_column": {**given, role: table.names[i]}} for i in columns),
                 understood=len(found),
                 remedy=f"choose with {flag}",
@@ -148,9 +149,9 @@ def cohort_columns(table: Table, options: Options) -> dict[str, int]:
             remedy="Name it with --cohort-column end=NAME, term_months=NAME or term_years=NAME. If "
             f"no loan ever ends, give --cohort-column end=. {table.columns_found()}",
         )
-    columns = {role: first for role, (first, *_) in found.items()}
-    dates = [i for role, i in columns.items() if role != "rating"]
-    return columns | _sector_and_grade(table, options, dates)
+    chosen = {role: first for role, (first, *_) in found.items()}
+    dates = [i for role, i in chosen.items() if role != "rating"]
+    return chosen | _sector_and_grade(table, options, dates)
 
 
 def _other_kind(cause: str, remedy: str, *tries: dict[str, Any]) -> Unclear:

@@ -188,7 +188,7 @@ def _in_blocks(table: Table) -> Table | None:
     role = "period" if headings is alone else "measure" if measures else "sector"
     if any(known.sureness(role, name) is not None for name in names):
         return None
-    body, heading, rest = [], "", [*table.titles[-1:], table.header, *table.body]
+    body, heading, rest = list[Row](), "", [*table.titles[-1:], table.header, *table.body]
     for row, after in itertools.pairwise([*rest, Row("", [])]):
         if (text := _heading(row)) and (
             is_dated(text) if role == "period" else after.cells == names

@@ -51,7 +51,8 @@ def _only_unit(rates: pd.DataFrame, bare: pd.Series, assumed: bool) -> int:
         units = [unit for unit, scale in _SCALES.items() if largest <= scale]
         ends = rates[bare].groupby("sector").number.agg(["min", "max"]).sort_values("max")
         apart = len(ends) > 1 and largest > 100 and ends["min"].iloc[-1] > 5 * ends["max"].iloc[-2]
-        odd = f". {ends.index[-1]!r} is far above the rest: if it is no rate, list the others in --sectors"
+        odd = f". {ends.index[-1]!r} is far above the rest"
+        odd += ": if it is no rate, list the others in --sectors"
         raise Unclear(
             f"{rates.entry[rates.number[bare].idxmax()]} could be a fraction, a "
             "percentage or basis points",

@@ -1,8 +1,8 @@
 """Takes the rows of a loan tape or a rating history, and returns their spells in the cohorts.
 
 A spell is a run of periods at whose start an obligor was open and performing, in one sector and
-grade. Days and periods are counted from the start of 1970. What begins on a period's first day is in
-its cohort, and so is what ends or defaults on that day.
+grade. Days and periods are counted from the start of 1970. What begins on a period's first day is
+in its cohort, and so is what ends or defaults on that day.
 """
 
 from collections import Counter
@@ -47,16 +47,9 @@ class Spells(NamedTuple):
     left: Array
 
 
-def of_tape(
-    group: Array,
-    start: Array,
-    end: Array,
-    default: Array,
-    cure: Array,
-    calendar: Calendar,
-    touched: Counter[str],
-) -> Spells:
+def of_tape(group: Array, days: Array, calendar: Calendar, touched: Counter[str]) -> Spells:
     """A loan that cures has a second spell, from the next period's start until its end."""
+    start, end, default, cure = days
     defaulted, again = default < NEVER, np.flatnonzero((cure < end) & (cure <= calendar.as_of))
     first, last = calendar.first_cohort(start), calendar.period(np.where(defaulted, default, end))
     seen = last < calendar.end

@@ -68,7 +68,7 @@ def short_periods(design: dict[str, Any], number: int, rng: np.random.Generator)
     """The size of the season, the shift and the trend changes no other draw."""
     size, per_year = design["sectors"], design["per_year"]
     family = design["families"][number % len(design["families"])]
-    years = int(rng.integers(*design["T"], endpoint=True))
+    years = int(rng.integers(design["T"][0], design["T"][1], endpoint=True))
     n, p, rho = (log_uniform(design[name], size, rng) for name in ("n", "p", "rho"))
     slow = (TWO_MEMORIES, CYCLE)[number // len(design["families"]) % 2]
     process = _Process(slow, FAMILIES[family](size, rng), np.sqrt(rho / (1 - rho)), per_year, rng)
@@ -91,7 +91,13 @@ def short_periods(design: dict[str, Any], number: int, rng: np.random.Generator)
     past = past + design["shift"] * shift * (time < first_new)
     past = past + design["trend"] * trend * (time / len(past) - 0.5)
     start = np.ceil(
-        n * np.exp(np.outer(np.linspace(-0.5, 0.5, years), rng.uniform(*design["growth"], size)))
+        n
+        * np.exp(
+            np.outer(
+                np.linspace(-0.5, 0.5, years),
+                rng.uniform(design["growth"][0], design["growth"][1], size),
+            )
+        )
     )
     defaults, obligors = _counts(ndtr(means + past.reshape(years, per_year, size)), start, rng)
     form = "{}Q{}" if per_year == 4 else "{}-{:02}"

@@ -1,0 +1,118 @@
+"""The commands on quarters, grades and loans."""
+
+import io
+import json
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import sectorcorr
+from sectorcorr.cli import main
+from sectorcorr.example import example_loans, quarterly_example
+from sectorcorr.joint import sampler
+
+GRADED = ["q.csv", "--grade-column", "grade", "--from", "2019"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 0)
+    monkeypatch.setattr(sampler, "_DRAWS", 1024)
+    quarterly_example().to_csv("q.csv", index=False)
+    example_loans().head(60).replace("L0001", "=1+1").to_csv("loans.csv", index=False)
+    return tmp_path
+
+
+@pytest.fixture
+def printed(capsys):
+    def run(*words):
+        assert main(words) == 0
+        out = capsys.readouterr().out
+        return json.loads(out) if "json" in words else out
+
+    return run
+
+
+def fit(**options):
+    panel = sectorcorr.read_panel("q.csv", grade_column="grade", start=2019)
+    return sectorcorr.estimate(panel, "joint", rng=1, **options)
+
+
+def test_the_joint_models_flags_and_json(printed):
+    flags = ["--method", "joint", "--yearly", "--break", "2022", "--prior", "neutral"]
+    shown = printed("estimate", *GRADED, *flags, "--format", "json")
+    expected = fit(breaks=["2022Q1"], prior="neutral").yearly()
+    for name in ("gamma", "factors", "season", "p_by_grade"):
+        assert shown[name] == getattr(expected, name).to_numpy().tolist()
+    assert [notice["kind"] for notice in shown["notices"]] == [w.kind for w in expected.warnings]
+    assert expected.to_frame().gamma.mean() < fit(breaks=["2022"]).yearly().to_frame().gamma.mean()
+
+
+def test_forecast_and_backtest(printed):
+    rows = pd.DataFrame(printed("forecast", *GRADED, "--steps", "2", "--format", "json")["periods"])
+    pd.testing.assert_frame_equal(rows, sectorcorr.forecast(fit(), 2, rng=1).to_frame())
+    assert f"{rows.rate[0]:.3%}" in printed("forecast", *GRADED, "--steps", "2")
+    printed("forecast", *GRADED, "--yearly", "-o", "f.xlsx")
+    assert set(pd.read_excel("f.xlsx", "forecast", dtype=str).period) == {"2025"}
+    scores = printed("backtest", *GRADED, "--start", "2024Q4", "--format", "json")["scores"]
+    printed("backtest", *GRADED, "--start", "2024Q4", "-o", "b.xlsx")
+    pd.testing.assert_frame_equal(
+        pd.read_excel("b.xlsx", "scores"), pd.DataFrame(scores), check_dtype=False
+    )
+
+
+def test_each_loans_contribution_in_every_output(printed):
+    flags = ["loss", *GRADED, "--yearly", "--portfolio", "loans.csv", "--level", "0.99"]
+    flags += ["--scenario", "Energy=-2", "--t-copula", "8", "--downturn-lgd"]
+    expected = sectorcorr.loss(
+        fit().yearly(),
+        "loans.csv",
+        0.99,
+        scenario={"Energy": -2},
+        t_copula=8,
+        downturn_lgd=True,
+        rng=1,
+    )
+    assert "at 99%" in printed(*flags, "-o", "c.parquet")
+    printed(*flags, "-o", "c.xlsx")
+    written = pd.read_csv(io.StringIO(printed(*flags, "--format", "csv")))
+    for table in (written, pd.read_parquet("c.parquet"), pd.read_excel("c.xlsx", "loans")):
+        np.testing.assert_allclose(table.contribution, expected.loans.contribution)
+    assert written.id[0] == "'=1+1"
+    assert openpyxl.load_workbook("c.xlsx")["loans"]["A2"].data_type == "s"
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--scenario", "1999Q1"], "no period of the history"),
+        (["--scenario", "Toys=-2"], "names 'Toys'"),
+        (["--where", "grade=A"], "which the history lacks"),
+        (["--sectors", "Energy", "Retail"], "which the history lacks"),
+        (["--portfolio-column", "colour=x"], "must be one of"),
+    ],
+)
+def test_a_portfolio_is_checked_before_the_fit(flags, message, monkeypatch, capsys):
+    monkeypatch.setattr(sectorcorr, "estimate", None)
+    assert main(["loss", *GRADED, "--portfolio", "loans.csv", *flags]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_the_report_has_the_factors_the_season_the_loans_and_the_backtest(folder):
+    assert (
+        main(["report", *GRADED, "--yearly", "--portfolio", "loans.csv", "--backtest", "2024Q4"])
+        == 0
+    )
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    for part in ('"factors"', '"season"', '"loss"', '"backtest"', "t copula, 5 degrees", "p of A"):
+        assert part in page
+
+
+def test_a_clean_csv_reads_back(printed):
+    printed("clean", *GRADED, "-o", "clean.csv")
+    written = sectorcorr.read_panel("clean.csv", grade_column="grade").to_frame()
+    expected = quarterly_example().query("period >= '2019'").astype({"period": str})
+    assert sorted(written.to_numpy().tolist()) == sorted(expected.to_numpy().tolist())
