@@ -182,7 +182,7 @@ def test_a_built_wheel_works_alone_outside_the_checkout(root, tmp_path):
     }
     assert not installed & {"jupyterlab", "dvc", "papermill", "distributed"}
 
-    # A second compile would add a minute and show nothing new, so the wheel gets a copy of the cache.
+    # A second compile would add a minute and show nothing new, so the wheel gets the cache.
     (site,) = tmp_path.glob("env/lib/*/site-packages/sectorcorr")
     for source in PACKAGE.rglob("*.py"):
         shutil.copystat(source, site / source.relative_to(PACKAGE))

@@ -241,7 +241,7 @@ UNCLEAR = {
     "--sum-over": lambda: csv(SHAPES["summed"](FRAME)[0]),
     "--where": lambda: csv(SHAPES["selected"](FRAME)[0]),
     "--one-row-per-loan": lambda: csv(SHAPES["loans"](history(most=24))[0]),
-    "--rate-unit": lambda: csv(FRAME[["period", "sector"]].assign(Firms=999, DR=0.037)),
+    "--rate-unit": lambda: csv(FRAME[["period", "sector"]].assign(Firms=1000, DR=0.5)),
     "--skip-impossible": lambda: csv(
         FRAME.assign(defaults=FRAME.defaults.mask(FRAME.index == 4, -1))
     ),

@@ -12,8 +12,8 @@ from writers import FORMATS, SHAPES, assert_reads_as, csv, history, read
 from sectorcorr import InputError
 
 NAMES = [
-    "Boats", "Real estate", "Café", "AA", "B", "Oil, gas", "Trade [41]", "Toys*", "01.10", "011", "NA",
-    'The "Mills"', "-5 to 5", "A;B", "制造业",
+    "Boats", "Real estate", "Café", "AA", "B", "Oil, gas", "Trade [41]", "Toys*", "01.10", "011",
+    "NA", 'The "Mills"', "-5 to 5", "A;B", "制造业",
 ]  # fmt: skip
 PERIODS = [
     range(1998, 2004),
@@ -69,7 +69,7 @@ def test_decoys_and_units_give_the_right_panel_or_a_refusal(seed, obligors, even
         assert_reads_as(read(csv(table)), frame)
 
 
-UNKNOWN = {"Stock", "Firms (dozens)", "Flops", "Default rate (ppm)"}
+UNKNOWN = {"Stock", "Firms (dozens)", "Flops", "Default rate (ppm)", "Default rate"}
 
 
 @settings(max_examples=150)

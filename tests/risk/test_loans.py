@@ -1,4 +1,4 @@
-"""Loan books, scenarios and assumptions, against plain simulation, closed forms and published figures."""
+"""Loan books, scenarios and assumptions, against simulation, formulas and published figures."""
 
 import numpy as np
 import pandas as pd

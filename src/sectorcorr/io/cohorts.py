@@ -62,7 +62,7 @@ def _parts(codes: Codes) -> Iterator[Codes]:
 
 
 def _repeated(lines: Array, ids: Array, *also: Array) -> Array:
-    """Takes sorted rows. Returns the line of each that repeats an id and `also`, under the first."""
+    """Takes sorted rows. Returns the two lines of each repeat of an id and `also`."""
     same = np.all([x[1:] == x[:-1] for x in (ids, *also)], axis=0) & (ids[1:] != 0)
     return np.sort([lines[:-1][same], lines[1:][same]], axis=0)
 
@@ -146,7 +146,7 @@ def _tally(
     options: Options,
     log: Log,
 ) -> tuple[Array, Counter[str]]:
-    """Returns the obligors and the defaults by group and period, and how often each rule applied."""
+    """Returns the obligors and the defaults by group and period, and each rule's count."""
     values, grades = events.values, len(events.texts.get("grade", [""]))
     groups = len(events.texts["sector"]) * grades
     check_records(groups * len(periods) // 20)  # most may be empty, and the rest are checked later

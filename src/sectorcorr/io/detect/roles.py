@@ -141,9 +141,9 @@ def _gives_counts(obligors: Measure, rate: Measure) -> bool:
                     x * n.number / (100 if r.percent else scale) for x in (r.number, r.step / 2)
                 )
                 whole.append(count <= n.number and abs(count - round(count)) <= slack + 1e-6)
-        if 2 * sum(whole) >= len(whole):
+        if whole and 2 * sum(whole) >= len(whole):
             return True
-    return False
+    return sum(map(holds_number, rate.sample)) < 3
 
 
 def _witnessed(measures: Sequence[Measure], obligors: int, options: Options) -> dict[str, int]:

@@ -27,6 +27,11 @@ from sectorcorr.io.parse.periods import is_dated
 from sectorcorr.io.parse.units import unit_of
 from sectorcorr.io.problems import Understood
 
+_PERIOD_AND_SECTOR = (
+    r"(?P<sector>.+)[ _](?P<period>[^ _]+)",
+    r"(?P<period>[^ _]+)[ _](?P<sector>.+)",
+)
+
 
 def _starts_with_numbers(table: Table, columns: Sequence[int]) -> bool:
     """Or else the header is a title, or the upper half of one."""
@@ -185,10 +190,8 @@ def _both_across(clues: Clues) -> Layout | None:
     if clues.period or clues.sector is not None:
         return None
     for i, name in enumerate(table.names):
-        first, last = name.partition(" ")[::2], name.rpartition(" ")[::-2]
-        dated = [
-            (period, sector) for period, sector in (last, first) if sector and is_dated(period)
-        ]
+        ends = [re.fullmatch(form, name) for form in _PERIOD_AND_SECTOR]
+        dated = [(end["period"], end["sector"]) for end in ends if end and is_dated(end["period"])]
         values += [Values(i, None, None, sector, period) for period, sector in dated[:1]]
     by = (
         measure_column(clues, clues.others(*(v.column for v in values)))

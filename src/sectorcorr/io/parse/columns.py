@@ -74,7 +74,9 @@ def is_stored_text(column: pd.Series) -> bool:
 def identifiers(column: pd.Series) -> pd.Series:
     """Returns ids as whole numbers or as text, and missing where they are empty."""
     if column.dtype == "category":
-        column = pd.Series(column.cat.categories.array.take(column.cat.codes, allow_fill=True))
+        column = pd.Series(
+            column.cat.categories.array.take(column.cat.codes.to_numpy(np.int64), allow_fill=True)
+        )
     if column.dtype.kind in "iu":
         return column
     text: Any = pa.array(

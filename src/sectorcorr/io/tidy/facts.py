@@ -237,6 +237,8 @@ def describe(layout: Layout, options: Options, log: Log) -> None:
         roles["period"] = " and ".join(repr(names[i]) for i in layout.period)
     if layout.sector is not None:
         roles["sector"] = repr(names[layout.sector])
+    if options.grade_column:
+        roles["grade"] = repr(options.grade_column)
     for values in layout.values:
         more = " and the like" if values.sector or values.period else ""
         roles.setdefault(values.role or "values", repr(names[values.column]) + more)
