@@ -36,6 +36,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/scaling.py
 	PYTHONPATH=.venv/peers $(BIN)/python benchmarks/estimate_speed.py
 	$(BIN)/python benchmarks/loss_speed.py
+	$(BIN)/python benchmarks/loss_accuracy.py
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --target .venv/numpyro -c requirements.txt numpyro==0.22.0
 	PYTHONPATH=.venv/numpyro $(BIN)/python benchmarks/joint_speed.py
 

@@ -1,6 +1,6 @@
 """Effective draws a second of the worst gamma: the joint model beside NumPyro's NUTS.
 
-    python benchmarks/joint_speed.py [HISTORY]
+    python benchmarks/joint_speed.py [HISTORY [DRAWS]]
 
 NumPyro gets the same model and prior, but without outliers, which makes its work lighter. Both run
 four chains on all cores. Warm-up is timed and compilation is not.
@@ -19,9 +19,11 @@ from numpyro.infer import MCMC, NUTS, init_to_median
 
 import sectorcorr
 from sectorcorr.joint.convergence import effective_size
-from sectorcorr.joint.model import LARGEST_PERSISTENCE, Prior
+from sectorcorr.joint.model import Prior, column_laws, persistence_scale
+from sectorcorr.timeline import timeline, waves
 
 CHAINS, PRIOR = 4, Prior()
+DRAWS = int(sys.argv[2]) if sys.argv[2:] else 1000  # of each of NumPyro's chains
 numpyro.set_host_device_count(CHAINS)
 numpyro.enable_x64()
 
@@ -37,31 +39,50 @@ def trait(name, size):
     return law.centre + law.centre_sd * normal(f"{name}_centre") + law.spread / jnp.sqrt(chi) * own
 
 
-def model(defaults, obligors):
+def coefficients(name, law, *shape):
+    """The last axis runs over the sectors."""
+    chi = numpyro.sample(f"{name}_chi", dist.Chi2(PRIOR.spread_weight)) / PRIOR.spread_weight
+    centre = law.centre + law.centre_sd * normal(f"{name}_centre", *shape[:-1], 1)
+    return centre + law.spread / jnp.sqrt(chi) * normal(name, *shape)
+
+
+def model(defaults, obligors, per_year):
     """Non-centred throughout, which suits NUTS on counts of a bank's size."""
     periods, size = defaults.shape
     loading = jnp.tanh(trait("loading", size))
-    phi = LARGEST_PERSISTENCE * jnp.tanh(trait("persistence", size))
+    largest, offset = persistence_scale(per_year)
+    phi = largest * jnp.tanh(trait("persistence", size) + offset)
     sd = jnp.exp(trait("size", size)) * jnp.sqrt(1 - phi**2)
-    pull = PRIOR.least_pull + PRIOR.pull_median * jnp.exp(PRIOR.pull_log_sd * normal("pull"))
+    weight = PRIOR.periods_median * jnp.exp(PRIOR.periods_log_sd * normal("weight"))
+    weight += PRIOR.fewest_periods
     centre = (jnp.outer(loading, loading) + jnp.diag(1 - loading**2)) * jnp.outer(sd, sd)
     # Bartlett's decomposition, with chi-squared laws by Wilson and Hilferty's cube.
-    free = pull + size - 1 - jnp.arange(size)
+    free = weight + size - 1 - jnp.arange(size)
     chi = free * (1 - 2 / (9 * free) + jnp.sqrt(2 / (9 * free)) * normal("chi", size)) ** 3
     below = np.tril_indices(size, -1)
     bartlett = jnp.diag(jnp.sqrt(jnp.abs(chi))).at[below].set(normal("below", len(below[0])))
     root = jax.scipy.linalg.solve_triangular(
-        bartlett, jnp.linalg.cholesky(pull * centre).T, lower=True
+        bartlett, jnp.linalg.cholesky(weight * centre).T, lower=True
     )
     shocks = normal("shocks", periods, size) @ root
     shocks = shocks.at[0].divide(jnp.sqrt(1 - phi**2))
     _, paths = jax.lax.scan(lambda y, u: (phi * y + u,) * 2, jnp.zeros(size), shocks)
-    x = PRIOR.level_mean + PRIOR.level_sd * normal("level", size) + paths
+    x = (
+        column_laws(PRIOR, per_year)["level"].centre
+        + PRIOR.level_sd * normal("level", size)
+        + paths
+    )
+    covariance = root.T @ root / (1 - jnp.outer(phi, phi))
+    if per_year > 1:
+        season, noise = waves(np.arange(periods), per_year), jnp.exp(trait("noise", size))
+        swing = coefficients("swing", PRIOR.swing, size)
+        x += season.T @ coefficients("season", PRIOR.season, len(season), size)
+        x += normal("shared", periods, 1) * swing + normal("own", periods, size) * noise
+        covariance += jnp.outer(swing, swing) + jnp.diag(noise**2)
     rate = jnp.clip(jax.scipy.special.ndtr(x), 1e-12, 1 - 1e-12)
     numpyro.factor(
         "counts", jnp.sum(defaults * jnp.log(rate) + (obligors - defaults) * jnp.log1p(-rate))
     )
-    covariance = root.T @ root / (1 - jnp.outer(phi, phi))
     scale = jnp.sqrt(jnp.diag(covariance))
     numpyro.deterministic("gamma", covariance / jnp.outer(scale, scale))
 
@@ -75,11 +96,12 @@ def ours(panel):
 
 def theirs(panel):
     counts = [frame.fillna(0).to_numpy() for frame in (panel.defaults, panel.obligors)]
+    per_year = timeline(list(panel.obligors.index)).per_year
 
     def chain(key):
         kernel = NUTS(model, init_strategy=init_to_median)
-        mcmc = MCMC(kernel, num_warmup=500, num_samples=1000, progress_bar=False)
-        mcmc.run(key, *counts)
+        mcmc = MCMC(kernel, num_warmup=DRAWS // 2, num_samples=DRAWS, progress_bar=False)
+        mcmc.run(key, *counts, per_year)
         return mcmc.get_samples()["gamma"]
 
     keys = jax.random.split(jax.random.PRNGKey(1), CHAINS)

@@ -1,4 +1,7 @@
-"""Time and peak memory at ten times the usual size, each case in a process of its own."""
+"""Time and peak memory at ten times the usual size, each case in a process of its own.
+
+Arguments pick the cases whose description holds them all, such as `loans tape`.
+"""
 
 import multiprocessing
 import resource
@@ -17,6 +20,8 @@ from pyarrow import csv, parquet
 import sectorcorr
 from sectorcorr.model import Sector, draw_history
 from sectorcorr.research.explore import as_long
+from sectorcorr.research.joint.run import load
+from sectorcorr.research.joint.short_periods import short_periods
 
 
 def study(T, replicates, cells):
@@ -39,26 +44,66 @@ def reading(suffix, sectors, periods):
     return lambda: sectorcorr.read_panel(Path(folder.name, f"file.{suffix}"))
 
 
-def _write_loans(path, rows):
-    rng, names = np.random.default_rng(1), [f"sector {i}" for i in range(20)]
-    loans = {
-        "loan_id": np.arange(rows),
-        "year": rng.integers(2000, 2025, rows),
-        "sector": pd.Categorical.from_codes(rng.integers(20, size=rows), names),
-        "balance": rng.integers(10**6, size=rows),
-        "default": rng.binomial(1, 0.02, rows),
-    }
-    (csv.write_csv if path.suffix == ".csv" else parquet.write_table)(
-        pa.table(pd.DataFrame(loans)), path
-    )
+def _table(kind, rows):
+    rng, names = np.random.default_rng(1), [f"s{i}" for i in range(20)]
+    owner = rng.integers(rows // 5, size=rows) if kind == "ratings" else np.arange(rows)
+    start = np.datetime64("2000-01-01") + rng.integers(9000, size=rows)
+    table = {"loan_id": np.char.add("L", owner.astype("U8")), "sector": np.array(names)[owner % 20]}
+    if kind == "rows":
+        return table | {
+            "year": rng.integers(2000, 2025, rows),
+            "default": rng.binomial(1, 0.02, rows),
+        }
+    if kind == "ratings":
+        return table | {
+            "date": start,
+            "rating": rng.choice(["A", "A", "B", "B", "C", "D", "NR"], rows),
+        }
+    if kind == "tape":
+        default = pa.array(start + rng.integers(1, 700, rows), mask=rng.random(rows) > 0.05)
+        end = start + rng.integers(700, 3000, rows)
+        return table | {"start_date": start, "end_date": end, "default_date": default}
+    risk = {"lgd": rng.uniform(0.1, 0.8, rows), "pd": np.minimum(rng.lognormal(-5, 1, rows), 0.5)}
+    risk = {name: values.round(6) for name, values in risk.items()}
+    return table | {"exposure": rng.lognormal(7, 1.5, rows).round(2)} | risk
 
 
-def loans(suffix, rows):
+def _write(path, kind, rows):
+    table = pa.table(_table(kind, rows))
+    if path.suffix == ".parquet":
+        return parquet.write_table(table, path)
+    csv.write_csv(table, path, csv.WriteOptions(quoting_style="none"))
+
+
+def _pandas(path):
+    start = time.perf_counter()
+    (pd.read_csv if path.suffix == ".csv" else pd.read_parquet)(path)
+    return time.perf_counter() - start
+
+
+def loans(kind, rows, suffix="csv"):
+    """Reads "rows", a "tape" or "ratings" as a history, or gives the loss of a "portfolio"."""
     folder = tempfile.TemporaryDirectory()
-    # In another process, so that writing does not count toward the peak of memory.
+    path = Path(folder.name, f"file.{suffix}")
+    # In another process, so that neither counts toward the peak of memory.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        pool.submit(_write_loans, Path(folder.name, f"file.{suffix}"), rows).result()
-    return lambda: sectorcorr.read_panel(Path(folder.name, f"file.{suffix}"), one_row_per_loan=True)
+        pool.submit(_write, path, kind, rows).result()
+        print(
+            f"pandas reads the next file in {pool.submit(_pandas, path).result():.2f} s", flush=True
+        )
+    if kind != "portfolio":
+        options = {"one_row_per_loan": True} if kind == "rows" else {"cohorts": "quarter"}
+        return lambda: folder and sectorcorr.read_panel(path, **options)
+    fit = sectorcorr.estimate(history(20, 30), "joint", rng=1, progress=False)
+    sectorcorr.loss(fit, pd.DataFrame({"sector": ["s1"], "exposure": 1, "lgd": 1}))  # compiles
+    return lambda: folder and sectorcorr.loss(fit, path, rng=1)
+
+
+def monthly(sectors, years):
+    design = load("months") | {"sectors": sectors, "T": [years] * 2}
+    panel = short_periods(design, 0, np.random.default_rng(1)).panel
+    sectorcorr.estimate(history(2, 20), "joint", progress=False)
+    return lambda: sectorcorr.estimate(panel, "joint", rng=1, progress=False).yearly()
 
 
 def estimating(sectors, periods, method="bayes"):
@@ -77,7 +122,10 @@ CASES = [
     (reading, {"suffix": "csv", "sectors": 100, "periods": 500}),
     (reading, {"suffix": "xlsx", "sectors": 100, "periods": 50}),
     (reading, {"suffix": "xlsx", "sectors": 100, "periods": 500}),
-    *((loans, {"suffix": s, "rows": rows}) for s in ("csv", "parquet") for rows in (10**6, 10**7)),
+    *((loans, {"kind": k, "rows": n}) for k in ("rows", "tape", "ratings") for n in (10**6, 10**7)),
+    (loans, {"kind": "tape", "rows": 10**7, "suffix": "parquet"}),
+    *((loans, {"kind": "portfolio", "rows": rows}) for rows in (10**5, 10**6, 5 * 10**6)),
+    *((monthly, {"sectors": 15, "years": years}) for years in (2, 20)),
     (estimating, {"sectors": 20, "periods": 50, "method": "joint"}),
     (estimating, {"sectors": 20, "periods": 500, "method": "joint"}),
     (estimating, {"sectors": 20, "periods": 50}),
@@ -97,8 +145,10 @@ def measure(prepare, size):
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-        for prepare, size in (
-            case for case in CASES if case[0].__name__ in sys.argv or not sys.argv[1:]
-        ):
+        for prepare, size in CASES:
+            if not all(word in f"{prepare.__name__} {size}" for word in sys.argv[1:]):
+                continue
             seconds, mebibytes = pool.submit(measure, prepare, size).result()
-            print(f"{prepare.__name__:11}{size!s:56}{seconds:7.2f} s{mebibytes:6.0f} MiB")
+            print(
+                f"{prepare.__name__:11}{size!s:56}{seconds:7.2f} s{mebibytes:6.0f} MiB", flush=True
+            )

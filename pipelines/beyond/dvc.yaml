@@ -10,6 +10,10 @@ stages:
       - src/sectorcorr/model.py
       - src/sectorcorr/estimators
       - src/sectorcorr/study
+      - src/sectorcorr/cores.py
+      - src/sectorcorr/errors.py
+      - src/sectorcorr/files.py
+      - src/sectorcorr/research/paths.py
     params:
       - params/paper_grid.yaml: [T, n, p, rho, gamma]
       - params/beyond_grid.yaml: [grid, sampler, replicates, seed]
@@ -27,8 +31,13 @@ stages:
         - src/sectorcorr/seeds.py
         - src/sectorcorr/model.py
         - src/sectorcorr/estimators
-        - src/sectorcorr/analysis/bootstrap.py
-        - src/sectorcorr/analysis/pair.py
+        - src/sectorcorr/pairwise/bootstrap.py
+        - src/sectorcorr/pairwise/pair.py
+        - src/sectorcorr/study
+        - src/sectorcorr/cores.py
+        - src/sectorcorr/errors.py
+        - src/sectorcorr/files.py
+        - src/sectorcorr/research/paths.py
       params:
         - params/beyond_random.yaml: [seed, design, "studies.${item}"]
       outs:

@@ -83,8 +83,8 @@ def estimate(
     confidence_level : float
         Of the intervals, from 0.5 to 0.9999.
     draws : int, optional
-        Of a bootstrap (1,000 by default), or the posterior draws that joint keeps (8,000; 2,000
-        above 30 sectors). More draws make its chains longer.
+        Of a bootstrap (1,000 by default), or the posterior draws that joint keeps, which
+        sets the length of its chains. By default 8,000, or more where a loss's far tail needs them.
     simulations : int
         The panels simulated in each step of im2, im3 and debiased.
     outliers : {"discount", "keep"}, optional

@@ -2,6 +2,7 @@
 
 import io
 import json
+from functools import partial
 
 import numpy as np
 import openpyxl
@@ -13,6 +14,7 @@ from sectorcorr.cli import main
 from sectorcorr.example import example_loans, quarterly_example
 from sectorcorr.joint import sampler
 
+read_excel = partial(pd.read_excel, engine="openpyxl")
 GRADED = ["q.csv", "--grade-column", "grade", "--from", "2019"]
 
 
@@ -56,11 +58,11 @@ def test_forecast_and_backtest(printed):
     pd.testing.assert_frame_equal(rows, sectorcorr.forecast(fit(), 2, rng=1).to_frame())
     assert f"{rows.rate[0]:.3%}" in printed("forecast", *GRADED, "--steps", "2")
     printed("forecast", *GRADED, "--yearly", "-o", "f.xlsx")
-    assert set(pd.read_excel("f.xlsx", "forecast", dtype=str).period) == {"2025"}
+    assert set(read_excel("f.xlsx", "forecast", dtype=str).period) == {"2025"}
     scores = printed("backtest", *GRADED, "--start", "2024Q4", "--format", "json")["scores"]
     printed("backtest", *GRADED, "--start", "2024Q4", "-o", "b.xlsx")
     pd.testing.assert_frame_equal(
-        pd.read_excel("b.xlsx", "scores"), pd.DataFrame(scores), check_dtype=False
+        read_excel("b.xlsx", "scores"), pd.DataFrame(scores), check_dtype=False
     )
 
 
@@ -79,7 +81,7 @@ def test_each_loans_contribution_in_every_output(printed):
     assert "at 99%" in printed(*flags, "-o", "c.parquet")
     printed(*flags, "-o", "c.xlsx")
     written = pd.read_csv(io.StringIO(printed(*flags, "--format", "csv")))
-    for table in (written, pd.read_parquet("c.parquet"), pd.read_excel("c.xlsx", "loans")):
+    for table in (written, pd.read_parquet("c.parquet"), read_excel("c.xlsx", "loans")):
         np.testing.assert_allclose(table.contribution, expected.loans.contribution)
     assert written.id[0] == "'=1+1"
     assert openpyxl.load_workbook("c.xlsx")["loans"]["A2"].data_type == "s"

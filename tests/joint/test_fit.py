@@ -141,6 +141,13 @@ def test_options_that_do_not_fit_are_refused(history, options, message):
         estimate(history, **options)
 
 
+def test_the_draws_grow_while_a_losss_tail_is_unsure(history, monkeypatch):
+    monkeypatch.setattr(sampler, "_WANTED_ERROR", 0.0)
+    monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 1)
+    fit = joint(history)
+    assert fit.draws == len(np.unique(fit.posterior["p"][:, 0])) == 16_000
+
+
 def test_too_many_sectors_are_refused():
     with pytest.raises(InputError, match="at most 120 sectors"):
         joint(case(sectors=121).panel)

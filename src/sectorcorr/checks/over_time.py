@@ -81,13 +81,16 @@ def find_changes(
     panel: Panel, outliers: pd.DataFrame, breaks: tuple[int, ...] = (), detrended: bool = False
 ) -> Findings:
     """Leaves out the outliers, and allows for the named `breaks`, which are places of periods."""
-    table, line = _departures(panel), timeline(list(panel.obligors.index))
+    table, line = (
+        _departures(panel).replace([np.inf, -np.inf], np.nan),
+        timeline(list(panel.obligors.index)),
+    )
     for cell in outliers.itertuples():
         table.loc[cell.period, cell.sector] = np.nan
     shortest = max(_SHORTEST_LEVEL, round(line.per_year))
 
     def test(series: pd.Series) -> tuple[float, float, float, str]:
-        places = np.flatnonzero(series.notna())
+        places = np.flatnonzero(np.isfinite(series))
         y, steps = series.to_numpy()[places], line.steps[places]
         if len(y) < _FEWEST_PERIODS or y.std() < 1e-9:
             return 1, 1, 1, ""

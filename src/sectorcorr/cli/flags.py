@@ -95,7 +95,7 @@ def joint(confidence: float) -> argparse.ArgumentParser:
 
 def fitted(confidence: float) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(add_help=False, parents=[joint(confidence)])
-    text = "of a bootstrap (default: 1000), or of joint's posterior (default: 8000)"
+    text = "of a bootstrap (default: 1000), or of joint's posterior (default: 8000 up)"
     parser.add_argument("--draws", type=int, help=text)
     parser.add_argument("--yearly", action="store_true", help="one-year figures, by joint")
     return parser

@@ -251,7 +251,7 @@ def backtest(
     return Backtest(
         periods,
         total.drop(columns="sector"),
-        _scores(sectors).join(_scores(totals), rsuffix="_total"),
+        _scores(sectors).join(_scores(totals).add_suffix("_total")),
         sectors.groupby(["way", "sector"], sort=False)[["crps", "held"]].mean(),
         panel,
         confidence_level,

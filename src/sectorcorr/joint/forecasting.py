@@ -134,8 +134,8 @@ def forecast(
     --------
     >>> import sectorcorr
     >>> fit = sectorcorr.estimate(sectorcorr.example_panel(), "joint", rng=1)
-    >>> sectorcorr.forecast(fit, steps=3, rng=1).samples.shape
-    (8000, 3, 8)
+    >>> sectorcorr.forecast(fit, steps=3, rng=1).samples.shape[1:]
+    (3, 8)
     """
     check_count("steps", steps, 1, MOST_STEPS)
     check_level("confidence_level", confidence_level)

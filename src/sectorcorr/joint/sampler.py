@@ -22,8 +22,9 @@ FEWEST_DRAWS = 1000
 _DRAWS, _DRAWS_OF_MANY, _MANY_SECTORS = 8000, 2000, 30  # fewer draws of many, for their memory
 _TUNING = (0.3, 0.1, 0.03)  # how fast the steps adapt, in each part of the warm-up
 _WARM_UP = 10, 10  # in each part: so many times so many sweeps
-_WANTED_ERROR = 0.006  # of a predictive VaR, which leaves room for the loss's own simulation
-_MOST_WORK = 2500  # cells times sweeps for each draw, beyond which only disagreement doubles a run
+_WANTED_ERROR = 0.007  # of a predictive VaR, which leaves room for the loss's own simulation
+# A run that has settled grows no further than this: in cells times sweeps, draws, and their gammas.
+_MOST_WORK, _MOST_DRAWS, _MOST_ENTRIES = 5_000_000, 64_000, 7_000_000
 _CELLS_AT_ONCE = 200_000  # a fraction of a second, between looks at Ctrl-C
 
 
@@ -58,6 +59,11 @@ def _thinned(earlier: Record, later: Record) -> Record:
     )
 
 
+def _joined(earlier: Record, later: Record) -> Record:
+    *draws, outliers, rates = zip(earlier, later, strict=True)
+    return Record(*map(np.concatenate, draws), *map(sum, (outliers, rates)))  # type: ignore[arg-type]
+
+
 def sample(
     counts: Counts,
     design: Design,
@@ -71,10 +77,11 @@ def sample(
 ) -> Posterior:
     """Returns at least `draws` draws. Each chain has its own random numbers, whatever `workers`.
 
-    A run doubles its length, up to `doublings` times, while its chains disagree, and as long as
-    that is cheap also while they leave the far tail of a loss unsure.
+    A run doubles its length, up to `doublings` times, while its chains disagree. Unless `draws` is
+    given, it also doubles its draws while they leave the far tail of a loss unsure, if cheap.
     """
     size, cells = len(counts.defaults), counts.defaults.size
+    most_draws = 0 if draws else min(_MOST_DRAWS, _MOST_ENTRIES / size**2)
     draws = max(draws or (_DRAWS if size <= _MANY_SECTORS else _DRAWS_OF_MANY), FEWEST_DRAWS)
     kept = 2 * PATHS_EVERY * math.ceil(draws / CHAINS / (2 * PATHS_EVERY))  # of each chain
     generators = [stream(seed, "chain", chain) for chain in range(CHAINS)]
@@ -107,13 +114,15 @@ def sample(
         records = run(kept, sweeps)
         found = _posterior(records, counts, design, kept)
         for _ in range(MOST_DOUBLINGS if doublings is None else doublings):
-            cheap = cells * sweeps <= _MOST_WORK
-            if found.settled.all() and not (
-                cheap and predictive_error(found, CHAINS) > _WANTED_ERROR
-            ):
+            may_grow = 2 * CHAINS * kept <= most_draws and cells * kept * sweeps <= _MOST_WORK
+            unsure = may_grow and predictive_error(found, CHAINS) > _WANTED_ERROR
+            if found.settled.all() and not unsure:
                 break
             bar.total += kept * sweeps
-            sweeps *= 2
-            records = list(map(_thinned, records, run(kept // 2, sweeps)))
+            if unsure:
+                records, kept = list(map(_joined, records, run(kept, sweeps))), 2 * kept
+            else:
+                sweeps *= 2
+                records = list(map(_thinned, records, run(kept // 2, sweeps)))
             found = _posterior(records, counts, design, kept * sweeps)
     return found

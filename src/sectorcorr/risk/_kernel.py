@@ -16,7 +16,7 @@ from sectorcorr._jit import compiled
 from sectorcorr.model import Array
 
 SAME_LOSS = 1e-9  # two losses this close, as a share, differ by rounding alone
-_EDGE, _STEPS = 8.5, 256  # of the table of Phi, in probits and in steps to a probit
+_EDGE, _STEPS = 8.5, 128  # of the table of Phi, in probits and in steps to a probit
 _PHI = ndtr(np.arange(-_EDGE * _STEPS, _EDGE * _STEPS + 2) / _STEPS)
 _PHI[:1], _PHI[-2:] = 0.0, 1.0
 _NORMAL = ndtri((np.arange(4096) + 0.5) / 4096)
@@ -68,9 +68,10 @@ def _uniform(key: int, place: int) -> float:
 
 @_kernel
 def _phi(x: float) -> float:
-    at = (min(max(x, -_EDGE), _EDGE) + _EDGE) * _STEPS
-    i = np.uint64(at)
-    return _PHI[i] + (at - i) * (_PHI[i + np.uint64(1)] - _PHI[i])
+    x = min(max(x, -_EDGE), _EDGE)
+    i = np.uint64((x + _EDGE) * _STEPS)
+    part, rise = (x + _EDGE) * _STEPS - i, _PHI[i + np.uint64(1)] - _PHI[i]
+    return _PHI[i] + part * rise * (1 + (1 - part) * x / (2 * _STEPS))  # with Phi's curvature
 
 
 @_kernel

@@ -80,6 +80,13 @@ def _of_fit(job: Job, fit: Fit) -> Iterator[Notice]:
                 "The fit has no pd by grade, so a loan of any grade gets its sector's p",
                 "Fit the history by grade (--grade-column, with --method joint)",
             )
+    elif ((rows.pd_source >= 0) & (rows.pd_source < len(fit.p))).any():
+        yield Notice(
+            "no grade",
+            "A row without a grade or a pd gets its sector's p, and the rho of a single grade. A "
+            "mix of grades swings less than that",
+            "Give the portfolio a column of grades",
+        )
     outliers = fit.outliers[fit.outliers.sector.isin(names)]
     if outliers.discounted.any():
         yield Notice(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,9 @@ from sectorcorr.risk.book import Book, book_of
 from sectorcorr.risk.laws import Assumptions, Draws, Law
 from sectorcorr.risk.positions import Positions, pd_figures, positions_of
 from sectorcorr.risk.scenarios import Scenario, Wanted, scenario_of
-from sectorcorr.risk.tail import Simulation
+
+if TYPE_CHECKING:
+    from sectorcorr.risk.tail import Simulation
 
 
 def check_choices(level: Any, t_copula: Any, downturn_lgd: Any) -> Assumptions:
@@ -46,18 +48,23 @@ class Job:
         """Returns the law of the portfolio's sectors alone."""
         return law.of(self.gamma.index.get_indexer(self.positions.sectors))
 
-    def at_estimates(self, law: Law | None = None, book: Book | None = None) -> Simulation:
-        draws = Draws(self.own(law or self.scenario.at_estimates))
-        return Simulation(book or self.book, draws, self.assumptions, self.level, self.seed)
+    def _simulation(self, book: Book, draws: Draws) -> "Simulation":
+        from sectorcorr.risk.tail import Simulation  # only now is numba needed
 
-    def over_posterior(self) -> Simulation | None:
+        return Simulation(book, draws, self.assumptions, self.level, self.seed)
+
+    def at_estimates(self, law: Law | None = None, book: Book | None = None) -> "Simulation":
+        draws = Draws(self.own(law or self.scenario.at_estimates))
+        return self._simulation(book or self.book, draws)
+
+    def over_posterior(self) -> "Simulation | None":
         fit, law, chosen = self.fit, self.scenario.drawn, self.scenario.draws
         if fit is None or fit.posterior is None or law is None:
             return None
         figures = pd_figures(fit.posterior["p"], fit.posterior.get("p_by_grade"))
         rho = fit.posterior["rho"][chosen, fit.gamma.index.get_indexer(self.positions.sectors)]
         draws = Draws(self.own(law), figures[chosen] / figures.mean(axis=0), rho)
-        return Simulation(self.book, draws, self.assumptions, self.level, self.seed)
+        return self._simulation(self.book, draws)
 
 
 def job_of(

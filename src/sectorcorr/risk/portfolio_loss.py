@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,10 @@ from sectorcorr.risk.positions import known_sectors
 from sectorcorr.risk.result import Loss
 from sectorcorr.risk.scenarios import Wanted
 from sectorcorr.risk.sensitivities import sensitivity_table
-from sectorcorr.risk.tail import Sample
 from sectorcorr.seeds import seed_from
+
+if TYPE_CHECKING:
+    from sectorcorr.risk.tail import Sample
 
 _COMPARED_ERROR = 0.004  # of a figure that stands beside the main one
 _LARGEST = 20  # borrowers
@@ -65,7 +67,7 @@ def _largest(job: Job, loans: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values("contribution", ascending=False, kind="stable", ignore_index=True)
 
 
-def _exceedance(samples: dict[str, Sample], level: float) -> pd.DataFrame:
+def _exceedance(samples: dict[str, "Sample"], level: float) -> pd.DataFrame:
     """Returns the chance of a higher loss, on a grid that reaches far into the tail."""
     grid = np.linspace(0, max(s.var(1 - (1 - level) / 10) for s in samples.values()) * 1.02, 201)
     edges, chances = np.append(grid * (1 + 1e-9) + 1e-300, np.inf), {}

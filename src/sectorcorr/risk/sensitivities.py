@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ from sectorcorr.pairwise.repair import nearest_correlation
 from sectorcorr.result import Fit
 from sectorcorr.risk.job import Job
 from sectorcorr.risk.scenarios import Scenario, past_periods, scenario_of
-from sectorcorr.risk.tail import Simulation
+
+if TYPE_CHECKING:
+    from sectorcorr.risk.tail import Simulation
 
 BASE = "as it is"
 _WANTED_ERROR = 0.005  # of each figure. Its change is surer, as all share their random numbers
@@ -27,7 +30,7 @@ def _worst_period(job: Job, fit: Fit) -> tuple[str, Scenario]:
     return (worst := max(replays, key=expected)), replays[worst]
 
 
-def _variants(job: Job) -> Iterator[tuple[str, Simulation]]:
+def _variants(job: Job) -> Iterator[tuple[str, "Simulation"]]:
     fit, names, rows = job.fit, job.gamma.index, job.book.classes
     yield BASE, job.at_estimates()
     if fit is not None and fit.interval != "none":

@@ -27,7 +27,7 @@ WANTED_ERROR = 0.002  # as a share of the figure
 _UNSHIFTED = 0.25
 _FIRST_POINTS, _PILOT_POINTS = 2**12, 2**13  # the first in a batch
 _MOST_POINTS, _MOST_VALUES = 2**17, 2**24  # in a batch: points, and points times classes
-_PREDICTIVE_POINTS = 32  # for each posterior draw, or more if there are few
+_PREDICTIVE_POINTS = 2**16, 2**18  # over all posterior draws: the fewest, and the most
 _INTERVAL_DRAWS, _INTERVAL_POINTS = 1000, 512
 _THETAS = np.append(0, np.geomspace(0.02, 200, 63))  # over the largest size
 _LARGEST_EXPONENT = 25.0
@@ -243,21 +243,40 @@ class Simulation:
             ):
                 return found
 
+    def _within_classes(self, rows: Rows, rates: Array) -> Array:
+        """Takes the tail's loss rates by band and class, and returns each row's.
+
+        Within a class, the rate follows the pd as it does among the classes of that sector.
+        """
+        book, classes = self.book, self.book.classes
+        rate = rates[book.band, book.home]
+        own, lgd = (
+            x.lgd if self.assumptions.downturn_lgd else 1 + 0 * x.lgd for x in (rows, classes)
+        )
+        x, y = (ndtri(values * lgd).clip(-9, 9) for values in (classes.pd, rates[-1].clip(0, 1)))
+        pooled = np.arange(len(x)) >= book.singles
+
+        def mean(values: Array) -> Array:
+            sums = (np.bincount(classes.sector, pooled * v) for v in (values, 1))
+            return (next(sums) / np.maximum(next(sums), 1))[classes.sector]
+
+        slope = (mean(x * y) - mean(x) * mean(y) + 1e-6) / (mean(x * x) - mean(x) ** 2 + 1e-6)
+        at = np.flatnonzero(np.abs(rows.pd * own - (classes.pd * lgd)[book.home]) > 1e-9 * rows.pd)
+        home = book.home[at]
+        shift = slope[home] * (ndtri(rows.pd[at] * own[at]).clip(-9, 9) - x[home])
+        rate[at] = ndtr(ndtri((rate[at] * lgd[home]).clip(0, 1)) + shift) / own[at]
+        return rate * (rows.pd > 0)
+
     def contributions(self, rows: Rows, found: Tail) -> Array:
         """Returns the part of the ES of each of the rows that the book was made of."""
-        book, runs = self.book, len(found.sample.loss) // (BATCHES * _FIRST_POINTS)
+        runs = len(found.sample.loss) // (BATCHES * _FIRST_POINTS)
         batches = self._batches(0, runs, found.sample.tail(self.level)[:2])
         rates = zip(*(rates for batch in batches for _, rates in batch), strict=True)
         singles, pooled = (
             np.sum(part, axis=0) / len(found.sample.loss) / (1 - self.level) for part in rates
         )
         by_band = np.hstack([np.tile(singles, (len(pooled), 1)), pooled])
-        rate, alike = by_band[book.band, book.home], book.classes.pd[book.home]
-        # Within a class, a row's probit differs in the tail as it does at the outset.
-        differs = np.flatnonzero((np.abs(rows.pd - alike) > 1e-9 * alike) & (rate < 1))
-        shift = (ndtri(rows.pd[differs]) - ndtri(alike[differs])) / np.sqrt(1 - rows.rho[differs])
-        rate[differs] = ndtr(ndtri(rate[differs]) + shift.clip(-9, 9))
-        parts = rows.stake * rate
+        parts = rows.stake * self._within_classes(rows, by_band)
         return parts * (found.es / parts.sum() if parts.any() else 0)
 
     def predictive_tail(self) -> Tail:
@@ -265,8 +284,9 @@ class Simulation:
 
         A batch is a stretch of a chain, so the error includes that of the posterior's own sampling.
         """
-        fewest = 2 ** math.ceil(math.log2(BATCHES * _FIRST_POINTS / self.draws.size))
-        count, tilt = max(_PREDICTIVE_POINTS, fewest), self._tilt
+        fewest, most = _PREDICTIVE_POINTS
+        total = min(max(32 * self.draws.size, fewest), most)
+        count, tilt = 2 ** max(round(math.log2(total / self.draws.size)), 1), self._tilt
         stretches = np.array_split(np.arange(self.draws.size), BATCHES)
         batches = _on_all_cores(
             lambda part: self._run(self.draws.take(part), tilt, count, "mixed", int(part[0]))[0],

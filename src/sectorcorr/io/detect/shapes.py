@@ -3,6 +3,7 @@
 Each is a function that takes a table with its known columns, and returns a layout or None.
 """
 
+import re
 from collections.abc import Callable, Sequence
 
 from sectorcorr.io.detect import roles, wide

@@ -43,10 +43,12 @@ def concordance(results: pd.DataFrame) -> Figure:
 
 def serial(results: pd.DataFrame) -> Figure:
     figure, (left, right) = panels("Serially correlated factors", 1, 2, (11, 5))
-    lines_by_level(left, rmse_by(results, "level"))
+    shown = ["bayes", "ml", "imm", "dmm", "ken"]  # the tables have them all
+    lines_by_level(left, rmse_by(results, "level")[shown])
     table = coverage(results).drop(columns=["all", "width"])
     for (name, interval), row in table.iterrows():
-        right.plot(row.to_numpy(), linestyle="-" if interval == "block" else ":", **look(name))
+        if name in ("bayes", "imm"):
+            right.plot(row.to_numpy(), linestyle="-" if interval == "block" else ":", **look(name))
     right.axhline(95, color="black", linewidth=0.6)
     right.set_xticks(range(table.shape[1]), [f"{level:g}" for level in table.columns], fontsize=8)
     right.set(title="solid: block bootstrap; dotted: independent periods", ylabel="coverage, %")

@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr.report.style import Figure, legend_below, look, panels
-from sectorcorr.research.joint.tables import OPPOSED, TITLES, Studies, mean, measured, rmse
+from sectorcorr.research.joint.tables import (
+    BESIDE_BAYES,
+    OPPOSED,
+    TITLES,
+    Studies,
+    mean,
+    measured,
+    rmse,
+)
 
 
 def _scores(studies: Studies, name: str, method: str, column: str) -> pd.Series:
@@ -13,8 +21,8 @@ def _scores(studies: Studies, name: str, method: str, column: str) -> pd.Series:
 
 
 def accuracy(studies: Studies) -> Figure:
-    names = [name for name in TITLES if name != "priors"]
-    title = "The joint model beside the default (bars: two Monte Carlo standard errors)"
+    names = BESIDE_BAYES
+    title = "The joint model beside bayes (bars: two Monte Carlo standard errors)"
     figure, axes = panels(title, 1, 2, (10, 4.2), sharey=True)
     for ax, statistic, column in zip(axes, (rmse, mean), ("square", "covered"), strict=True):
         for method, shift in (("bayes", -0.12), ("joint", 0.12)):
@@ -35,7 +43,7 @@ def losses(studies: Studies) -> Figure:
     figure, axes = panels(title, 1, 3, (11, 3.6), sharex=True, sharey=True)
     for ax, name in zip(axes, ("clean", "persistent", "outliers"), strict=True):
         for method, column, line, label in (
-            ("bayes", "plug_in_ratio", "--", "default, plug-in"),
+            ("bayes", "plug_in_ratio", "--", "bayes, plug-in"),
             ("joint", "plug_in_ratio", "--", "joint, plug-in"),
             ("joint", "predictive_ratio", "-", "joint, predictive"),
         ):

@@ -7,19 +7,23 @@ import warnings
 
 import pandas as pd
 
-import sectorcorr
+from sectorcorr.errors import EstimationWarning
+from sectorcorr.estimation import estimate
+from sectorcorr.io.read import read_panel
+from sectorcorr.joint.backtesting import backtest
 from sectorcorr.research import paths
+from sectorcorr.risk import portfolio_loss
 from sectorcorr.study.store import save_results
 
 FREQUENCIES, FIRST_TESTED, SEED = ("annual", "quarterly", "monthly"), 2015, 1
 
 
 def one_file(frequency: str) -> dict[str, object]:
-    panel = sectorcorr.read_panel(paths.flanders_counts(frequency))
-    fit = sectorcorr.estimate(panel, "joint", rng=SEED).yearly()
+    panel = read_panel(paths.flanders_counts(frequency))
+    fit = estimate(panel, "joint", rng=SEED).yearly()
     book = pd.DataFrame({"sector": panel.sectors, "exposure": 1 / len(panel.sectors), "lgd": 1})
-    loss = sectorcorr.loss(fit, book, rng=SEED)
-    test = sectorcorr.backtest(panel, FIRST_TESTED, rng=SEED)
+    loss = portfolio_loss.loss(fit, book, rng=SEED)
+    test = backtest(panel, FIRST_TESTED, rng=SEED)
     held = test.periods.observed.between(test.periods.low, test.periods.high)
     by_year = held.groupby(test.periods.period.str[:4]).mean()
     return {
@@ -36,6 +40,6 @@ def one_file(frequency: str) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", sectorcorr.EstimationWarning)
+    warnings.simplefilter("ignore", EstimationWarning)
     table = pd.DataFrame(map(one_file, FREQUENCIES))
     save_results(table, paths.results("joint", "flanders"), {"seed": SEED})

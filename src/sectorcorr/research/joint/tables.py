@@ -21,14 +21,29 @@ TITLES = {
     "contrarian": "one sector against the rest",
     "contrarian_thin": "the same, all thin",
     "opposed_pair": "two opposed sectors",
+    "wide_rho": "rho from 0.002 to 0.25",
     "priors": "mixed persistence",
+}
+BESIDE_BAYES = list(TITLES)[:-1]
+TITLES |= {
+    "low_rho": "low rho",
+    "low_rho_thin": "low rho, few obligors",
+    "grades": "five grades",
+    "quarters": "quarters",
+    "season": "quarters with a season",
+    "named_break": "quarters with a named break",
+    "months": "months with a season",
+    "unnamed_break": "an unnamed shift of 0.3",
+    "trend": "a trend of 0.3",
+    "steep_trend": "a trend of 0.8",
+    "census_forecast": "Census, a year ahead",
 }
 OPPOSED = "contrarian", "contrarian_thin", "opposed_pair"  # scored on the first sector's pairs
 _RESAMPLES = 1000
 
 
 def load_all() -> Studies:
-    return {name: load_results(paths.results("joint", name)) for name in TITLES}
+    return {name: load_results(paths.results("joint", name)) for name in (*TITLES, "flanders")}
 
 
 def measured(statistic: Callable[..., Array], *columns: pd.Series) -> tuple[float, float]:
@@ -52,8 +67,12 @@ def rmse(squares: Array) -> Array:
     return np.sqrt(mean(squares))
 
 
-def rmse_ratio(ours: Array, default: Array) -> Array:
-    return rmse(ours) / rmse(default)
+def rmse_ratio(ours: Array, other: Array) -> Array:
+    return rmse(ours) / rmse(other)
+
+
+def geometric_mean(logarithms: Array) -> Array:
+    return np.exp(mean(logarithms))
 
 
 def _both(study: pd.DataFrame, method: str = "joint") -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -61,14 +80,14 @@ def _both(study: pd.DataFrame, method: str = "joint") -> tuple[pd.DataFrame, pd.
 
 
 def _accuracy(study: pd.DataFrame, method: str = "joint", pairs: str = "") -> dict[str, object]:
-    joint, default = _both(study, method)
+    joint, bayes = _both(study, method)
     square, covered = f"{pairs}square", f"{pairs}covered"
     return {
         "histories": len(joint),
-        "RMSE, default": _shown(".3f", rmse, default[square]),
+        "RMSE, bayes": _shown(".3f", rmse, bayes[square]),
         "RMSE, joint": _shown(".3f", rmse, joint[square]),
-        "ratio": _shown(".2f", rmse_ratio, joint[square], default[square]),
-        "covered, default": _shown(".1%", mean, default[covered]),
+        "ratio": _shown(".2f", rmse_ratio, joint[square], bayes[square]),
+        "covered, bayes": _shown(".1%", mean, bayes[covered]),
         "covered, joint": _shown(".1%", mean, joint[covered]),
     }
 
@@ -92,35 +111,35 @@ def priors(study: pd.DataFrame) -> pd.DataFrame:
         | {"bias": _shown("+.3f", mean, _both(study, method)[0].bias)}
         for prior, method in (("credit", "joint"), ("neutral", "joint neutral"))
     }
-    return pd.DataFrame(rows).T.drop(columns=["RMSE, default", "covered, default"])
+    return pd.DataFrame(rows).T.drop(columns=["RMSE, bayes", "covered, bayes"])
 
 
 def details(studies: Studies, *names: str) -> pd.DataFrame:
     rows = {}
     for name in names:
-        joint, default = _both(studies[name])
+        joint, bayes = _both(studies[name])
         rows[TITLES[name]] = {
-            "bias, default": _shown("+.3f", mean, default.bias),
+            "bias, bayes": _shown("+.3f", mean, bayes.bias),
             "bias, joint": _shown("+.3f", mean, joint.bias),
-            "pairs left out, default": _shown(".1%", mean, default.left_out),
+            "pairs left out, bayes": _shown(".1%", mean, bayes.left_out),
             "p covered": _shown(".1%", mean, joint.p_covered),
             "rho covered": _shown(".1%", mean, joint.rho_covered),
-            "outlier warning, default": _shown(".1%", mean, default.named_outliers > 0),
+            "outlier warning, bayes": _shown(".1%", mean, bayes.named_outliers > 0),
             "outlier warning, joint": _shown(".1%", mean, joint.named_outliers > 0),
-            "not converged": int(joint.unsettled.sum()),
         }
     return pd.DataFrame(rows)
 
 
 def losses(studies: Studies) -> pd.DataFrame:
     rows = {}
-    for name in ("clean", "persistent", "outliers"):
-        joint, default = _both(studies[name])
+    for name in ("clean", "persistent", "outliers", "season"):
+        joint, bayes = _both(studies[name])
         for label, fits, figure in (
-            ("default, plug-in", default, "plug_in"),
+            ("bayes, plug-in", bayes, "plug_in"),
             ("joint, plug-in", joint, "plug_in"),
             ("joint, predictive", joint, "predictive"),
-        ):
+            ("joint, predictive, next year", joint, "next"),
+        )[bayes.empty :]:
             has_interval = label == "joint, plug-in"
             rows[TITLES[name], label] = {
                 "exceeded": _shown(".3%", mean, fits[f"{figure}_exceeded"]),
@@ -130,3 +149,106 @@ def losses(studies: Studies) -> pd.DataFrame:
                 "interval covers": _shown(".1%", mean, fits.var_covered) if has_interval else "",
             }
     return pd.DataFrame(rows).T
+
+
+def _fits(studies: Studies, name: str, method: str = "joint") -> pd.DataFrame:
+    return studies[name][studies[name].method == method].set_index("history")
+
+
+def other_sample(studies: Studies) -> pd.Series:
+    fits = _fits(studies, "census_other_half")
+    shares = {"the interval of gamma": fits.covered, "the predictive interval": fits.sample_covered}
+    return pd.Series(
+        {name: _shown(".1%", mean, held) for name, held in shares.items()}, name="holds"
+    )
+
+
+def rho(studies: Studies) -> pd.DataFrame:
+    names = ("clean", "persistent", "low_rho", "low_rho_thin", "wide_rho", "grades", "quarters")
+    groups = {TITLES[name]: _fits(studies, name) for name in names}
+    groups["the same grades, summed"] = _fits(studies, "grades", "joint summed")
+    rows = {
+        title: {
+            "rho over the truth": _shown(".2f", geometric_mean, fits.log_rho_ratio),
+            "covered": _shown(".1%", mean, fits.rho_covered),
+        }
+        for title, fits in groups.items()
+    }
+    return pd.DataFrame(rows).T
+
+
+def short_periods(studies: Studies) -> pd.DataFrame:
+    """The three studies of quarters share their factors, so a difference in bias is paired."""
+    rows, plain = {}, _fits(studies, "quarters")
+    for name in ("quarters", "season", "named_break", "months"):
+        whole = _fits(studies, name)
+        for law, fits in (*whole.groupby("family"), ("both", whole)):
+            added = _shown("+.3f", mean, (fits.bias - plain.bias).dropna())
+            rows[TITLES[name], law] = {
+                "RMSE": _shown(".3f", rmse, fits.square),
+                "bias": _shown("+.3f", mean, fits.bias),
+                "bias added": added if name in ("season", "named_break") else "",
+                "covered": _shown(".1%", mean, fits.covered),
+                "one year: covered": _shown(".1%", mean, fits.yearly_covered),
+                "one year: rho over the truth": _shown(
+                    ".2f", geometric_mean, fits.yearly_log_rho_ratio
+                ),
+            }
+    return pd.DataFrame(rows).T
+
+
+def months_or_years(studies: Studies) -> pd.Series:
+    squares = [_fits(studies, "months", m).yearly_square for m in ("joint", "joint by year")]
+    row = {
+        "from months": _shown(".3f", rmse, squares[0]),
+        "from years": _shown(".3f", rmse, squares[1]),
+    }
+    return pd.Series(row | {"ratio": _shown(".2f", rmse_ratio, *squares)}, name="RMSE")
+
+
+def alarms(studies: Studies) -> pd.DataFrame:
+    rows = {}
+    for name in (
+        "persistent",
+        "quarters",
+        "season",
+        "months",
+        "unnamed_break",
+        "trend",
+        "steep_trend",
+    ):
+        fits = _fits(studies, name, "joint" if "joint" in set(studies[name].method) else "imm")
+        warned = {"trend": fits.warned_trend, "break": fits.warned_break}
+        warned["either"] = np.maximum(*warned.values())
+        rows[TITLES[name]] = {kind: _shown(".1%", mean, share) for kind, share in warned.items()}
+    return pd.DataFrame(rows).T
+
+
+def forecasts(studies: Studies) -> pd.DataFrame:
+    def ratio(ours: Array, other: Array) -> Array:
+        return mean(ours) / mean(other)
+
+    rows, year_ago = {}, _fits(studies, "census_forecast", "a year ago")
+    for way, scores in studies["census_forecast"].groupby("method", sort=False):
+        rows[way] = {
+            "CRPS over a year ago's": _shown(".2f", ratio, scores.crps, year_ago.crps),
+            "held": _shown(".1%", mean, scores.held),
+            "the total: CRPS": _shown(".2f", ratio, scores.crps_total, year_ago.crps_total),
+            "the total: held": _shown(".1%", mean, scores.held_total),
+        }
+    return pd.DataFrame(rows).T
+
+
+def flanders(studies: Studies) -> pd.DataFrame:
+    rows = {
+        row.frequency: {
+            "mean one-year gamma": f"{row.gamma:.3f}",
+            "one-year unexpected loss": f"{row.unexpected_loss:.3%} ± {row.unexpected_loss_se:.3%}",
+            "CRPS over a year ago's": f"{row.ratio:.2f}",
+            "90% intervals held": f"{row.held:.1%} ± {row.held_se:.1%}",
+            "in 2020 and 2021": f"{row.held_in_dip:.1%}",
+            "for the total": f"{row.held_total:.1%}",
+        }
+        for row in studies["flanders"].itertuples()
+    }
+    return pd.DataFrame(rows)
