@@ -22,8 +22,9 @@ beyond: $(READY) | dvc-root  ## the studies beyond the paper: outputs/beyond
 joint: $(READY) | dvc-root  ## the studies of the joint model and the loss: outputs/joint
 	$(BIN)/dvc repro pipelines/joint/dvc.yaml
 
-test: $(READY)
-	$(BIN)/pytest
+test: $(READY)  ## compiles once, and then runs on all cores
+	$(BIN)/python tests/compile.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .

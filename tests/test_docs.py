@@ -27,14 +27,36 @@ def shell(script, folder):
     return done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/example.md"])
-def test_the_examples_run_and_print_what_the_page_shows(root, page, tmp_path, monkeypatch):
+def is_shown(line, printed):
+    """The same words, and numbers within the noise of the chains, which differ by processor."""
+    number = r"\d[\d,]*(?:\.\d+)?"
+    words = [r" *".join(map(re.escape, part.split(" "))) for part in re.split(number, line)]
+    words = [re.sub(r"( \*)+", " *", word) for word in words]
+    shown = [float(text.replace(",", "")) for text in re.findall(rf"({number})(?![\d.]*%)", line)]
+    for found in re.finditer(f"{number}".join(words), printed):
+        now = [
+            float(text.replace(",", "")) for text in re.findall(rf"({number})(?![\d.]*%)", found[0])
+        ]
+        if all(
+            abs(a - b) <= max(0.08 * a, min(0.04, 0.3 * a)) for a, b in zip(shown, now, strict=True)
+        ):
+            return True
+    return False
+
+
+def test_the_page_must_show_the_numbers_that_are_printed():
+    assert is_shown("VaR  24.56 of 1,000", "VaR 24.9 of 1,000")
+    assert not is_shown("VaR  24.56 of 1,000", "VaR 28.0 of 1,000")
+
+
+def test_the_examples_run_and_print_what_the_page_shows(root, tmp_path, monkeypatch):
+    page = "docs/example.md"
     commands = [block for block in blocks(root / page, "sh") if block.startswith("sectorcorr")]
     printed = shell("".join(commands), tmp_path)
     for line in "".join(blocks(root / page, "text")).splitlines():
-        assert line.removesuffix("...") in printed
-    monkeypatch.chdir(tmp_path)
-    exec("".join(blocks(root / page, "python")), {})
+        assert is_shown(line.removesuffix("..."), printed), line
+    monkeypatch.chdir(tmp_path)  # the README's commands run in the test of the wheel
+    exec("".join(blocks(root / "README.md", "python")), {})
     assert commands and (tmp_path / "history.csv").exists()
 
 
@@ -62,3 +84,10 @@ def test_a_public_name_has_an_example_and_every_keyword_described(name):
 def test_read_panel_has_each_of_the_readers_options():
     keywords = list(inspect.signature(sectorcorr.read_panel).parameters)[1:]
     assert keywords == [field.name for field in fields(Options)]
+
+
+def test_the_manual_names_every_kind_of_warning(root):
+    source = "".join(path.read_text(encoding="utf-8") for path in (root / "src").rglob("*.py"))
+    manual = "".join(path.read_text(encoding="utf-8") for path in (root / "docs").glob("*.md"))
+    kinds = set(re.findall(r'Notice\(\s*"([^"]+)"', source)) - {"other"}
+    assert len(kinds) > 40 and not {kind for kind in kinds if f"`{kind}`" not in manual}

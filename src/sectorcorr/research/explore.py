@@ -1,14 +1,25 @@
 """Simulated examples, and the figures of the exploration notebook."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from sectorcorr.errors import InputError
 from sectorcorr.estimators import METHODS
-from sectorcorr.example import example_panel, example_portfolio
+from sectorcorr.example import (
+    NOTICE,
+    example_loans,
+    example_panel,
+    example_portfolio,
+    quarterly_example,
+)
+from sectorcorr.io.read import read_panel
 from sectorcorr.model import History, Sector, draw_history
 from sectorcorr.panel import Panel
 from sectorcorr.report.style import Figure, box, panels
+from sectorcorr.result import Fit
 
 
 def example_history(seed: int) -> pd.DataFrame:
@@ -34,10 +45,25 @@ def example_history(seed: int) -> pd.DataFrame:
 
 
 def stand_in_portfolio(panel: Panel) -> pd.DataFrame:
-    """The example's portfolio for the example, and else equal exposures with an LGD of 45%."""
+    """An example's portfolio for that example, and else equal exposures with an LGD of 45%."""
     if panel.sectors == example_panel().sectors:
         return example_portfolio()
+    if panel.grades and panel.sectors == sorted(set(example_loans().sector)):
+        return example_loans()
     return pd.DataFrame({"sector": panel.sectors, "exposure": 100.0, "lgd": 0.45})
+
+
+def quarterly_panel() -> Panel:
+    panel = read_panel(quarterly_example(), grade_column="grade")
+    return replace(panel, reading=(NOTICE, *panel.reading[1:]))
+
+
+def yearly_if_possible(fit: Fit) -> Fit:
+    try:
+        return fit.yearly()
+    except InputError as error:
+        print(f"The figures below are those of one period: {error}")
+        return fit
 
 
 def as_long(**histories: History) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from sectorcorr.risk.portfolio_loss import loss
 
 
 def _results(panel: Panel, **options: Any) -> dict[str, float]:
-    fit = estimate(panel, "joint", rng=1, progress=False, **options)
+    fit = estimate(panel, "joint", rng=1, draws=4000, progress=False, **options)
     return {
         "mean gamma": fit.to_frame().gamma.mean(),
         "rho of Energy": fit.rho.Energy,

@@ -1,0 +1,22 @@
+"""Fills numba's cache on two cores, so that the tests' processes need not each compile."""
+
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import sectorcorr
+from sectorcorr.example import example_portfolio
+
+
+def joint():
+    sectorcorr.estimate(sectorcorr.example_panel(), "joint", draws=1000, progress=False)
+
+
+def the_rest():
+    sectorcorr.loss(sectorcorr.estimate(sectorcorr.example_panel()), example_portfolio())
+    sectorcorr.run_study(T=25, n=400, p=0.02, rho=0.08, gamma=0.25, replicates=10, progress=False)
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2, initializer=warnings.simplefilter, initargs=("ignore",)) as pool:
+        for job in [pool.submit(joint), pool.submit(the_rest)]:
+            job.result()
