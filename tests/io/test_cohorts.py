@@ -206,3 +206,9 @@ def test_a_tape_is_never_advised_to_be_counted_by_vintage(tmp_path):
     ):
         path.write_bytes(csv(table))
         assert [command[2:] for command in advised(path)[1]] == expected
+
+
+def test_a_sector_in_another_letter_case_is_the_same():
+    panel = read(SMALL.replace("3,Mills", "3,MILLS."), cohorts="year")
+    assert panel.obligors.to_numpy().tolist() == [[2, 2], [2, 2]]
+    assert [notice.kind for notice in panel.warnings] == ["spelling"]

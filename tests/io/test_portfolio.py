@@ -133,3 +133,9 @@ def test_a_matrix_with_remarks_and_another_letter_case():
         "Mills": {"Mills": 1, "Boats": 0.5},
         "Boats": {"Mills": 0.5, "Boats": 1},
     }
+
+
+def test_a_matrixs_names_may_stand_in_any_column_but_must_be_there():
+    assert read_matrix(io.StringIO("a,b,sector\n1,0.5,a\n0.5,1,b\n")).frame.a.b == 0.5
+    with pytest.raises(InputError, match="must name the same sectors"):
+        read_matrix(io.StringIO("a,b,c\n1,0.5,0.4\n0.5,1,0.6\n0.4,0.6,1\n"))

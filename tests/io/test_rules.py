@@ -232,3 +232,14 @@ def test_threads_leave_the_warning_filters_alone():
     with ThreadPoolExecutor(8) as pool:
         assert len(list(pool.map(read, [content] * 24))) == 24
     assert warnings.filters == before
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+def test_a_long_file_is_refused_before_it_is_read(form, monkeypatch):
+    monkeypatch.setattr("sectorcorr.io.history.Loaded.sheets", None)
+    monkeypatch.setattr("sectorcorr.io.formats.peek.LONG", 50)
+    monkeypatch.setattr("sectorcorr.io.formats.peek._FIRST", 20)
+    monkeypatch.setattr("sectorcorr.io.history.LONG", 50)
+    monkeypatch.setattr("sectorcorr.io.tidy.facts.MOST_RECORDS", 100)
+    with pytest.raises(InputError, match="more than 100 records"):
+        read(FORMATS[form](history(periods=range(1950, 2020))))

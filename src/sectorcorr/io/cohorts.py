@@ -15,13 +15,12 @@ from sectorcorr.io.events import DATES, Codes, Events, read_events
 from sectorcorr.io.formats.grid import cell
 from sectorcorr.io.loans import Count
 from sectorcorr.io.long_table import LongTable
-from sectorcorr.io.options import TAPE_DATES, TERMS, Options
+from sectorcorr.io.options import MOST_PERIODS, TAPE_DATES, TERMS, Options
 from sectorcorr.io.parse import dates
 from sectorcorr.io.parse.dates import MONTHS_IN, NEVER
 from sectorcorr.io.parse.names import sureness
 from sectorcorr.io.problems import MOST_SHOWN, Log, refuse, refuse_or_skip
 from sectorcorr.io.tidy import spells
-from sectorcorr.io.tidy.counts import MOST_PERIODS
 from sectorcorr.io.tidy.facts import check_records
 from sectorcorr.model import Array
 from sectorcorr.notices import Notice
@@ -190,7 +189,7 @@ def count(rows: LongTable, options: Options, log: Log) -> list[Count]:
         cause = f"up to {as_of} there are {len(periods):,} complete {options.cohorts}s"
         raise InputError(f"{cause}, and 1 to {MOST_PERIODS:,} are needed", kind="limit")
     counts, touched = _tally(rows, events, calendar, periods, options, log)
-    check_records(np.count_nonzero(counts[0]))
+    check_records(int(np.count_nonzero(counts[0])))
 
     log.notes.append(f"Columns: {rows.describe()}.")
     if calendar.period(np.array(calendar.as_of)) == calendar.end:
@@ -212,8 +211,8 @@ def count(rows: LongTable, options: Options, log: Log) -> list[Count]:
     log.notes.append(f"Cohorts from {what}, as of {as_of}{source}. The rules:")
     labels = [_label(period, calendar.length) for period in periods]
     _report(counts, labels, touched, options, log)
-    groups = list(itertools.product(events.texts["sector"], events.texts.get("grade", [""])))
-    return [
-        ("the cohorts", labels[t], *groups[g], int(counts[0, g, t]), int(counts[1, g, t]))
-        for t, g in zip(*np.nonzero(counts[0].T), strict=True)
-    ]
+    groups: list[tuple[str, str]] = list(
+        itertools.product(events.texts["sector"], events.texts.get("grade", [""]))
+    )
+    cells = np.argwhere(counts[0].T).tolist()
+    return [("the cohorts", labels[int(t)], *groups[int(g)], *counts[:, g, t]) for t, g in cells]

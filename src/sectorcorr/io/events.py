@@ -3,6 +3,7 @@
 Each cell is kept as a small code, and each distinct text is understood once.
 """
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -149,6 +150,9 @@ def read_events(rows: LongTable, options: Options, log: Log) -> Events:
         values["flag"] = np.array([flag_value(text) == 1 for text in [*texts["flag"], ""]])
     if "rating" in texts:
         values["rating"] = _states(texts["rating"], options)
+        for state, title in enumerate(("Performing", "Default", "Withdrawn")):
+            names = sorted(itertools.compress(texts["rating"], values["rating"] == state))
+            log.notes.append(f"{title} ratings: {listing(names, 'in all', 30) or 'none'}.")
         performing = values["rating"][codes["rating"]] == spells.PERFORMING
     for role in {"sector", "grade"} & set(texts):
         _check_filled(rows, role, codes["line"][(codes[role] < 0) & performing])

@@ -18,15 +18,18 @@ from sectorcorr.io.detect.table import same_name
 from sectorcorr.io.formats import sheets as formats
 from sectorcorr.io.formats.frames import from_frame
 from sectorcorr.io.formats.grid import Number, Row, Sheet
+from sectorcorr.io.formats.peek import LONG, peek
 from sectorcorr.io.formats.source import Source, name_of, opened, read_all
 from sectorcorr.io.long_table import long_table
-from sectorcorr.io.options import Options
+from sectorcorr.io.options import MOST_COLUMNS, MOST_SECTORS, Options, check_size
+from sectorcorr.io.parse.names import is_total, spelling_key
 from sectorcorr.io.problems import Log, Unclear, Understood
 from sectorcorr.io.tidy import regroup
 from sectorcorr.io.tidy.counts import read_counts
-from sectorcorr.io.tidy.facts import describe
+from sectorcorr.io.tidy.facts import check_records, describe
 from sectorcorr.io.tidy.records import to_records
 from sectorcorr.io.tidy.subtotals import warn_of_subtotals
+from sectorcorr.notices import Notice
 from sectorcorr.panel import Panel
 
 MOST_LOAN_ROWS = 20_000_000
@@ -171,13 +174,28 @@ def _panel(facts: pd.DataFrame, checksum: str, options: Options, log: Log) -> Pa
     )
 
 
+def _check_first_rows(main: Loaded, need: str, options: Options) -> None:
+    """Refuses a long file whose first rows already show that it is past a limit."""
+    rows, sheets = peek(main.content, options) if isinstance(main.content, bytes) else (0, [])
+    for layout in [] if options.where else _layouts(sheets, need, options)[0]:
+        if layout.sector is not None and not options.picks_sectors:
+            names = [name for name in layout.table.distinct(layout.sector) if not is_total(name)]
+            check_size("sectors", len(names), MOST_SECTORS)
+        if not layout.measure:  # some of the rows may be titles and notes
+            check_records((rows - LONG) * len({(v.sector, v.period) for v in layout.values}))
+
+
 def read_history(main: Loaded, second: Loaded | None, options: Options) -> Panel:
     """`second` holds the obligors, where they stand in another file."""
+    apart = options.obligors_apart or options.assume_obligors is not None
+    _check_first_rows(main, need := roles.EVENTS if apart else roles.BOTH, options)
     log, sheets, checksum = Log(), main.sheets(options), main.sha256
+    if not options.picks_sectors:
+        named = (sum(map(bool, row.cells)) for sheet in sheets for row in sheet.rows[:60])
+        check_size("columns", max(named, default=0), MOST_COLUMNS)
     if second is None and options.obligors_sheet is not None:
         sheets = [sheet for sheet in sheets if sheet.title != options.obligors_sheet]
-    apart = options.obligors_apart or options.assume_obligors is not None
-    layout = _only_layout(sheets, roles.EVENTS if apart else roles.BOTH, options)
+    layout = _only_layout(sheets, need, options)
     facts = _counts(main.name, layout, options, log)
     if second is not None:
         if second.sha256 == main.sha256 and options.sheet == options.obligors_sheet:
@@ -188,11 +206,26 @@ def read_history(main: Loaded, second: Loaded | None, options: Options) -> Panel
     return _panel(facts, checksum, options, log)
 
 
+def _in_one_spelling(counts: list[loans.Count], log: Log) -> list[loans.Count]:
+    """Single loans share their periods anyway, so names that are spelt alike are one sector."""
+    frame = pd.DataFrame(counts, columns=["place", "period", "sector", "grade", "n", "d"])
+    names = frame.groupby("sector").n.sum().sort_values(ascending=False, kind="stable").index
+    for _, alike in names.to_series().groupby(names.map(spelling_key)):
+        if len(alike) > 1:
+            frame["sector"] = frame.sector.replace(list(alike), alike.iloc[0])
+            cause = f"Read as one sector: {listing(list(map(repr, alike)), 'names')}"
+            log.warnings.append(Notice("spelling", cause, "Check the spelling", alike))
+    groups = frame.groupby(["period", "sector", "grade"], sort=False, as_index=False)
+    sums = groups.agg({"place": "first", "n": "sum", "d": "sum"})
+    return list(sums[list(frame)].itertuples(index=False, name=None))
+
+
 def read_loans(source: Source, options: Options) -> Panel:
     """Counts up a table of single loans or ratings, and reads the counts as any long table."""
     log = Log()
     with long_table(source, options, MOST_LOAN_ROWS) as rows:
         counts = (cohorts.count if options.cohorts else loans.count)(rows, options, log)
+    counts = _in_one_spelling(counts, log)
     log.notes.insert(0, f"Read {rows.name} as {rows.table.sheet.name}, counted up.")
     if rows.notes:
         skipped = listing([row.place for row in rows.notes], "rows")

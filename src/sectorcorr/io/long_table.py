@@ -20,8 +20,8 @@ from sectorcorr.io.detect.table import Table, tables
 from sectorcorr.io.formats.frames import cells_of
 from sectorcorr.io.formats.grid import Row, cell, is_broken
 from sectorcorr.io.formats.source import Source, name_of, opened
-from sectorcorr.io.formats.stream import MOST_BYTES, Stream, check_rows, open_stream
-from sectorcorr.io.options import Options, as_list
+from sectorcorr.io.formats.stream import MOST_BYTES, Stream, open_stream
+from sectorcorr.io.options import Options, as_list, check_size
 from sectorcorr.io.parse import columns as parse
 from sectorcorr.io.parse.numbers import Entry, holds_number
 from sectorcorr.io.parse.periods import looks_like_period
@@ -123,7 +123,7 @@ class LongTable:
             if len(batch):
                 self._span = self._span[0] or batch.index[0], batch.index[-1]
                 self.count += len(batch)
-                check_rows(self.count, self.most_rows)
+                check_size("rows", self.count, self.most_rows)
                 yield batch
         if not self.count:
             raise InputError(f"no rows under the header at {table.header.place}", kind="bad data")

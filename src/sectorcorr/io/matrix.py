@@ -1,5 +1,6 @@
 """Reads a square table of correlations, and returns it once it is known to be valid."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -25,32 +26,42 @@ class Input(NamedTuple):
     warnings: list[str]
 
 
-def _square_table(sheets: list[Sheet]) -> tuple[Table, list[Row], list[int]]:
-    """Returns the first header whose names stand in the first column too, with rows and columns.
+def _down_and_across(table: Table, label: int) -> tuple[list[Row], list[str], list[str]]:
+    """Returns the rows, their names in the header's spelling, and the names in the header.
 
     A column without numbers holds remarks, unless a row has its name.
     """
+    headed = {i: name for i, name in enumerate(table.names) if name and i != label}
+    across = matched([row.get(label) for row in table.body], list(headed.values()))
+    rows = [
+        row
+        for row in table.body
+        if row.get(label) in across or any(holds_number(row.get(i)) for i in headed)
+    ]
+    down = [across.get(row.get(label), row.get(label)) for row in rows]
+    return rows, down, [name for i, name in headed.items() if name in down or table.is_numeric(i)]
+
+
+def _square_table(sheets: list[Sheet]) -> tuple[Table, list[Row], int, list[int]]:
+    """Returns the first header whose names stand in a column too; the rows; and both's columns."""
     problem = "there is no data"
     for sheet in sorted(sheets, key=lambda sheet: sheet.title != "matrix"):
         for table in tables(sheet):
-            across = matched(
-                table.sample(0) + table.distinct(0), list(filter(None, table.names[1:]))
-            )
-            rows = [
-                r for r in table.body if any(map(holds_number, r.cells[1:])) or r.get(0) in across
-            ]
-            down = [across.get(row.get(0), row.get(0)) for row in rows]
-            headed = [(i, name) for i, name in enumerate(table.names) if i and name]
-            names = [name for i, name in headed if name in down or table.is_numeric(i)]
-            if names and sorted(down) == sorted(names) and len(set(names)) == len(names):
-                return table, rows, [table.names.index(name, 1) for name in down]
-            twice = [name for name in down + names if (down + names).count(name) > 2]
-            if len(names) > 1 and rows and problem == "there is no data":
-                odd = sorted(set(down) ^ set(names)) or twice
-                problem = (
-                    "the first row and the first column must name the same sectors, each once, "
-                    f"and they differ in {listing(list(map(repr, odd)), 'names')}"
-                )
+            if any(re.fullmatch(r"-?0?[.,]\d+", name) for name in table.names):
+                continue  # a row of correlations
+            words = [i for i in range(1, len(table.names)) if not table.is_numeric(i)]
+            for label in (0, *words[:3]):
+                rows, down, names = _down_and_across(table, label)
+                if names and sorted(down) == sorted(names) and len(set(names)) == len(names):
+                    places = {name: i for i, name in enumerate(table.names) if i != label}
+                    return table, rows, label, [places[name] for name in down]
+                if len(names) > 1 and rows and problem == "there is no data":
+                    twice = [name for name in down + names if (down + names).count(name) > 2]
+                    odd = list(map(repr, sorted(set(down) ^ set(names)) or twice))
+                    problem = (
+                        "the first row and the first column must name the same sectors, each "
+                        f"once, and they differ in {listing(odd, 'names')}"
+                    )
     raise InputError(problem, kind="bad data")
 
 
@@ -84,8 +95,8 @@ def _read(source: Source) -> Input:
     if isinstance(source, pd.DataFrame) and source.shape[0] == source.shape[1]:
         source = source.set_axis(source.index.map(str)).rename_axis(None)
     loaded = load(source)
-    table, rows, columns = _square_table(loaded.sheets(Options()))
-    check_intact(table, rows, [0], columns)
+    table, rows, label, columns = _square_table(loaded.sheets(Options()))
+    check_intact(table, rows, [label], columns)
     entries = [
         Entry(place_of(table, r, i), table.names[i], r.get(i)) for r in rows for i in columns
     ]
@@ -94,7 +105,7 @@ def _read(source: Source) -> Input:
         [f"{e} is not a number" for e, value in zip(entries, found, strict=True) if value is None]
     )
     values = [value.number / (100 if value.percent else 1) for value in found if value]
-    names = [str(row.get(0)) for row in rows]
+    names = [str(row.get(label)) for row in rows]
     matrix = pd.DataFrame(np.reshape(values, (len(rows), -1)), names, names)
     matrix = matrix.fillna(matrix.T)
     filled = (matrix.count() > 1) | (len(matrix) == 1)

@@ -8,6 +8,7 @@ from typing import Any
 from sectorcorr.errors import InputError, check_choice
 
 MOST_OBLIGORS = 10**9
+MOST_SECTORS, MOST_PERIODS, MOST_COLUMNS = 1_000, 5_000, 16_384
 CHOICES = {
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy"),
@@ -28,6 +29,11 @@ _RENAMED = {"start": "--from", "end": "--to"}
 
 def flag(option: str) -> str:
     return _RENAMED.get(option, f"--{option.replace('_', '-')}")
+
+
+def check_size(what: str, count: int, most: int) -> None:
+    if count > most:
+        raise InputError(f"more than {most:,} {what}, which is the limit", kind="limit")
 
 
 def as_list(value: Any) -> list[Any]:
@@ -101,6 +107,10 @@ class Options:
     @property
     def obligors_apart(self) -> bool:
         return self.obligors_from is not None or self.obligors_sheet is not None
+
+    @property
+    def picks_sectors(self) -> bool:
+        return bool(self.sectors or self.merge)
 
     @property
     def of_single_loans(self) -> bool:

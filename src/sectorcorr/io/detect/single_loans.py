@@ -24,7 +24,7 @@ ENDS = ("end", "maturity", *TERMS)
 
 def flag_value(text: str) -> int | None:
     """Whether a loan defaulted; None for anything but a yes or a no."""
-    word = re.sub(r"[.,]0+$", "", text.casefold())
+    word = re.sub(r"[.,]0+(e[+-]?0+)?$", "", text.casefold())
     return next((value for words, value in known.FLAGS.items() if re.fullmatch(words, word)), None)
 
 

@@ -3,8 +3,9 @@
 import re
 
 from sectorcorr.io.detect.table import sureness
-from sectorcorr.io.options import Options
+from sectorcorr.io.options import MOST_SECTORS, Options, check_size
 from sectorcorr.io.parse import names as known
+from sectorcorr.io.parse.periods import is_dated
 from sectorcorr.io.parse.units import unit_of
 
 _LONGEST_NAME = 200
@@ -64,6 +65,8 @@ def groups(names: dict[int, str], options: Options) -> dict[str, dict[int, str]]
     for i, part in parts.items():
         if part:
             found.setdefault(spelling.setdefault(part[0].casefold(), part[0]), {})[i] = part[1]
+    if not options.picks_sectors and not all(map(is_dated, found)):
+        check_size("sectors", sum(not known.is_total(key) for key in found), MOST_SECTORS)
     unknown = {i: names[i] for i, part in parts.items() if not part}
     for key, words in found.items():
         around = re.compile(rf"(?i)^{re.escape(key)}[\W_]+|[\W_]+{re.escape(key)}$")

@@ -18,7 +18,7 @@ from sectorcorr.io.formats import frames, text
 from sectorcorr.io.formats.grid import Row, Sheet
 from sectorcorr.io.formats.sheets import is_text, read_sheets
 from sectorcorr.io.formats.source import read_all
-from sectorcorr.io.options import Options
+from sectorcorr.io.options import Options, check_size
 
 MOST_BYTES = 2 * 2**30
 _HEAD_ROWS, _BATCH_ROWS = 400, 2**18
@@ -28,11 +28,6 @@ class Stream(NamedTuple):
     sheets: list[Sheet]  # perhaps cut short
     batches: Callable[[Sheet, Row, list[int]], Iterator[pd.DataFrame]]  # below a sheet's header
     place: Callable[[int], str]
-
-
-def check_rows(count: int, most: int) -> None:
-    if count > most:
-        raise InputError(f"more than {most:,} rows, which is the limit", kind="limit")
 
 
 def _quickly(block: str, delimiter: str, width: int, columns: list[int]) -> pd.DataFrame | None:
@@ -103,7 +98,7 @@ def _of_frames(parts: Iterator[pd.DataFrame], columns: list[int]) -> Iterator[pd
 def _parquet(file: IO[bytes], most_rows: int) -> Stream:
     packed = not isinstance(file, io.BufferedReader) and not hasattr(file, "rollover")
     parquet, _ = frames.open_parquet(io.BytesIO(read_all(file)) if packed else file, MOST_BYTES)
-    check_rows(parquet.metadata.num_rows, most_rows)
+    check_size("rows", parquet.metadata.num_rows, most_rows)
     schema, about = parquet.schema_arrow, parquet.schema_arrow.pandas_metadata or {}
     index = [name for name in about.get("index_columns", []) if isinstance(name, str)]
 
@@ -134,7 +129,7 @@ def open_stream(source: IO[bytes] | pd.DataFrame, options: Options, most_rows: i
     """Checks the limit before any row is parsed."""
     if isinstance(source, pd.DataFrame):
         frame = source
-        check_rows(len(frame), most_rows)
+        check_size("rows", len(frame), most_rows)
         starts = range(0, len(frame), _BATCH_ROWS)
         return Stream(
             [frames.from_frame(frame.head(_HEAD_ROWS))],
@@ -148,7 +143,7 @@ def open_stream(source: IO[bytes] | pd.DataFrame, options: Options, most_rows: i
     if not is_text(start) or options.sheet is not None:
         return Stream(read_sheets(read_all(source), options), _whole, "row {}".format)
     found = text.open_text(source, options, MOST_BYTES)
-    check_rows(found.lines - _HEAD_ROWS, most_rows)
+    check_size("rows", found.lines - _HEAD_ROWS, most_rows)
     return Stream(
         [found.sheet(_HEAD_ROWS)],
         lambda _, header, used: _text_batches(found, header, used),

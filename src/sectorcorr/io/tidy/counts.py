@@ -10,7 +10,14 @@ import pandas as pd
 from sectorcorr.errors import InputError, listing
 from sectorcorr.io.detect.layout import Layout
 from sectorcorr.io.formats.grid import Unscaled
-from sectorcorr.io.options import MOST_OBLIGORS, Options, as_list
+from sectorcorr.io.options import (
+    MOST_OBLIGORS,
+    MOST_PERIODS,
+    MOST_SECTORS,
+    Options,
+    as_list,
+    check_size,
+)
 from sectorcorr.io.parse import periods
 from sectorcorr.io.parse.names import GRADE, is_named, is_total, matched
 from sectorcorr.io.parse.numbers import Entry, Value, is_whole, parse, read_numbers
@@ -20,14 +27,7 @@ from sectorcorr.io.tidy.facts import Fact, read_facts
 from sectorcorr.io.tidy.faults import place_of
 from sectorcorr.notices import Notice
 
-MOST_SECTORS = 1_000
-MOST_PERIODS = 5_000
 KEYS = ["period", "sector", "grade", "level"]
-
-
-def _check_size(what: str, count: int, most: int) -> None:
-    if count > most:
-        raise InputError(f"more than {most:,} {what}, which is the limit", kind="limit")
 
 
 def _wanted_sectors(facts: list[Fact], options: Options, log: Log) -> list[Fact]:
@@ -51,7 +51,7 @@ def _wanted_sectors(facts: list[Fact], options: Options, log: Log) -> list[Fact]
                     place=totals,
                 )
             )
-    _check_size("sectors", len(wanted - members) + len(merges), MOST_SECTORS)
+    check_size("sectors", len(wanted - members) + len(merges), MOST_SECTORS)
     return [fact for fact in facts if fact.sector in wanted]
 
 
@@ -60,7 +60,7 @@ def _wanted_periods(
 ) -> dict[str, periods.Period]:
     places = {fact.period: header or fact.row.place for fact in reversed(facts)}
     places = {text: places[text] for text in dict.fromkeys(fact.period for fact in facts)}
-    _check_size("periods", len(places), MOST_PERIODS)
+    check_size("periods", len(places), MOST_PERIODS)
     found = kept = periods.read_periods(places, options.date_order, log)
     for bound, outside in ((options.start, -1), (options.end, 1)):
         if bound is not None:

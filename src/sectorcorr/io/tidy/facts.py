@@ -12,7 +12,7 @@ from sectorcorr.errors import InputError, listing
 from sectorcorr.io.detect.layout import Layout, measure_of
 from sectorcorr.io.detect.table import Table, same_name
 from sectorcorr.io.formats.grid import Row, cell, is_broken
-from sectorcorr.io.options import Options, as_list
+from sectorcorr.io.options import Options, as_list, check_size
 from sectorcorr.io.parse.names import is_total, plain, sureness
 from sectorcorr.io.parse.numbers import holds_number, is_missing
 from sectorcorr.io.parse.periods import looks_like_period, without_marks
@@ -53,8 +53,7 @@ def named_column(table: Table, name: str, option: str) -> int:
 
 
 def check_records(count: int) -> None:
-    if count > MOST_RECORDS:
-        raise InputError(f"more than {MOST_RECORDS:,} records, which is the limit", kind="limit")
+    check_size("records", count, MOST_RECORDS)
 
 
 def as_found(name: str, wanted: object, found: list[str]) -> list[str]:

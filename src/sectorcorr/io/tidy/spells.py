@@ -51,7 +51,8 @@ def of_tape(group: Array, days: Array, calendar: Calendar, touched: Counter[str]
     """A loan that cures has a second spell, from the next period's start until its end."""
     start, end, default, cure = days
     defaulted, again = default < NEVER, np.flatnonzero((cure < end) & (cure <= calendar.as_of))
-    first, last = calendar.first_cohort(start), calendar.period(np.where(defaulted, default, end))
+    first = calendar.first_cohort(start)
+    last = calendar.period(np.asarray(np.where(defaulted, default, end)))
     seen = last < calendar.end
     touched[UNSEEN] += int((defaulted & (last < first) & seen).sum())
     touched[OVERDUE] += int((defaulted & (default > end) & seen).sum())
