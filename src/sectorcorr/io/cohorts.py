@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from sectorcorr.errors import InputError
 from sectorcorr.io.events import DATES, Codes, Events, read_events
@@ -101,6 +102,8 @@ def _name_repeats(rows: LongTable, repeats: Array, log: Log) -> None:
     for batch in rows.batches(*(role for role in DATES if role in rows.columns)) if count else ():
         at = np.flatnonzero(batch.index.isin(later))
         ids |= dict(zip(batch.index[at], rows.entries(batch, at, "id"), strict=True))
+        if len(ids) == len(later):
+            break
     told = [f"{ids[b]} stands at {rows.place(a)} too" for a, b in zip(earlier, later, strict=True)]
     if told and "date" in rows.columns:
         cause = f"{count:,} rows rate an id a second time on one day: {'; '.join(told[:3])}"
@@ -155,7 +158,7 @@ def _tally(
         group = part["sector"].astype(np.int32) * grades + part.get("grade", 0)
         if events.are_ratings:
             day = values["date"][part["date"]]
-            order = np.lexsort([day, part["id"]])
+            order = np.argsort((pd.factorize(part["id"])[0] << 32) + day, kind="stable")
             owner, day, state = (
                 part["id"][order],
                 day[order],

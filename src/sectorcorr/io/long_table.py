@@ -7,13 +7,15 @@ used holds a number or a period. Faults are gathered, so that they can be refuse
 import hashlib
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from sectorcorr.errors import InputError, listing
 from sectorcorr.io.detect.table import Table, tables
@@ -31,6 +33,7 @@ from sectorcorr.io.tidy.faults import check_intact, place_of
 from sectorcorr.model import Array
 
 _MOST_NOTES = 1000
+_AS_NUMBER = {pa.date32(): pa.int32(), pa.float64(): pa.float64()}
 
 
 def _holds_data(column: pd.Series) -> Array:
@@ -38,12 +41,29 @@ def _holds_data(column: pd.Series) -> Array:
         return column.notna().to_numpy()
     found = np.zeros(len(column), bool)
     if parse.is_stored_text(column):  # nearly all, and at once
+        values = parse.as_arrow(column)
+        for kind in (pa.date32(), pa.float64()):
+            with suppress(pa.ArrowInvalid):
+                values[:9].cast(kind)  # a failure on all would take long
+                if pc.all(
+                    pc.is_finite(values.cast(kind).view(_AS_NUMBER[kind])), skip_nulls=False
+                ).as_py():
+                    return ~found
         found = np.array(column.str.fullmatch(r"\d[\d.,/-]*").fillna(False), bool)
     if not found.all():
         codes, texts = parse.distinct(column[~found])
         holds = [holds_number(text) or looks_like_period(text) or is_broken(text) for text in texts]
         found[~found] = np.array(holds)[codes]
     return found
+
+
+def _ahead(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Reads the next batch on another core, while this one is worked on."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, batches, None)
+            yield batch
 
 
 @dataclass
@@ -107,7 +127,7 @@ class LongTable:
         table, used = self.table, list(dict.fromkeys(self.columns.values()))
         check_intact(table, table.body, [], [self.columns[role] for role in numeric])
         self.count, self.notes, self._span = 0, [], (0, 0)
-        for raw in self.stream.batches(table.sheet, table.header, used):
+        for raw in _ahead(self.stream.batches(table.sheet, table.header, used)):
             batch = raw.iloc[:, [used.index(i) for i in self.columns.values()]]
             batch, rest = batch.set_axis(list(self.columns), axis=1), np.arange(len(raw))
             if not self.checksum:

@@ -69,8 +69,9 @@ def _uniform(key: int, place: int) -> float:
 @_kernel
 def _phi(x: float) -> float:
     x = min(max(x, -_EDGE), _EDGE)
-    i = np.uint64((x + _EDGE) * _STEPS)
-    part, rise = (x + _EDGE) * _STEPS - i, _PHI[i + np.uint64(1)] - _PHI[i]
+    whole = int((x + _EDGE) * _STEPS)
+    i = np.uint64(whole)  # unsigned, so that numba need not allow for counting from the end
+    part, rise = (x + _EDGE) * _STEPS - whole, _PHI[i + np.uint64(1)] - _PHI[i]
     return _PHI[i] + part * rise * (1 + (1 - part) * x / (2 * _STEPS))  # with Phi's curvature
 
 

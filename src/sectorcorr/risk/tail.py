@@ -29,6 +29,7 @@ _FIRST_POINTS, _PILOT_POINTS = 2**12, 2**13  # the first in a batch
 _MOST_POINTS, _MOST_VALUES = 2**17, 2**24  # in a batch: points, and points times classes
 _PREDICTIVE_POINTS = 2**16, 2**18  # over all posterior draws: the fewest, and the most
 _INTERVAL_DRAWS, _INTERVAL_POINTS = 1000, 512
+_MANY_CLASSES = 500  # a book with more is dear to simulate, and starts with half the points
 _THETAS = np.append(0, np.geomspace(0.02, 200, 63))  # over the largest size
 _LARGEST_EXPONENT = 25.0
 
@@ -142,6 +143,8 @@ class Simulation:
         self.level, self.seed, sizes = level, seed, book.sizes
         exponents = np.outer(_THETAS, sizes / sizes.max(initial=0)).clip(0, _LARGEST_EXPONENT)
         obligors = book.classes.obligors[: book.singles].astype(float)
+        self._thrift = 2 if len(book.classes.pd) > _MANY_CLASSES else 1
+        self._first_points = _FIRST_POINTS // self._thrift
         self._stakes = _kernel.Stakes(sizes, obligors, book.moments, book.fine, np.exp(exponents))
 
     def _classes(self, draws: Draws) -> _kernel.Classes:
@@ -222,7 +225,8 @@ class Simulation:
         def batch(number: int) -> list[Any]:
             runs = range(first, last)
             return [
-                self._run(self.draws, tilt, _FIRST_POINTS, number, r, tail=tail)[::2] for r in runs
+                self._run(self.draws, tilt, self._first_points, number, r, tail=tail)[::2]
+                for r in runs
             ]
 
         return _on_all_cores(batch, range(BATCHES))
@@ -233,7 +237,7 @@ class Simulation:
         while True:
             more = zip(batches, self._batches(runs, runs := max(2 * runs, 1)), strict=True)
             batches = [_joined([old, *(sample for sample, _ in new)]) for old, new in more]
-            found, count = _summary(batches, self.level), runs * _FIRST_POINTS
+            found, count = _summary(batches, self.level), runs * self._first_points
             precise = found.var_error <= wanted_error * found.var
             precise &= found.es_error <= wanted_error * found.es
             if (
@@ -269,7 +273,7 @@ class Simulation:
 
     def contributions(self, rows: Rows, found: Tail) -> Array:
         """Returns the part of the ES of each of the rows that the book was made of."""
-        runs = len(found.sample.loss) // (BATCHES * _FIRST_POINTS)
+        runs = len(found.sample.loss) // (BATCHES * self._first_points)
         batches = self._batches(0, runs, found.sample.tail(self.level)[:2])
         rates = zip(*(rates for batch in batches for _, rates in batch), strict=True)
         singles, pooled = (
@@ -285,7 +289,7 @@ class Simulation:
         A batch is a stretch of a chain, so the error includes that of the posterior's own sampling.
         """
         fewest, most = _PREDICTIVE_POINTS
-        total = min(max(32 * self.draws.size, fewest), most)
+        total = min(max(32 * self.draws.size, fewest), most // self._thrift)
         count, tilt = 2 ** max(round(math.log2(total / self.draws.size)), 1), self._tilt
         stretches = np.array_split(np.arange(self.draws.size), BATCHES)
         batches = _on_all_cores(
@@ -305,9 +309,9 @@ class Simulation:
         )
 
         def each(part: Array) -> list[float]:
-            sample = self._run(self.draws.take(part), tilt, _INTERVAL_POINTS, "each", int(part[0]))[
-                0
-            ]
+            sample = self._run(
+                self.draws.take(part), tilt, _INTERVAL_POINTS // self._thrift, "each", int(part[0])
+            )[0]
             own = zip(*(np.split(values, len(part)) for values in sample), strict=True)
             return [Sample(*values).var(self.level) for values in own]
 

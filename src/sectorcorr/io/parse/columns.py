@@ -13,6 +13,13 @@ from sectorcorr.io.formats.grid import is_broken
 from sectorcorr.io.parse.numbers import parse
 from sectorcorr.model import Array
 
+_LONGEST_ID = 200  # characters
+
+
+def as_arrow(column: pd.Series) -> Any:
+    values = pa.array(column)
+    return values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+
 
 def distinct(column: pd.Series) -> tuple[Array, list[str]]:
     """Returns each cell's place in the list of the distinct cells, and that list."""
@@ -43,7 +50,7 @@ class Labels:
         if not is_stored_text(column) and column.dtype.kind != "M":
             codes, texts = distinct(column)
             return self._of(texts)[codes]
-        values = pa.array(column)
+        values = as_arrow(column)
         if self._stored is None:
             self._stored = pa.array([], values.type)
         at = pc.index_in(values, self._stored)
@@ -126,7 +133,14 @@ def hashes(ids: pd.Series) -> Array:
     if ids.dtype.kind in "iu":
         found = pd.util.hash_array(ids.to_numpy(np.int64, na_value=0) * 2 + 1)
     else:
-        found = pd.util.hash_array(ids.to_numpy(object, na_value=""), categorize=False)
+        # Padded with zeros, an id is a row of 64-bit words. A word of zeros adds nothing.
+        text = pc.utf8_slice_codeunits(as_arrow(ids).fill_null(""), 0, _LONGEST_ID)
+        width = 8 * math.ceil((pc.max(pc.binary_length(text)).as_py() or 1) / 8)
+        padded = pc.ascii_rpad(text, width, "\0").buffers()[2]
+        words = np.frombuffer(padded, np.uint64, len(ids) * width // 8).reshape(len(ids), -1)
+        found = np.zeros(len(ids), np.uint64)
+        for word in words.T[::-1]:
+            found = pd.util.hash_array(found ^ word)
     return found * ids.notna().to_numpy()
 
 
@@ -134,6 +148,6 @@ def without_time(column: pd.Series) -> pd.Series:
     """A time of day would make every row's date a label of its own."""
     if column.dtype.kind == "M" and hasattr(column.dt, "tz_localize"):
         return column.dt.tz_localize(None).dt.normalize()
-    if is_stored_text(column) and column.str.contains(":", regex=False).any():
+    if is_stored_text(column) and b":" in bytes(as_arrow(column).buffers()[2] or b""):
         return column.str.replace(r"[ T]\d\d?:\d\d.*$", "", regex=True)
     return column

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -14,10 +15,14 @@ NEVER = 10**7  # the day of what has not happened
 NO_DATE = -NEVER  # that of a text which is none
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
+# The calendar repeats after 400 years. A look-up is much quicker than NumPy's own conversion.
+_MONTH_OF_DAY = np.arange(146_097).astype("M8[D]").astype("M8[M]").astype(np.int32)
 
 
 def _day(text: str, order: str) -> tuple[int, int]:
     """Returns the day, and how many months the text spans. A longer span counts as its middle."""
+    with suppress(ValueError):  # the usual form, quickly
+        return datetime.date.fromisoformat(text if text[4:5] == "-" else "").toordinal() - _EPOCH, 0
     if is_missing(text) or text == "NaT":
         return NEVER, 0
     if digits := re.fullmatch(r"((?:1[89]|2[01]|99)\d\d)(\d\d)?(\d\d)?(?:\.0+)?", text):
@@ -47,7 +52,8 @@ def days(texts: list[str], order: str) -> tuple[Array, Array]:
 
 def months(day: Array) -> Array:
     """Returns the month of each day, counted from January 1970."""
-    return day.astype("M8[D]").astype("M8[M]").astype(np.int32)
+    cycles = day // len(_MONTH_OF_DAY)
+    return 4800 * cycles + _MONTH_OF_DAY[day - cycles * len(_MONTH_OF_DAY)]
 
 
 def later_by(day: Array, count: Array) -> Array:
