@@ -6,7 +6,7 @@ The rows are worked through in parts, each of which holds all the rows of its ow
 import itertools
 import shlex
 from collections import Counter
-from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from sectorcorr.io.tidy.facts import check_records
 from sectorcorr.model import Array
 from sectorcorr.notices import Notice
 
-_PART = 2**19  # rows
+_PART = 2**18  # rows
 
 
 def _calendar(days: Codes, options: Options, log: Log) -> spells.Calendar:
@@ -51,14 +51,6 @@ def _calendar(days: Codes, options: Options, log: Log) -> spells.Calendar:
 def _label(period: int, length: int) -> str:
     year, month = divmod(1970 * 12 + period * length, 12)
     return {12: f"{year}", 3: f"{year}Q{month // 3 + 1}", 1: f"{year}-{month + 1:02}"}[length]
-
-
-def _parts(codes: Codes) -> Iterator[Codes]:
-    count = 1 + len(codes["line"]) // _PART
-    part = (codes.get("id", codes["line"]) % count).astype(np.int8)
-    for number in range(count):
-        if len(at := np.flatnonzero(part == number)):
-            yield {role: values[at] for role, values in codes.items()}
 
 
 def _repeated(lines: Array, ids: Array, *also: Array) -> Array:
@@ -152,9 +144,12 @@ def _tally(
     values, grades = events.values, len(events.texts.get("grade", [""]))
     groups = len(events.texts["sector"]) * grades
     check_records(groups * len(periods) // 20)  # most may be empty, and the rest are checked later
-    counts, touched = np.zeros((2, groups, len(periods)), np.int64), Counter[str]()
-    repeats = [np.empty((2, 0), np.int32)]
-    for part in _parts(events.codes):
+    codes, parts = events.codes, 1 + len(events.codes["line"]) // _PART
+    part_of = (codes.get("id", codes["line"]) % parts).astype(np.int8)
+
+    def one_part(number: int) -> tuple[Array, Counter[str], Array]:
+        at, touched = np.flatnonzero(part_of == number), Counter[str]()
+        part, repeats = {role: x[at] for role, x in codes.items()}, np.empty((2, 0), np.int32)
         group = part["sector"].astype(np.int32) * grades + part.get("grade", 0)
         if events.are_ratings:
             day = values["date"][part["date"]]
@@ -164,15 +159,25 @@ def _tally(
                 day[order],
                 values["rating"][part["rating"]][order],
             )
-            repeats.append(_repeated(part["line"][order], owner, day))
+            repeats = _repeated(part["line"][order], owner, day)
             found = spells.of_ratings(group[order], owner, day, state, calendar, touched)
         else:
             if "id" in part:
                 order = np.argsort(part["id"])
-                repeats.append(_repeated(part["line"][order], part["id"][order]))
+                repeats = _repeated(part["line"][order], part["id"][order])
             possible, days = _tape(rows, part, values)
             found = spells.of_tape(group[possible], days[:, possible], calendar, touched)
-        counts += spells.tally(found, periods, groups, options.leavers == "drop", touched)
+        return (
+            spells.tally(found, periods, groups, options.leavers == "drop", touched),
+            touched,
+            repeats,
+        )
+
+    counts, touched, repeats = np.zeros((2, groups, len(periods)), np.int64), Counter[str](), []
+    with ThreadPoolExecutor(2) as pool:
+        for own, rules, lines in pool.map(one_part, [n for n in range(parts) if n in part_of]):
+            counts, touched = counts + own, touched + rules
+            repeats.append(lines)
     refuse_or_skip(*rows.take_faults(), len(events.codes["line"]), options, log)
     _name_repeats(rows, np.hstack(repeats), log)
     return counts, touched

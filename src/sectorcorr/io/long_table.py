@@ -79,7 +79,7 @@ class LongTable:
     _digest: Any = field(default_factory=hashlib.sha256)
     _span: tuple[int, int] = (0, 0)  # the first and the last row of data
     _faults: list[tuple[int, str]] = field(default_factory=list)
-    _fault_count: int = 0
+    _fault_counts: list[int] = field(default_factory=list)  # a list, as threads add to it
 
     @property
     def sha256(self) -> str:
@@ -180,7 +180,7 @@ class LongTable:
 
     def fault(self, numbers: Array, why: Callable[[int], str]) -> None:
         """Notes a fault in the rows with these numbers. `why` takes a place among them."""
-        self._fault_count += len(numbers)
+        self._fault_counts.append(len(numbers))
         self._faults += [(numbers[i], why(i)) for i in range(min(len(numbers), MOST_SHOWN))]
 
     def check(self, batch: pd.DataFrame, role: str, wrong: Array, why: str) -> None:
@@ -209,8 +209,9 @@ class LongTable:
 
     def take_faults(self) -> tuple[list[str], int]:
         """Returns the first faults, and the number of all, and forgets them."""
-        found, self._faults, self._fault_count = (self._faults, self._fault_count), [], 0
-        return [why for _, why in sorted(found[0])], found[1]
+        found = [why for _, why in sorted(self._faults)], sum(self._fault_counts)
+        self._faults, self._fault_counts = [], []
+        return found
 
     def finish(self, most_cells: int = 1) -> None:
         """Raises the faults. So is a note among the data, if it fills more cells than these."""

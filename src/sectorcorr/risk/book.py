@@ -13,7 +13,8 @@ from scipy.special import ndtri
 from sectorcorr.model import Array
 
 MOST_EXACT = 1000  # a book with no more distinct rows is simulated without any approximation
-SINGLES = 256  # of a larger book
+SINGLES = 256  # of a larger book; fewer, down to an eighth, if they are small
+_SMALL = 1e-4  # as a share of the whole stake
 _BAND_EDGES = 1 / np.array([32, 8, 4, 2.5, 1.7, 1.3])  # as shares of the largest size in any band
 _PD_STEP, _RHO_STEP, _LGD_STEP = 0.1, 0.04, 0.4  # in the probit, the root and the logarithm
 _MOST_SEARCHED = 200_000  # rows, for equal ones
@@ -97,7 +98,8 @@ def book_of(rows: Rows, by_lgd: bool = False) -> Book:
     size, exact = rows.stake / rows.obligors, len(rows.stake) <= MOST_EXACT
     single = size > 0
     if not exact:
-        single[np.argpartition(size, -SINGLES)[:-SINGLES]] = False
+        count = np.clip(np.count_nonzero(size > _SMALL * rows.stake.sum()), SINGLES // 8, SINGLES)
+        single[np.argpartition(size, -count)[:-count]] = False
     order = np.flatnonzero(single)  # sorted, so that the order of the rows cannot change a figure
     order = order[
         np.lexsort([x[order] for x in (rows.rho, rows.pd, rows.stake, size, rows.sector)])

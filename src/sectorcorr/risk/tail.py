@@ -304,7 +304,9 @@ class Simulation:
         `typical` is the simulation at the estimates, whose tilt serves them all.
         """
         chosen, tilt = (
-            np.arange(0, self.draws.size, math.ceil(self.draws.size / _INTERVAL_DRAWS)),
+            np.arange(
+                0, self.draws.size, math.ceil(self.draws.size * self._thrift / _INTERVAL_DRAWS)
+            ),
             typical._tilt,
         )
 

@@ -53,7 +53,9 @@ def from_frame(frame: pd.DataFrame, name: str = "a table") -> Sheet:
     return Sheet(name, [row for row in rows if any(row.cells)])
 
 
-def open_parquet(file: IO[bytes], most_bytes: int = MOST_UNPACKED_BYTES) -> tuple[Any, int]:
+def open_parquet(
+    file: IO[bytes], most_bytes: int = MOST_UNPACKED_BYTES, streamed: bool = False
+) -> tuple[Any, int]:
     """The file and its number of values. Text stays a dictionary, so repeats take no memory."""
     import pyarrow.parquet as pq
 
@@ -66,6 +68,12 @@ def open_parquet(file: IO[bytes], most_bytes: int = MOST_UNPACKED_BYTES) -> tupl
     size = sum(max(p.total_uncompressed_size, p.num_values * kind.length) for p, kind in parts)
     check_unpacked(size, most_bytes)
     text = [kind.path for kind in kinds if kind.physical_type == "BYTE_ARRAY"]
+    if streamed:  # each batch would carry the whole dictionary, which is long for ids
+        sizes = {
+            path: sum(p.total_uncompressed_size for p, k in parts if k.path == path)
+            for path in text
+        }
+        text = [path for path in text if sizes[path] < 5 * about.num_rows]
     values = max(sum(part.num_values for part, _ in parts), about.num_rows)
     return pq.ParquetFile(file, metadata=about, read_dictionary=text), values
 

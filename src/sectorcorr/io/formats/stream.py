@@ -97,7 +97,9 @@ def _of_frames(parts: Iterator[pd.DataFrame], columns: list[int]) -> Iterator[pd
 
 def _parquet(file: IO[bytes], most_rows: int) -> Stream:
     packed = not isinstance(file, io.BufferedReader) and not hasattr(file, "rollover")
-    parquet, _ = frames.open_parquet(io.BytesIO(read_all(file)) if packed else file, MOST_BYTES)
+    parquet, _ = frames.open_parquet(
+        io.BytesIO(read_all(file)) if packed else file, MOST_BYTES, True
+    )
     check_size("rows", parquet.metadata.num_rows, most_rows)
     schema, about = parquet.schema_arrow, parquet.schema_arrow.pandas_metadata or {}
     index = [name for name in about.get("index_columns", []) if isinstance(name, str)]
@@ -105,7 +107,7 @@ def _parquet(file: IO[bytes], most_rows: int) -> Stream:
     def as_frame(batch: Any) -> pd.DataFrame:
         """The index is among the columns here, so that each keeps its place."""
         names = batch.schema.names
-        frame = batch.replace_schema_metadata(schema.metadata).to_pandas()
+        frame = batch.replace_schema_metadata(schema.metadata).to_pandas(date_as_object=False)
         frame = (
             frame.reset_index(names=kept) if (kept := [n for n in index if n in names]) else frame
         )

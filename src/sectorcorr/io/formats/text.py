@@ -55,7 +55,7 @@ def lines_of(block: str) -> io.StringIO:
 
 
 def count_lines(block: str) -> int:
-    returns = block.count("\r")
+    returns = "\r" in block and block.count("\r")  # searching is quicker than counting
     return block.count("\n") + (returns and returns - block.count("\r\n"))
 
 
