@@ -222,5 +222,10 @@ def count(rows: LongTable, options: Options, log: Log) -> list[Count]:
     groups: list[tuple[str, str]] = list(
         itertools.product(events.texts["sector"], events.texts.get("grade", [""]))
     )
-    cells = np.argwhere(counts[0].T).tolist()
-    return [("the cohorts", labels[int(t)], *groups[int(g)], *counts[:, g, t]) for t, g in cells]
+    obligors, defaults = counts.tolist()
+    return [
+        ("the cohorts", label, sector, grade, obligors[g][t], defaults[g][t])
+        for t, label in enumerate(labels)
+        for g, (sector, grade) in enumerate(groups)
+        if obligors[g][t]
+    ]

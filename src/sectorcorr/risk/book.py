@@ -98,8 +98,8 @@ def book_of(rows: Rows, by_lgd: bool = False) -> Book:
     size, exact = rows.stake / rows.obligors, len(rows.stake) <= MOST_EXACT
     single = size > 0
     if not exact:
-        count = np.clip(np.count_nonzero(size > _SMALL * rows.stake.sum()), SINGLES // 8, SINGLES)
-        single[np.argpartition(size, -count)[:-count]] = False
+        most = np.clip(np.count_nonzero(size > _SMALL * rows.stake.sum()), SINGLES // 8, SINGLES)
+        single[np.argpartition(size, -most)[:-most]] = False
     order = np.flatnonzero(single)  # sorted, so that the order of the rows cannot change a figure
     order = order[
         np.lexsort([x[order] for x in (rows.rho, rows.pd, rows.stake, size, rows.sector)])

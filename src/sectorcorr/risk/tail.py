@@ -24,6 +24,7 @@ from sectorcorr.seeds import stream
 
 BATCHES = 16  # independent runs, whose spread gives the Monte Carlo error
 WANTED_ERROR = 0.002  # as a share of the figure
+_WANTED_IN_PARTS = 0.01  # and of the largest loans' contributions, as a root mean square
 _UNSHIFTED = 0.25
 _FIRST_POINTS, _PILOT_POINTS = 2**12, 2**13  # the first in a batch
 _MOST_POINTS, _MOST_VALUES = 2**17, 2**24  # in a batch: points, and points times classes
@@ -143,6 +144,7 @@ class Simulation:
         self.level, self.seed, sizes = level, seed, book.sizes
         exponents = np.outer(_THETAS, sizes / sizes.max(initial=0)).clip(0, _LARGEST_EXPONENT)
         obligors = book.classes.obligors[: book.singles].astype(float)
+        self._largest = np.argsort(-sizes[: book.singles])[:20]
         self._thrift = 2 if len(book.classes.pd) > _MANY_CLASSES else 1
         self._first_points = _FIRST_POINTS // self._thrift
         self._stakes = _kernel.Stakes(sizes, obligors, book.moments, book.fine, np.exp(exponents))
@@ -231,20 +233,20 @@ class Simulation:
 
         return _on_all_cores(batch, range(BATCHES))
 
+    def _may_grow(self, runs: int) -> bool:
+        count = runs * self._first_points
+        return count < _MOST_POINTS and count * len(self.book.classes.pd) < _MOST_VALUES
+
     def tail(self, wanted_error: float = WANTED_ERROR) -> Tail:
         """Under the one draw. The points grow, up to a limit, until the error is small."""
         batches, runs = [Sample(np.empty(0), np.empty(0))] * BATCHES, 0
         while True:
             more = zip(batches, self._batches(runs, runs := max(2 * runs, 1)), strict=True)
             batches = [_joined([old, *(sample for sample, _ in new)]) for old, new in more]
-            found, count = _summary(batches, self.level), runs * self._first_points
+            found = _summary(batches, self.level)
             precise = found.var_error <= wanted_error * found.var
             precise &= found.es_error <= wanted_error * found.es
-            if (
-                precise
-                or count >= _MOST_POINTS
-                or count * len(self.book.classes.pd) >= _MOST_VALUES
-            ):
+            if precise or not self._may_grow(runs):
                 return found
 
     def _within_classes(self, rows: Rows, rates: Array) -> Array:
@@ -273,15 +275,19 @@ class Simulation:
 
     def contributions(self, rows: Rows, found: Tail) -> Array:
         """Returns the part of the ES of each of the rows that the book was made of."""
-        runs = len(found.sample.loss) // (BATCHES * self._first_points)
-        batches = self._batches(0, runs, found.sample.tail(self.level)[:2])
-        rates = zip(*(rates for batch in batches for _, rates in batch), strict=True)
-        singles, pooled = (
-            np.sum(part, axis=0) / len(found.sample.loss) / (1 - self.level) for part in rates
-        )
+        tail, runs, parts = found.sample.tail(self.level)[:2], 0, list[Any]()
+        wanted, largest = len(found.sample.loss) // (BATCHES * self._first_points), self._largest
+        while runs < wanted:  # it grows until the largest loans' parts are steady too
+            parts += [rates for batch in self._batches(runs, wanted, tail) for _, rates in batch]
+            own, runs = np.array([rates[largest] for rates, _ in parts]), wanted
+            errors = own.var(axis=0) / len(own) / (own.mean(axis=0) ** 2 + 1e-300)
+            if errors.sum() > len(errors) * _WANTED_IN_PARTS**2 and self._may_grow(2 * runs):
+                wanted *= 2
+        periods = len(parts) * self._first_points * (1 - self.level)
+        singles, pooled = (np.sum(part, axis=0) / periods for part in zip(*parts, strict=True))
         by_band = np.hstack([np.tile(singles, (len(pooled), 1)), pooled])
-        parts = rows.stake * self._within_classes(rows, by_band)
-        return parts * (found.es / parts.sum() if parts.any() else 0)
+        losses = rows.stake * self._within_classes(rows, by_band)
+        return losses * (found.es / losses.sum() if losses.any() else 0)
 
     def predictive_tail(self) -> Tail:
         """Under the mixture of the draws.
