@@ -243,7 +243,7 @@ def flanders(studies: Studies) -> pd.DataFrame:
     rows = {
         row.frequency: {
             "mean one-year gamma": f"{row.gamma:.3f}",
-            "one-year unexpected loss": f"{row.unexpected_loss:.3%} ± {row.unexpected_loss_se:.3%}",
+            "one-year unexpected loss": f"{row.unexpected_loss:.4%} ± {row.unexpected_loss_se:.4%}",
             "CRPS over a year ago's": f"{row.ratio:.2f}",
             "90% intervals held": f"{row.held:.1%} ± {row.held_se:.1%}",
             "in 2020 and 2021": f"{row.held_in_dip:.1%}",
