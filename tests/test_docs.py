@@ -3,14 +3,17 @@
 import inspect
 import os
 import re
+import shlex
 import subprocess
 import sys
 from dataclasses import fields
 from pathlib import Path
 
 import pytest
+from writers import with_draws
 
 import sectorcorr
+from sectorcorr.cli import main
 from sectorcorr.io.options import Options
 
 
@@ -52,7 +55,7 @@ def test_the_page_must_show_the_numbers_that_are_printed():
 def test_the_examples_run_and_print_what_the_page_shows(root, tmp_path, monkeypatch):
     page = "docs/example.md"
     commands = [block for block in blocks(root / page, "sh") if block.startswith("sectorcorr")]
-    printed = shell("".join(commands), tmp_path)
+    printed = shell(with_draws("".join(commands), 8000), tmp_path)
     for line in "".join(blocks(root / page, "text")).splitlines():
         assert is_shown(line.removesuffix("..."), printed), line
     monkeypatch.chdir(tmp_path)  # the README's commands run in the test of the wheel
@@ -60,14 +63,16 @@ def test_the_examples_run_and_print_what_the_page_shows(root, tmp_path, monkeypa
     assert commands and (tmp_path / "history.csv").exists()
 
 
-def test_each_shape_in_the_manual_is_read_by_its_command(root, tmp_path):
+def test_each_shape_in_the_manual_is_read_by_its_command(root, tmp_path, monkeypatch, capsys):
     text = (root / "docs/files.md").read_text(encoding="utf-8")
     files = re.findall(r"`([\w.]+)`:\n\n```csv\n(.*?)```", text, re.DOTALL)
     for name, content in files:
         (tmp_path / name).write_text(content, encoding="utf-8")
     commands = "".join(blocks(root / "docs/files.md", "sh"))
     assert len(files) > 6 and all(name in commands for name, _ in files)
-    assert shell(commands, tmp_path).count("Sectors: Energy, Retail.") == commands.count("\n")
+    monkeypatch.chdir(tmp_path)
+    assert not any(main(shlex.split(line)[1:]) for line in commands.splitlines())
+    assert capsys.readouterr().err.count("Sectors: Energy, Retail.") == commands.count("\n")
 
 
 @pytest.mark.parametrize("name", sectorcorr.__all__)

@@ -12,6 +12,7 @@ import tomllib
 import nbformat
 import pytest
 import yaml
+from writers import with_draws
 
 from sectorcorr import run_study
 from sectorcorr.research.execute import execute
@@ -190,7 +191,7 @@ def test_a_built_wheel_works_alone_outside_the_checkout(root, tmp_path):
         (site / cached.relative_to(PACKAGE)).parent.mkdir(exist_ok=True)
         shutil.copy(cached, site / cached.relative_to(PACKAGE))
     readme = re.findall(r"```sh\n(sectorcorr.*?)```", (root / "README.md").read_text(), re.DOTALL)
-    script = "PATH=$PWD/env/bin:$PATH\n" + "".join(readme)
+    script = "PATH=$PWD/env/bin:$PATH\n" + with_draws("".join(readme), 1000)
     assert "Construction" in run("sh", "-ec", script)
     assert "predictive" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert (tmp_path / "result.xlsx").exists()

@@ -192,3 +192,8 @@ def advised(path, **options):
 
 def follow(command):
     return main([*command, "--method", "imm", "--interval", "none"])
+
+
+def with_draws(script, draws):
+    """A page's commands, with shorter chains than a user gets."""
+    return re.sub(r"(?m)^sectorcorr (?!example)\w+", rf"\g<0> --draws {draws}", script)

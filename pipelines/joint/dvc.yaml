@@ -122,6 +122,33 @@ stages:
     outs:
       - outputs/joint/flanders.parquet:
           cache: false
+  what_if:
+    wdir: ../..
+    cmd: python -m sectorcorr.research.joint.what_if
+    deps:
+      - src/sectorcorr/_jit.py
+      - src/sectorcorr/cores.py
+      - src/sectorcorr/errors.py
+      - src/sectorcorr/estimation.py
+      - src/sectorcorr/example.py
+      - src/sectorcorr/files.py
+      - src/sectorcorr/model.py
+      - src/sectorcorr/notices.py
+      - src/sectorcorr/panel.py
+      - src/sectorcorr/result.py
+      - src/sectorcorr/seeds.py
+      - src/sectorcorr/timeline.py
+      - src/sectorcorr/checks
+      - src/sectorcorr/estimators
+      - src/sectorcorr/joint
+      - src/sectorcorr/pairwise
+      - src/sectorcorr/risk
+      - src/sectorcorr/study
+      - src/sectorcorr/research/paths.py
+      - src/sectorcorr/research/joint/what_if.py
+    outs:
+      - outputs/joint/what_if.parquet:
+          cache: false
   notebook:
     wdir: ../..
     cmd: >-
@@ -152,9 +179,9 @@ stages:
       - outputs/joint/census_overlap.parquet
       - outputs/joint/census_forecast.parquet
       - outputs/joint/flanders.parquet
+      - outputs/joint/what_if.parquet
       - src/sectorcorr/research/joint/figures.py
       - src/sectorcorr/research/joint/tables.py
-      - src/sectorcorr/research/joint/what_if.py
       - src/sectorcorr/report/style.py
     outs:
       - outputs/joint/joint.ipynb:

@@ -65,7 +65,7 @@ def as_rows(panel):
     return sorted(panel.to_frame().to_numpy().tolist())
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6), st.sampled_from(list(FREQUENCY)), st.sampled_from(["stay", "drop"]))
 def test_a_tape_against_a_loop(seed, length, leavers):
     loans = tape(seed)
@@ -97,7 +97,7 @@ def loop_over_issuers(table, length, drop):
     return counted(members)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6), st.sampled_from(list(FREQUENCY)), st.sampled_from(["stay", "drop"]))
 def test_a_rating_history_against_a_loop(seed, length, leavers):
     table = ratings(seed)

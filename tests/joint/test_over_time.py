@@ -111,8 +111,11 @@ def test_summing_grades_says_what_it_does_to_rho():
 
 def test_yearly_figures_against_a_long_simulation_of_one_draw(quarterly):
     found, years = quarterly._sampled.found, 40_000
+    usual = np.argsort(found.phi.max(axis=1))[len(found.phi) // 4]  # whose start is soon forgotten
     drawn = ("gamma", "sigma", "phi", "noise", "coefficients", "last")
-    one = Posterior(**found._asdict() | {name: getattr(found, name)[[7] * years] for name in drawn})
+    one = Posterior(
+        **found._asdict() | {name: getattr(found, name)[[usual] * years] for name in drawn}
+    )
     rates = future_rates(one, np.random.default_rng(1))
     for _ in range(120):  # until the start is forgotten
         next(rates)

@@ -11,6 +11,16 @@ from sectorcorr.research.joint.short_periods import short_periods
 from sectorcorr.research.paper.browse import START, browser, cell_table
 from sectorcorr.study.store import load_results
 
+RECOMPUTED = (
+    "outliers",
+    "opposed_pair",
+    "grades",
+    "season",
+    "trend",
+    "census_other_half",
+    "census_forecast",
+)
+
 
 @pytest.mark.parametrize("name", tables.TITLES)
 def test_a_study_is_current(name):
@@ -19,14 +29,7 @@ def test_a_study_is_current(name):
     assert stored.history.nunique() == design["histories"]
     if design["scored_on"] and not paths.census_counts().exists():
         pytest.skip("the Census counts are not in data/")
-    if name in (
-        "months",
-        "named_break",
-        "priors",
-        "low_rho_thin",
-        "steep_trend",
-        "contrarian_thin",
-    ):
+    if name not in RECOMPUTED:
         return  # their code is that of the others
     fresh = pd.DataFrame(run.one_history(design, 1))
     kept = stored[stored.history == 1].reset_index(drop=True)

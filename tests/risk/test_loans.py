@@ -144,7 +144,7 @@ def test_next_year_is_the_forecast(quarterly):
     pools = (latest / latest.groupby("sector").sum()).rename("exposure").reset_index().assign(lgd=1)
     for fit in (quarterly, quarterly.yearly()):
         result = loss(fit, pools, 0.95, scenario="next", rng=1)
-        total = sectorcorr.forecast(fit, rng=1).samples[:, 0].sum(axis=1)
+        total = np.array([sectorcorr.forecast(fit, rng=i).samples[:, 0].sum(1) for i in range(20)])
         assert result.expected_loss == pytest.approx(total.mean(), rel=0.02)
         assert result.predictive_var == pytest.approx(np.quantile(total, 0.95), rel=0.03)
         assert ("not yearly" in kinds(result)) == (fit is quarterly)

@@ -114,8 +114,8 @@ def test_pykhtins_portfolio_and_the_stated_error():
 def test_the_interval_and_the_predictive_var_of_one_sector_against_closed_forms(joint):
     result = loss(joint, pd.DataFrame({"sector": ["Energy"], "exposure": 1, "lgd": 1}), rng=1)
     p, rho = (joint.posterior[name][:, 2] for name in ("p", "rho"))
-    ends = np.quantile(vasicek(p, rho, ndtri(0.999)), [0.025, 0.975])
-    assert [result.var_low, result.var_high] == pytest.approx(ends, rel=0.08)
+    ends = np.quantile(vasicek(p, rho, ndtri(0.999))[:: len(p) // 1000], [0.025, 0.975])
+    assert [result.var_low, result.var_high] == pytest.approx(ends, rel=0.04)
 
     def above(x):
         return ndtr((ndtri(p) - np.sqrt(1 - rho) * ndtri(x)) / np.sqrt(rho)).mean() - 0.001

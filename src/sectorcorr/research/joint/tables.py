@@ -43,7 +43,10 @@ _RESAMPLES = 1000
 
 
 def load_all() -> Studies:
-    return {name: load_results(paths.results("joint", name)) for name in (*TITLES, "flanders")}
+    return {
+        name: load_results(paths.results("joint", name))
+        for name in (*TITLES, "flanders", "what_if")
+    }
 
 
 def measured(statistic: Callable[..., Array], *columns: pd.Series) -> tuple[float, float]:

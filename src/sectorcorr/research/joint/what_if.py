@@ -1,4 +1,7 @@
-"""How far an assumption moves the results, on the example history."""
+"""How far an assumption moves the results, on the example history.
+
+python -m sectorcorr.research.joint.what_if
+"""
 
 import warnings
 from typing import Any
@@ -10,7 +13,9 @@ from sectorcorr.estimation import estimate
 from sectorcorr.example import example_panel, example_portfolio
 from sectorcorr.io.read import read_panel
 from sectorcorr.panel import Panel
+from sectorcorr.research import paths
 from sectorcorr.risk.portfolio_loss import loss
+from sectorcorr.study.store import save_results
 
 
 def _results(panel: Panel, **options: Any) -> dict[str, float]:
@@ -46,3 +51,7 @@ def what_if() -> pd.DataFrame:
     return pd.DataFrame(rows).T.round(
         {"mean gamma": 2, "rho of Energy": 3, "rho of Retail": 3, "VaR": 1}
     )
+
+
+if __name__ == "__main__":
+    save_results(what_if().rename_axis("case").reset_index(), paths.results("joint", "what_if"), {})
