@@ -119,13 +119,15 @@ def test_yearly_figures_against_a_long_simulation_of_one_draw(quarterly):
     rates = future_rates(one, np.random.default_rng(1))
     for _ in range(120):  # until the start is forgotten
         next(rates)
-    simulated = one.pooled(1 - np.prod([1 - next(rates) for _ in range(4)], axis=0))
+    by_grade = 1 - np.prod([1 - next(rates) for _ in range(4)], axis=0)
+    simulated, shares = one.pooled(by_grade), by_grade.mean(axis=0) * one.mix
     model, probits = (
         horizon(one._replace(**{n: getattr(one, n)[:1] for n in drawn}), True),
         ndtri(simulated),
     )
     np.testing.assert_allclose(model.p[0], simulated.mean(axis=0), rtol=0.025)  # 0.6% is noise
-    np.testing.assert_allclose(model.sigma[0], probits.std(axis=0), rtol=0.03)
+    spreads = np.average(ndtri(by_grade).std(axis=0), 1, shares)  # rho is that of single grades
+    np.testing.assert_allclose(model.sigma[0], spreads, rtol=0.03)
     np.testing.assert_allclose(model.gamma[0], np.corrcoef(probits.T), atol=0.02)
 
 
