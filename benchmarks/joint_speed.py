@@ -1,12 +1,12 @@
 """Effective draws a second of the worst gamma: the joint model beside NumPyro's NUTS.
 
-    python benchmarks/joint_speed.py [HISTORY [DRAWS]]
+    python benchmarks/joint_speed.py [HISTORY] [--draws N] [--from PERIOD]
 
 NumPyro gets the same model and prior, but without outliers, which makes its work lighter. Both run
 four chains on all cores. Warm-up is timed and compilation is not.
 """
 
-import sys
+import argparse
 import time
 import warnings
 
@@ -19,11 +19,11 @@ from numpyro.infer import MCMC, NUTS, init_to_median
 
 import sectorcorr
 from sectorcorr.joint.convergence import effective_size
-from sectorcorr.joint.model import Prior, column_laws, persistence_scale
-from sectorcorr.timeline import timeline, waves
+from sectorcorr.joint.dynamics import ORDER, TIMES, time_offset
+from sectorcorr.joint.model import Prior
 
-CHAINS, PRIOR = 4, Prior()
-DRAWS = int(sys.argv[2]) if sys.argv[2:] else 1000  # of each of NumPyro's chains
+CHAINS = 4
+PRIOR = Prior()
 numpyro.set_host_device_count(CHAINS)
 numpyro.enable_x64()
 
@@ -41,67 +41,98 @@ def trait(name, size):
 
 def coefficients(name, law, *shape):
     """The last axis runs over the sectors."""
+    if not law.centre_sd:
+        return law.centre + law.spread * normal(name, *shape)
     chi = numpyro.sample(f"{name}_chi", dist.Chi2(PRIOR.spread_weight)) / PRIOR.spread_weight
     centre = law.centre + law.centre_sd * normal(f"{name}_centre", *shape[:-1], 1)
     return centre + law.spread / jnp.sqrt(chi) * normal(name, *shape)
 
 
-def model(defaults, obligors, per_year):
-    """Non-centred throughout, which suits NUTS on counts of a bank's size."""
-    periods, size = defaults.shape
+def partial_correlations(size, per_year):
+    times = jnp.stack([trait(name, size) for name in TIMES]) + time_offset(per_year)
+    sums = times.at[:-1].add(times[1:])
+    return (-1) ** np.arange(ORDER)[:, None] * jnp.tanh(sums)
+
+
+def shocks_root(shock_sd):
+    """Returns R, where R'R is Sigma, by Bartlett's decomposition."""
+    size = len(shock_sd)
     loading = jnp.tanh(trait("loading", size))
-    largest, offset = persistence_scale(per_year)
-    phi = largest * jnp.tanh(trait("persistence", size) + offset)
-    sd = jnp.exp(trait("size", size)) * jnp.sqrt(1 - phi**2)
     weight = PRIOR.periods_median * jnp.exp(PRIOR.periods_log_sd * normal("weight"))
     weight += PRIOR.fewest_periods
-    centre = (jnp.outer(loading, loading) + jnp.diag(1 - loading**2)) * jnp.outer(sd, sd)
-    # Bartlett's decomposition, with chi-squared laws by Wilson and Hilferty's cube.
+    correlation = jnp.outer(loading, loading) + jnp.diag(1 - loading**2)
+    centre = correlation * jnp.outer(shock_sd, shock_sd)
+    # The chi-squared laws come from Wilson and Hilferty's cube.
     free = weight + size - 1 - jnp.arange(size)
     chi = free * (1 - 2 / (9 * free) + jnp.sqrt(2 / (9 * free)) * normal("chi", size)) ** 3
     below = np.tril_indices(size, -1)
     bartlett = jnp.diag(jnp.sqrt(jnp.abs(chi))).at[below].set(normal("below", len(below[0])))
-    root = jax.scipy.linalg.solve_triangular(
-        bartlett, jnp.linalg.cholesky(weight * centre).T, lower=True
-    )
-    shocks = normal("shocks", periods, size) @ root
-    shocks = shocks.at[0].divide(jnp.sqrt(1 - phi**2))
-    _, paths = jax.lax.scan(lambda y, u: (phi * y + u,) * 2, jnp.zeros(size), shocks)
-    x = (
-        column_laws(PRIOR, per_year)["level"].centre
-        + PRIOR.level_sd * normal("level", size)
-        + paths
-    )
-    covariance = root.T @ root / (1 - jnp.outer(phi, phi))
-    if per_year > 1:
-        season, noise = waves(np.arange(periods), per_year), jnp.exp(trait("noise", size))
-        swing = coefficients("swing", PRIOR.swing, size)
-        x += season.T @ coefficients("season", PRIOR.season, len(season), size)
-        x += normal("shared", periods, 1) * swing + normal("own", periods, size) * noise
+    scale_root = jnp.linalg.cholesky(weight * centre).T
+    return jax.scipy.linalg.solve_triangular(bartlett, scale_root, lower=True)
+
+
+def slow_paths(partials, shocks):
+    """Returns the paths by period and sector, and the autoregression's weights by lag."""
+    weights = state = jnp.zeros((0, shocks.shape[1]))
+    for t in range(ORDER):
+        unexplained = jnp.sqrt(1 - partials[t:] ** 2).prod(axis=0)
+        state = jnp.vstack([(weights * state).sum(axis=0) + shocks[t] / unexplained, state])
+        weights = jnp.vstack([weights - partials[t] * weights[::-1], partials[t]])
+
+    def advance(state, shock):
+        newest = (weights * state).sum(axis=0) + shock
+        return jnp.vstack([newest, state[:-1]]), newest
+
+    _, later = jax.lax.scan(advance, state, shocks[ORDER:])
+    return jnp.vstack([state[::-1], later]), weights
+
+
+def slow_covariance(weights, sigma):
+    """Solves Lyapunov's equation for each pair of sectors."""
+    size = len(sigma)
+    transitions = jnp.tile(jnp.eye(ORDER, k=-1), (size, 1, 1)).at[:, 0].set(weights.T)
+    products = jnp.einsum("kab,lcd->klacbd", transitions, transitions)
+    system = jnp.eye(ORDER**2) - products.reshape(size, size, ORDER**2, ORDER**2)
+    return sigma * jnp.linalg.inv(system)[..., 0, 0]
+
+
+def model(defaults, obligors, design):
+    """Non-centred throughout, which suits NUTS on counts of a bank's size."""
+    size, _, periods = defaults.shape
+    slow_sd = jnp.exp(trait("size", size))
+    partials = partial_correlations(size, design.per_year)
+    root = shocks_root(slow_sd * jnp.sqrt(1 - partials**2).prod(axis=0))
+    deviations, weights = slow_paths(partials, normal("shocks", periods, size) @ root)
+    covariance = slow_covariance(weights, root.T @ root)
+    if design.two_speeds:
+        noise = slow_sd * jnp.exp(trait("noise", size))
+        swing = slow_sd * coefficients("swing", PRIOR.swing, size)
+        deviations += normal("shared", periods, 1) * swing + normal("own", periods, size) * noise
         covariance += jnp.outer(swing, swing) + jnp.diag(noise**2)
-    rate = jnp.clip(jax.scipy.special.ndtr(x), 1e-12, 1 - 1e-12)
-    numpyro.factor(
-        "counts", jnp.sum(defaults * jnp.log(rate) + (obligors - defaults) * jnp.log1p(-rate))
-    )
+
+    by_term = [
+        coefficients(repr(term), term.population(PRIOR), design.column_terms.count(term), size)
+        for term in design.terms
+    ]
+    means = jnp.einsum("ck,cgt->kgt", jnp.vstack(by_term), design.matrix(np.arange(periods)))
+    rate = jnp.clip(jax.scipy.special.ndtr(means + deviations.T[:, None]), 1e-12, 1 - 1e-12)
+    survivors = obligors - defaults
+    numpyro.factor("counts", jnp.sum(defaults * jnp.log(rate) + survivors * jnp.log1p(-rate)))
     scale = jnp.sqrt(jnp.diag(covariance))
     numpyro.deterministic("gamma", covariance / jnp.outer(scale, scale))
 
 
 def ours(panel):
-    sectorcorr.estimate(sectorcorr.example_panel(), "joint", rng=1, progress=False)  # compiles
     start = time.perf_counter()
     fit = sectorcorr.estimate(panel, "joint", rng=1, progress=False)
     return fit.posterior["gamma"], time.perf_counter() - start
 
 
-def theirs(panel):
-    counts = [frame.fillna(0).to_numpy() for frame in (panel.defaults, panel.obligors)]
-    per_year = timeline(list(panel.obligors.index)).per_year
-
+def theirs(panel, design, draws):
     def chain(key):
         kernel = NUTS(model, init_strategy=init_to_median)
-        mcmc = MCMC(kernel, num_warmup=DRAWS // 2, num_samples=DRAWS, progress_bar=False)
-        mcmc.run(key, *counts, per_year)
+        mcmc = MCMC(kernel, num_warmup=draws // 2, num_samples=draws, progress_bar=False)
+        mcmc.run(key, *panel.by_grade(), design)
         return mcmc.get_samples()["gamma"]
 
     keys = jax.random.split(jax.random.PRNGKey(1), CHAINS)
@@ -110,16 +141,28 @@ def theirs(panel):
     return np.concatenate(np.asarray(compiled(keys))), time.perf_counter() - start
 
 
+def speed(name, draws, seconds):
+    first, second = np.triu_indices(draws.shape[1], 1)
+    worst = effective_size(draws[:, first, second].reshape(CHAINS, -1, len(first))).min()
+    print(f"{name:8}{seconds:7.1f} s{worst:7.0f} effective draws{worst / seconds:8.1f} a second")
+    return worst / seconds
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    panel = sectorcorr.read_panel(sys.argv[1]) if sys.argv[1:] else sectorcorr.example_panel()
-    (i, j), speeds = np.triu_indices(len(panel.sectors), 1), []
-    for name, run in (("joint", ours), ("NumPyro", theirs)):
-        draws, seconds = run(panel)
-        worst = effective_size(draws[:, i, j].reshape(CHAINS, -1, len(i))).min()
-        speeds.append(worst / seconds)
-        print(f"{name:8}{seconds:7.1f} s{worst:7.0f} effective draws{speeds[-1]:8.1f} a second")
-    print(f"joint is {speeds[0] / speeds[1]:.0f} times as fast.")
-    kept = sectorcorr.estimate(panel, "joint", outliers="keep", rng=1, progress=False).gamma
-    gap = np.abs(kept.to_numpy() - draws.mean(axis=0)).max()
+    parser = argparse.ArgumentParser()
+    parser.add_argument("history", nargs="?")
+    parser.add_argument("--draws", type=int, default=1000, help="of each of NumPyro's chains")
+    parser.add_argument("--from", dest="start")
+    args = parser.parse_args()
+    panel = sectorcorr.example_panel()
+    if args.history:
+        panel = sectorcorr.read_panel(args.history, start=args.start)
+
+    kept = sectorcorr.estimate(panel, "joint", outliers="keep", rng=1, progress=False)
+    our_speed = speed("joint", *ours(panel))
+    gammas, seconds = theirs(panel, kept._sampled.law.design, args.draws)
+    their_speed = speed("NumPyro", gammas, seconds)
+    print(f"joint is {our_speed / their_speed:.0f} times as fast.")
+    gap = np.abs(kept.gamma.to_numpy() - gammas.mean(axis=0)).max()
     print(f"With outliers kept, the posterior means differ by {gap:.3f} at most.")

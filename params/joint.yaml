@@ -16,6 +16,8 @@ design:  # each history draws from these ranges; each sector has its own n, grow
   outlier_scale: 4  # the standard deviation of such a factor
   grades: 1
   per_year: 1  # above 1, the histories follow the law of research/joint/short_periods.py
+  slow_laws: [two memories, smooth cycle]  # of those histories, in turn
+  fast: 1  # the size of their fast parts
   season: 0  # this and the next two: typical sizes, in probits
   shift: 0  # at one period, which joint is told
   trend: 0  # over the whole history
@@ -43,6 +45,8 @@ studies:  # what each changes
   season: {<<: *quarters, season: 0.1, loss: true}
   named_break: {<<: *quarters, shift: 0.3}
   months: {<<: *quarters, methods: [joint, joint by year], per_year: 12, season: 0.1, histories: 80}
+  moving_average:
+    {<<: *quarters, slow_laws: [moving average], fast: 0, T: [18, 18], n: [20000, 200000], rho: [0.01, 0.15], loss: true}
   unnamed_break: {<<: *quarters, methods: [imm], shift: 0.3, histories: 100}
   trend: {<<: *quarters, methods: [imm], trend: 0.3, histories: 100}
   steep_trend: {<<: *quarters, methods: [imm], trend: 0.8, histories: 100}

@@ -44,8 +44,9 @@ def test_a_simulation_depends_on_its_code_and_on_no_plot(root):
 # From the bottom up. A part may import those of the layers below it.
 LAYERS = [
     {"errors", "files", "cores", "_jit", "_moved"},
-    {"model", "seeds", "notices"},
-    {"estimators", "panel", "timeline"},
+    {"model", "seeds", "notices", "periods"},
+    {"estimators", "timeline"},
+    {"panel"},
     {"io", "checks", "study", "result"},
     {"pairwise", "example"},
     {"joint"},

@@ -35,6 +35,7 @@ stages:
         - src/sectorcorr/model.py
         - src/sectorcorr/notices.py
         - src/sectorcorr/panel.py
+        - src/sectorcorr/periods.py
         - src/sectorcorr/result.py
         - src/sectorcorr/seeds.py
         - src/sectorcorr/timeline.py
@@ -73,6 +74,7 @@ stages:
         - src/sectorcorr/model.py
         - src/sectorcorr/notices.py
         - src/sectorcorr/panel.py
+        - src/sectorcorr/periods.py
         - src/sectorcorr/result.py
         - src/sectorcorr/seeds.py
         - src/sectorcorr/timeline.py
@@ -108,6 +110,7 @@ stages:
       - src/sectorcorr/model.py
       - src/sectorcorr/notices.py
       - src/sectorcorr/panel.py
+      - src/sectorcorr/periods.py
       - src/sectorcorr/result.py
       - src/sectorcorr/seeds.py
       - src/sectorcorr/timeline.py
@@ -135,6 +138,7 @@ stages:
       - src/sectorcorr/model.py
       - src/sectorcorr/notices.py
       - src/sectorcorr/panel.py
+      - src/sectorcorr/periods.py
       - src/sectorcorr/result.py
       - src/sectorcorr/seeds.py
       - src/sectorcorr/timeline.py

@@ -11,9 +11,12 @@ GRAVE = (
     "assumed obligors",
     "not converged",
     "sum of sectors",
+    "no migration",
+    "pds far from history",
     "outlier discounted",
     "outlier",
     "left out",
+    "ends early",
     "no defaults",
     "summed grades",
     "season",
@@ -73,7 +76,10 @@ def as_records(messages: Iterable[str]) -> list[dict[str, Any]]:
     ]
 
 
-def announce(messages: Iterable[str]) -> None:
-    """Raises each as an EstimationWarning, at the line that called the public function."""
+def announce(messages: Iterable[str], depth: int = 1) -> None:
+    """Raises each as an EstimationWarning, at the line that called the public function.
+
+    `depth` counts the package's own calls between that line and this one.
+    """
     for message in messages:
-        warnings.warn(EstimationWarning(as_notice(message)), stacklevel=3)
+        warnings.warn(EstimationWarning(as_notice(message)), stacklevel=depth + 2)

@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr.model import History
+from sectorcorr.timeline import Timeline, timeline
+
+MOVE_KEYS = ["period", "sector", "origin", "grade"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,6 +52,9 @@ class Panel:
     obligors_by_grade: pd.DataFrame | None = None
     defaults_by_grade: pd.DataFrame | None = None
     summed_over: tuple[str, ...] = ()
+    # Those whose grade was not the one that they had as the year began: period, sector, origin (""
+    # for one who joined later), grade, obligors and defaults. None where moves cannot be seen.
+    _moves: pd.DataFrame | None = None
 
     @property
     def sectors(self) -> list[str]:
@@ -77,7 +83,14 @@ class Panel:
     def head(self, periods: int) -> "Panel":
         """Returns the panel of the first so many periods."""
         tables = {name: x for name, x in vars(self).items() if isinstance(x, pd.DataFrame)}
-        return replace(self, **{name: table.iloc[:periods] for name, table in tables.items()})
+        first = {name: table.iloc[:periods] for name, table in tables.items()}
+        if self._moves is not None:
+            first["_moves"] = self._moves[self._moves.period.isin(first["obligors"].index)]
+        return replace(self, **first)
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        return timeline(list(self.obligors.index))
 
     @cached_property
     def _columns(self) -> dict[str, np.ndarray]:

@@ -49,6 +49,9 @@ class Fit:
         was `discounted`, and if so the `chance` that it is an outlier.
     p_low, p_high, rho_low, rho_high, persistence : Series or None
         For joint, as is all below. Persistence is the lag-1 correlation of a sector's factor.
+    memory : Series or None
+        The years after which the slow factor's correlation with today has fallen to a half. It is
+        in periods where their labels do not say how long they are.
     borrowed : DataFrame or None
         True where a pair rests mostly on the prior and the other sectors.
     r_hat, effective_draws : DataFrame or None
@@ -116,9 +119,10 @@ class Fit:
     season: pd.DataFrame | None = None
     p_by_grade: pd.DataFrame | None = None
     is_yearly: bool = False
-    # Of the joint model: its whole posterior (a Sampled), and the Horizon of these figures.
+    # Of the joint model: its whole posterior (a Sampled), and the Vasicek model of these figures.
     _sampled: Any = None
-    _horizon: Any = None
+    _model: Any = None
+    memory: pd.Series | None = None
 
     @property
     def asset_correlation(self) -> pd.DataFrame:

@@ -6,19 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 import sectorcorr
 from sectorcorr import InputError, backtest, estimate, forecast
 from sectorcorr.checks.over_time import find_changes
 from sectorcorr.example import quarterly_example
-from sectorcorr.joint import backtesting, sampler
-from sectorcorr.joint.forecasting import future_rates
-from sectorcorr.joint.posterior import Posterior, horizon
+from sectorcorr.joint import sampler
+from sectorcorr.joint.predictions import crps
 from sectorcorr.research.joint.designs import as_panel
-from sectorcorr.timeline import following
+from sectorcorr.timeline import timeline
 
-QUARTERS = [str(quarter) for quarter in pd.period_range("2000Q2", periods=80, freq="Q")]
+QUARTERS = [str(quarter) for quarter in pd.period_range("2000Q2", periods=800, freq="Q")]
 NO_OUTLIERS = pd.DataFrame(columns=["sector", "period"])
 
 
@@ -109,28 +108,6 @@ def test_summing_grades_says_what_it_does_to_rho():
     )
 
 
-def test_yearly_figures_against_a_long_simulation_of_one_draw(quarterly):
-    found, years = quarterly._sampled.found, 40_000
-    usual = np.argsort(found.phi.max(axis=1))[len(found.phi) // 4]  # whose start is soon forgotten
-    drawn = ("gamma", "sigma", "phi", "noise", "coefficients", "last")
-    one = Posterior(
-        **found._asdict() | {name: getattr(found, name)[[usual] * years] for name in drawn}
-    )
-    rates = future_rates(one, np.random.default_rng(1))
-    for _ in range(120):  # until the start is forgotten
-        next(rates)
-    by_grade = 1 - np.prod([1 - next(rates) for _ in range(4)], axis=0)
-    simulated, shares = one.pooled(by_grade), by_grade.mean(axis=0) * one.mix
-    model, probits = (
-        horizon(one._replace(**{n: getattr(one, n)[:1] for n in drawn}), True),
-        ndtri(simulated),
-    )
-    np.testing.assert_allclose(model.p[0], simulated.mean(axis=0), rtol=0.025)  # 0.6% is noise
-    spreads = np.average(ndtri(by_grade).std(axis=0), 1, shares)  # rho is that of single grades
-    np.testing.assert_allclose(model.sigma[0], spreads, rtol=0.03)
-    np.testing.assert_allclose(model.gamma[0], np.corrcoef(probits.T), atol=0.02)
-
-
 def test_a_yearly_fit_is_whole(quarterly, example_fit):
     fit = quarterly.yearly()
     assert fit.yearly() is fit and example_fit.yearly() is example_fit
@@ -150,10 +127,15 @@ def test_a_yearly_fit_is_whole(quarterly, example_fit):
         (["2022-12-31", "2023-12-31"], "2024-12-31"),
         (["2021/22", "2022/23"], "2023/24"),
         (["4", "5"], "6"),
+        (["2023Q2", "2023Q4", "2024Q2", "2024Q4"], "2025Q2 2025Q4 2026Q2"),
+        (["2020", "2022", "2024"], "2026 2028"),
+        (["2024-01-31", "2024-02-29", "2024-03-29", "2024-04-30", "2024-05-31"], "2024-06-28"),
+        (["2023-11-30", "2023-12-31", "2024-01-31"], "2024-02-29 2024-03-31"),
+        (["2024-12-16", "2024-12-23", "2024-12-30"], "2025-01-06"),
     ],
 )
 def test_the_next_periods_label(labels, coming):
-    assert following(labels, 1) == [coming]
+    assert timeline(labels).following(len(coming.split())) == coming.split()
 
 
 def test_a_forecast_starts_from_today_and_returns_to_the_long_run():
@@ -171,7 +153,7 @@ def test_a_forecast_starts_from_today_and_returns_to_the_long_run():
 def test_the_crps_against_the_normal_laws_closed_form():
     samples, z = np.random.default_rng(1).standard_normal((200_000, 1)), np.array([0, 1.5])
     exact = z * (2 * ndtr(z) - 1) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi)
-    np.testing.assert_allclose(backtesting.crps(samples, z), exact, rtol=0.01)
+    np.testing.assert_allclose(crps(samples, z), exact, rtol=0.01)
 
 
 def test_no_later_count_reaches_an_earlier_prediction():
@@ -209,3 +191,63 @@ def test_the_flemish_files_give_one_answer(real):
     fits = [joint(sectorcorr.read_panel(file)) for file in files]
     assert np.ptp([fit.yearly().to_frame().gamma.mean() for fit in fits]) < 0.05
     assert fits[2].season.mean(axis=1).idxmin() == 8
+
+
+def test_a_yearly_backtest_scores_the_compound_rates_of_whole_years():
+    panel = quarters(count=46)  # 2000Q2 to 2011Q3
+    test = backtest(panel, "2008Q2", yearly=True, draws=1000, rng=1)
+    rates = panel.defaults / panel.obligors
+    seen = 1 - (1 - rates).groupby(rates.index.str[:4]).prod().loc["2009":"2010"]
+    assert list(test.totals.period) == ["2009", "2010"] and test.is_yearly and test.draws == 1000
+    np.testing.assert_allclose(test.periods.observed, seen.stack())
+
+    ahead = forecast(joint(panel.head(35)).yearly(), rng=1)
+    np.testing.assert_allclose(test.periods.predicted[:4], ahead.rate.loc["2009"], rtol=0.03)
+    assert (test.totals.high < test.totals.var_99).all()
+    assert (test.totals.var_99 < test.totals.var_999).all()
+    with pytest.raises(InputError, match="no whole year from 2011Q1"):
+        backtest(panel, 2011, yearly=True)
+
+
+def test_a_backtest_counts_the_years_that_passed_the_tail():
+    panel = quarters(np.where(np.arange(47) < 43, 0, 0.8), count=47)  # 2011 is a disaster
+    test = backtest(panel, 2010, yearly=True, draws=1000, rng=1)
+    assert test.scores.passed_999.forecast == 0.5
+    assert "99.9% point in 1 of them (2011)" in " ".join(repr(test).split())
+
+
+def test_the_memory_is_the_half_life_in_years():
+    fit = joint(quarters(phi=0.84, count=800))  # 0.84^4 is a half
+    np.testing.assert_allclose(fit.memory, 1, rtol=0.25)
+    assert f"memory is about {fit.memory.median():.2g} years" in repr(fit)
+
+
+def migrating_issuers(count=5000, years=12):
+    """Each quarter an issuer may move one grade on. Only from the worst is a default likely."""
+    rng = np.random.default_rng(1)
+    moves = [[0.92, 0.08, 0, 0], [0.06, 0.838, 0.1, 0.002], [0, 0.2, 0.7, 0.1], [1, 0, 0, 0]]
+    state = rng.integers(3, size=count)
+    frames = []
+    for day in pd.date_range("2012-11-15", periods=4 * years + 1, freq="3MS"):
+        rating = np.array(["A", "BB", "CCC", "D"])[state]
+        sector = np.where(np.arange(count) % 2, "Farms", "Mills")
+        frames.append(pd.DataFrame({"id": range(count), "sector": sector, "date": day}))
+        frames[-1]["rating"] = rating
+        state = (rng.random((count, 1)) > np.cumsum(moves, axis=1)[state]).sum(axis=1)
+    return pd.concat(frames, ignore_index=True)
+
+
+def test_one_year_pds_by_grade_do_not_depend_on_the_cohorts_length():
+    ratings = migrating_issuers()
+    by_year, by_quarter = (
+        sectorcorr.read_panel(ratings, cohorts=length, grade_column="rating", as_of="2024-12-31")
+        for length in ("year", "quarter")
+    )
+    totals = by_year.to_frame().groupby("grade")[["defaults", "obligors"]].sum()
+    fit = joint(by_quarter).yearly()
+    np.testing.assert_allclose(fit.p_by_grade.mean(), totals.defaults / totals.obligors, rtol=0.06)
+    assert "no migration" not in kinds(fit)
+
+    counts = joint(sectorcorr.read_panel(by_quarter.to_frame(), grade_column="grade")).yearly()
+    assert (counts.p_by_grade.A < fit.p_by_grade.A / 3).all()
+    assert "--cohorts" in kinds(counts)["no migration"].remedy

@@ -5,6 +5,7 @@ white noise, whose covariance a cosine transform makes nearly diagonal. The pers
 so each p-value is averaged over its posterior, on a grid.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.special import fdtrc, ndtri, softmax
 
 from sectorcorr.model import Array
 from sectorcorr.panel import Panel
-from sectorcorr.timeline import timeline, waves
+from sectorcorr.timeline import waves
 
 FALSE_ALARMS = 0.05  # for each test, over all sectors together
 _FEWEST_PERIODS = 8
@@ -78,13 +79,11 @@ def _departures(panel: Panel) -> pd.DataFrame:
 
 
 def find_changes(
-    panel: Panel, outliers: pd.DataFrame, breaks: tuple[int, ...] = (), detrended: bool = False
+    panel: Panel, outliers: pd.DataFrame, breaks: Sequence[int] = (), detrended: bool = False
 ) -> Findings:
     """Leaves out the outliers, and allows for the named `breaks`, which are places of periods."""
-    table, line = (
-        _departures(panel).replace([np.inf, -np.inf], np.nan),
-        timeline(list(panel.obligors.index)),
-    )
+    table = _departures(panel).replace([np.inf, -np.inf], np.nan)
+    line = panel._timeline
     for cell in outliers.itertuples():
         table.loc[cell.period, cell.sector] = np.nan
     shortest = max(_SHORTEST_LEVEL, round(line.per_year))

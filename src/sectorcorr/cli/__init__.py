@@ -14,6 +14,7 @@ from sectorcorr.cli import commands, flags
 from sectorcorr.errors import EstimationWarning, InputError
 from sectorcorr.io import advice
 from sectorcorr.io.problems import Unclear
+from sectorcorr.joint.backtesting import DRAWS
 from sectorcorr.report import text
 
 
@@ -55,6 +56,8 @@ def _parser() -> argparse.ArgumentParser:
     test = command(commands.backtest, summary, flags.joint(0.9), history)
     first = "the first period to predict (default: the middle of the history)"
     test.add_argument("--start", dest="first_tested", metavar="PERIOD", help=first)
+    test.add_argument("--yearly", action="store_true", help="predict years, from shorter periods")
+    test.add_argument("--draws", type=int, help=f"of each fit's posterior (default: {DRAWS})")
     for sub in (ahead, test):
         sub.add_argument("--method", choices=["joint"], help="the only one that can")
         outputs(sub, ("table", "json"), ".xlsx, .json or .txt")

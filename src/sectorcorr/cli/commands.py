@@ -13,7 +13,7 @@ from sectorcorr.estimators import DEFAULT
 from sectorcorr.files import atomic, write_text
 from sectorcorr.io.matrix import read_matrix
 from sectorcorr.io.portfolio import read_portfolio
-from sectorcorr.joint.backtesting import first_tested
+from sectorcorr.joint.backtesting import tested_spans
 from sectorcorr.joint.fit import JOINT, check_yearly
 from sectorcorr.joint.forecasting import MOST_STEPS
 from sectorcorr.pairwise import planning
@@ -111,10 +111,9 @@ def forecast(args: argparse.Namespace) -> None:
 
 
 def backtest(args: argparse.Namespace) -> None:
-    form, options = format_of(args, ("table", "json")), ["confidence_level", *flags.JOINT]
-    test = sectorcorr.backtest(
-        _read(args), args.first_tested, rng=args.seed, **flags.given(args, options)
-    )
+    form = format_of(args, ("table", "json"))
+    options = flags.given(args, ["confidence_level", "yearly", "draws", *flags.JOINT])
+    test = sectorcorr.backtest(_read(args), args.first_tested, rng=args.seed, **options)
     if form == "xlsx":
         emit_workbook(workbook.of_backtest(test), args.output)
     else:
@@ -154,17 +153,26 @@ def loss(args: argparse.Namespace) -> None:
             warn([f"A workbook takes {most}. Write them with -o loans.csv or -o loans.parquet."])
 
 
+def _has_a_whole_year(panel: Panel, start: str | None) -> bool:
+    try:
+        return bool(tested_spans(panel, start, yearly=True))
+    except sectorcorr.InputError:
+        return False
+
+
 def report(args: argparse.Namespace) -> None:
     from sectorcorr.report.page import page
 
     check_output(args)
     panel, start, test = _read(args), args.backtest or None, None
     if args.backtest is not None:
-        first_tested(panel, start)  # before the long work
+        tested_spans(panel, start, yearly=False)  # refuses before the long work
     fit, result, against = _analyse(args, panel)
     warn([message for message in result.warnings if message not in fit.warnings] if result else [])
     if args.backtest is not None:
-        test = sectorcorr.backtest(panel, start, rng=args.seed, **flags.given(args, flags.JOINT))
+        options = flags.given(args, flags.JOINT)
+        yearly = fit.is_yearly and _has_a_whole_year(panel, start)
+        test = sectorcorr.backtest(panel, start, yearly=yearly, rng=args.seed, **options)
     second = other_prior(fit) if fit.posterior else None
     write_text(args.output, page(compare(fit), result, against, second, test))
     say(f"Wrote {args.output}")

@@ -6,11 +6,11 @@ The rows are worked through in parts, each of which holds all the rows of its ow
 import itertools
 import shlex
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 
+from sectorcorr.cores import on_all_cores
 from sectorcorr.errors import InputError
 from sectorcorr.io.events import DATES, Codes, Events, read_events
 from sectorcorr.io.formats.grid import cell
@@ -23,8 +23,10 @@ from sectorcorr.io.parse.names import sureness
 from sectorcorr.io.problems import MOST_SHOWN, Log, refuse, refuse_or_skip
 from sectorcorr.io.tidy import spells
 from sectorcorr.io.tidy.facts import check_records
+from sectorcorr.io.tidy.migration import count_moves
 from sectorcorr.model import Array
 from sectorcorr.notices import Notice
+from sectorcorr.panel import MOVE_KEYS
 
 _PART = 2**18  # rows
 
@@ -139,13 +141,17 @@ def _tally(
     periods: range,
     options: Options,
     log: Log,
-) -> tuple[Array, Counter[str]]:
-    """Returns the obligors and the defaults by group and period, and each rule's count."""
+) -> tuple[Array, Counter[str], list[pd.DataFrame]]:
+    """Returns obligors and defaults by group and period, each rule's count, and the moves."""
     values, grades = events.values, len(events.texts.get("grade", [""]))
     groups = len(events.texts["sector"]) * grades
     check_records(groups * len(periods) // 20)  # most may be empty, and the rest are checked later
     codes, parts = events.codes, 1 + len(events.codes["line"]) // _PART
     part_of = (codes.get("id", codes["line"]) % parts).astype(np.int8)
+
+    drop = options.leavers == "drop"
+    per_year = 12 // calendar.length
+    moves: dict[int, pd.DataFrame] = {}
 
     def one_part(number: int) -> tuple[Array, Counter[str], Array]:
         at, touched = np.flatnonzero(part_of == number), Counter[str]()
@@ -161,29 +167,44 @@ def _tally(
             )
             repeats = _repeated(part["line"][order], owner, day)
             found = spells.of_ratings(group[order], owner, day, state, calendar, touched)
+            if grades > 1 and per_year > 1:
+                rated = owner[state == spells.PERFORMING]
+                moves[number] = count_moves(found, rated, grades, per_year, periods, drop)
         else:
             if "id" in part:
                 order = np.argsort(part["id"])
                 repeats = _repeated(part["line"][order], part["id"][order])
             possible, days = _tape(rows, part, values)
             found = spells.of_tape(group[possible], days[:, possible], calendar, touched)
-        return (
-            spells.tally(found, periods, groups, options.leavers == "drop", touched),
-            touched,
-            repeats,
-        )
+        return spells.tally(found, periods, groups, drop, touched), touched, repeats
 
     counts, touched, repeats = np.zeros((2, groups, len(periods)), np.int64), Counter[str](), []
-    with ThreadPoolExecutor(2) as pool:
-        for own, rules, lines in pool.map(one_part, [n for n in range(parts) if n in part_of]):
-            counts, touched = counts + own, touched + rules
-            repeats.append(lines)
+    for own, rules, lines in on_all_cores(one_part, [n for n in range(parts) if n in part_of], 2):
+        counts += own
+        touched += rules
+        repeats.append(lines)
     refuse_or_skip(*rows.take_faults(), len(events.codes["line"]), options, log)
     _name_repeats(rows, np.hstack(repeats), log)
-    return counts, touched
+    return counts, touched, list(moves.values())
 
 
-def count(rows: LongTable, options: Options, log: Log) -> list[Count]:
+def _named_moves(parts: list[pd.DataFrame], labels: list[str], events: Events) -> pd.DataFrame:
+    """Returns the moves as a panel holds them."""
+    if not parts:
+        return pd.DataFrame(columns=[*MOVE_KEYS, "obligors", "defaults"])
+    moves = pd.concat(parts, ignore_index=True)
+    grades = np.array([*events.texts["grade"], ""])  # the last stands for JOINED
+    sector, grade = np.divmod(moves.pop("group").to_numpy(int), len(grades) - 1)
+    return moves.assign(
+        period=np.array(labels)[moves.period],
+        sector=np.array(events.texts["sector"])[sector],
+        origin=grades[moves.origin.to_numpy(int)],
+        grade=grades[grade],
+    )
+
+
+def count(rows: LongTable, options: Options, log: Log) -> tuple[list[Count], pd.DataFrame]:
+    """Returns the cohorts' counts, and those of the obligors who moved between grades."""
     events = read_events(rows, options, log)
     calendar = _calendar(
         {role: x for role, x in events.values.items() if role in DATES}, options, log
@@ -196,7 +217,7 @@ def count(rows: LongTable, options: Options, log: Log) -> list[Count]:
     if not 0 < len(periods) <= MOST_PERIODS:
         cause = f"up to {as_of} there are {len(periods):,} complete {options.cohorts}s"
         raise InputError(f"{cause}, and 1 to {MOST_PERIODS:,} are needed", kind="limit")
-    counts, touched = _tally(rows, events, calendar, periods, options, log)
+    counts, touched, moves = _tally(rows, events, calendar, periods, options, log)
     check_records(int(np.count_nonzero(counts[0])))
 
     log.notes.append(f"Columns: {rows.describe()}.")
@@ -223,9 +244,10 @@ def count(rows: LongTable, options: Options, log: Log) -> list[Count]:
         itertools.product(events.texts["sector"], events.texts.get("grade", [""]))
     )
     obligors, defaults = counts.tolist()
-    return [
+    cells = [
         ("the cohorts", label, sector, grade, obligors[g][t], defaults[g][t])
         for t, label in enumerate(labels)
         for g, (sector, grade) in enumerate(groups)
         if obligors[g][t]
     ]
+    return cells, _named_moves(moves, labels, events)

@@ -30,7 +30,7 @@ from sectorcorr.io.tidy.facts import check_records, describe
 from sectorcorr.io.tidy.records import to_records
 from sectorcorr.io.tidy.subtotals import warn_of_subtotals
 from sectorcorr.notices import Notice
-from sectorcorr.panel import Panel
+from sectorcorr.panel import MOVE_KEYS, Panel
 
 MOST_LOAN_ROWS = 20_000_000
 
@@ -220,11 +220,25 @@ def _in_one_spelling(counts: list[loans.Count], log: Log) -> list[loans.Count]:
     return list(sums[list(frame)].itertuples(index=False, name=None))
 
 
+def _moves_within(panel: Panel, moves: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """Returns the moves in the panel's own periods and sectors."""
+    merged = regroup.merged_names(options)
+    names = {name: name for name in panel.sectors} | merged
+    by_key = {spelling_key(name): new for name, new in names.items()}
+    moves = moves.assign(sector=moves.sector.map(spelling_key).map(by_key))
+    kept = moves[moves.sector.isin(panel.sectors) & moves.period.isin(panel.obligors.index)]
+    return kept.groupby(MOVE_KEYS, as_index=False).sum()
+
+
 def read_loans(source: Source, options: Options) -> Panel:
     """Counts up a table of single loans or ratings, and reads the counts as any long table."""
     log = Log()
+    moves = None
     with long_table(source, options, MOST_LOAN_ROWS) as rows:
-        counts = (cohorts.count if options.cohorts else loans.count)(rows, options, log)
+        if options.cohorts:
+            counts, moves = cohorts.count(rows, options, log)
+        else:
+            counts = loans.count(rows, options, log)
     counts = _in_one_spelling(counts, log)
     log.notes.insert(0, f"Read {rows.name} as {rows.table.sheet.name}, counted up.")
     if rows.notes:
@@ -238,4 +252,5 @@ def read_loans(source: Source, options: Options) -> Panel:
     header = Row("the header", ["period", "sector", "grade", "obligors", "defaults"])
     body = [Row(place, [*labels, Number(n), Number(d)]) for place, *labels, n, d in counts]
     layout = find_layout(Sheet("counts", [header, *body]), roles.BOTH, options)
-    return _panel(read_counts(layout, options, log), rows.sha256, options, log)
+    panel = _panel(read_counts(layout, options, log), rows.sha256, options, log)
+    return panel if moves is None else replace(panel, _moves=_moves_within(panel, moves, options))

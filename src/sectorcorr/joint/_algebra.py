@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sectorcorr.joint._state import in_place, kernel
+from sectorcorr.joint._compile import in_place, kernel
 from sectorcorr.model import Array
 
 
@@ -32,13 +32,6 @@ def add_scaled(target: Array, scale: float, source: Array) -> None:
 def multiply(matrix: Array, vector: Array, product: Array) -> None:
     for i in range(len(matrix)):
         product[i] = dot(matrix[i], vector)
-
-
-@kernel
-def times(matrix: Array, vector: Array) -> Array:
-    product = np.empty(len(matrix))
-    multiply(matrix, vector, product)
-    return product
 
 
 @in_place

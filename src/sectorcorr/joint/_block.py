@@ -15,10 +15,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sectorcorr.joint._algebra import add_scaled, cholesky, dot
-from sectorcorr.joint._state import State, in_place
+from sectorcorr.joint._compile import in_place
+from sectorcorr.joint._dynamics import add_gram, add_transposed, row_of
+from sectorcorr.joint._state import State
+from sectorcorr.joint.dynamics import ORDER
 from sectorcorr.model import Array
 
-WHITE, BOTH, PATH, NEXT = range(4)  # the bands of Q: BOTH ties white to path, NEXT t to t + 1
+# The bands of Q. BOTH ties the white noise to the path, and PATH + gap ties period t to t + gap.
+WHITE, BOTH, PATH = range(3)
 
 
 class Block(NamedTuple):
@@ -30,8 +34,13 @@ class Block(NamedTuple):
 
 
 def empty_block(periods: int, columns: int) -> Block:
-    shapes = (4, periods), 2 * periods + columns, (columns, 2 * periods), (columns,) * 2, periods
-    return Block(*(np.zeros(shape) for shape in shapes))  # type: ignore[call-overload]
+    return Block(
+        bands=np.zeros((PATH + ORDER + 1, periods)),
+        slope=np.zeros(2 * periods + columns),
+        ties=np.zeros((columns, 2 * periods)),
+        square=np.zeros((columns, columns)),
+        weighted=np.zeros(periods),
+    )
 
 
 @in_place
@@ -42,24 +51,27 @@ def clear(block: Block, columns: int, white: Array, white_precision: float) -> N
     block.ties[:columns] = 0.0
     block.square[:columns] = 0.0
     for t in range(len(white)):
-        block.bands[WHITE, t], block.slope[t] = white_precision, -white_precision * white[t]
+        block.bands[WHITE, t] = white_precision
+        block.slope[t] = -white_precision * white[t]
 
 
 @in_place
 def add_counts(block: Block, state: State, k: int, on_white: float, on_path: float) -> None:
     """Adds a sector's counts, whose probits move with the two series by these factors."""
-    cells, bands, slope, periods = state.cells[k], block.bands, block.slope, state.paths.shape[1]
+    cells = state.cells[k]
+    periods = state.paths.shape[1]
     for g in range(len(cells)):
         for t in range(periods):
-            cell, counted = cells[g, t], state.ordinary[k, t]
-            x = cell.mean + state.paths[k, t] + state.noise[k, t]
+            cell = cells[g, t]
+            counted = state.ordinary[k, t]
+            probit = cell.mean + state.paths[k, t] + state.noise[k, t]
             weight = counted * cell.weight
-            rise = counted * cell.slope - weight * (x - cell.around)
-            bands[WHITE, t] += weight * on_white * on_white
-            bands[BOTH, t] += weight * on_white * on_path
-            bands[PATH, t] += weight * on_path * on_path
-            slope[t] += rise * on_white
-            slope[periods + t] += rise * on_path
+            rise = counted * cell.slope - weight * (probit - cell.around)
+            block.bands[WHITE, t] += weight * on_white * on_white
+            block.bands[BOTH, t] += weight * on_white * on_path
+            block.bands[PATH, t] += weight * on_path * on_path
+            block.slope[t] += rise * on_white
+            block.slope[periods + t] += rise * on_path
 
 
 @in_place
@@ -67,16 +79,19 @@ def add_design(
     block: Block, state: State, k: int, on_white: float, on_path: float, on_columns: Array
 ) -> None:
     """Adds what a sector's counts say of the first columns, which move by `on_columns`."""
-    cells, weighted, periods = state.cells[k], block.weighted, state.paths.shape[1]
+    cells = state.cells[k]
+    weighted = block.weighted
+    periods = state.paths.shape[1]
     for g in range(len(cells)):
         for c in range(len(on_columns)):
-            total = 0.0
+            rise = 0.0
             for t in range(periods):
-                cell, scale = cells[g, t], state.ordinary[k, t] * state.design[c, g, t]
-                x = cell.mean + state.paths[k, t] + state.noise[k, t]
+                cell = cells[g, t]
+                scale = state.ordinary[k, t] * state.design[c, g, t]
+                probit = cell.mean + state.paths[k, t] + state.noise[k, t]
                 weighted[t] = on_columns[c] * scale * cell.weight
-                total += scale * (cell.slope - cell.weight * (x - cell.around))
-            block.slope[2 * periods + c] += on_columns[c] * total
+                rise += scale * (cell.slope - cell.weight * (probit - cell.around))
+            block.slope[2 * periods + c] += on_columns[c] * rise
             add_scaled(block.ties[c, :periods], on_white, weighted)
             add_scaled(block.ties[c, periods:], on_path, weighted)
             for d in range(c + 1):
@@ -85,71 +100,91 @@ def add_design(
 
 @in_place
 def add_shocks(
-    block: Block, shocks: Array, phi: float, on_path: float, pulled: tuple[float, float, float]
+    block: Block, shocks: Array, own: Array, on_path: float, pulled: Array, precision: float
 ) -> None:
-    """Adds the normal prior of one sector's shocks.
+    """Adds the normal prior of one sector's shocks, which move by `on_path` times its `own` filter.
 
-    Raising the path at t raises the shocks at t by a vector over sectors, which differs for the
-    first period, and lowers those at t + 1 by another. `pulled` is this sector's entry of the
-    shocks' precision times each of the three: first, now and after.
+    Raising the path moves the shocks of all sectors. `pulled` times `precision` is this sector's
+    row of the shocks' precision matrix, times those moves. For a sector alone it is its own filter.
     """
-    (first, now, after), periods, bands = pulled, len(shocks), block.bands
-    bands[PATH, 0] += on_path * math.sqrt(1 - phi * phi) * first
-    block.slope[periods] -= first * shocks[0]
-    for t in range(1, periods):
-        bands[PATH, t] += on_path * now
-        block.slope[periods + t] -= now * shocks[t]
-    for t in range(periods - 1):
-        bands[PATH, t] += on_path * phi * after
-        bands[NEXT, t] -= on_path * phi * now
-        block.slope[periods + t] += after * shocks[t + 1]
+    periods = len(shocks)
+    add_gram(block.bands[PATH:], on_path * precision, own, pulled)
+    add_transposed(block.slope[periods:], -precision, pulled, shocks)
+
+
+@in_place
+def _factorise_bands(bands: Array) -> float:
+    """Replaces the bands by those of L, with reciprocals on the diagonal. Returns log |L|."""
+    periods = bands.shape[1]
+    logarithm = 0.0
+    product = 1.0
+    for t in range(periods):
+        bands[WHITE, t] = 1 / math.sqrt(bands[WHITE, t])
+        bands[BOTH, t] *= bands[WHITE, t]
+        bands[PATH, t] = 1 / math.sqrt(bands[PATH, t] - bands[BOTH, t] ** 2)
+        for gap in range(1, ORDER + 1):
+            bands[PATH + gap, t] *= bands[PATH, t]
+        for near in range(1, ORDER + 1):
+            if t + near < periods:
+                for far in range(near, ORDER + 1):
+                    explained = bands[PATH + near, t] * bands[PATH + far, t]
+                    bands[PATH + far - near, t + near] -= explained
+        product *= bands[WHITE, t] * bands[PATH, t]
+        if t % 8 == 7:  # one logarithm for several periods, but before the product underflows
+            logarithm += math.log(product)
+            product = 1.0
+    return -logarithm - math.log(product)
+
+
+@in_place
+def _solve_forward(bands: Array, vector: Array) -> None:
+    """Multiplies a vector's entries for the two series by L^-1."""
+    periods = bands.shape[1]
+    path = vector[periods:]
+    for t in range(periods):
+        vector[t] *= bands[WHITE, t]
+        rest = path[t] - bands[BOTH, t] * vector[t]
+        for gap in range(row_of(t), 0, -1):
+            rest -= bands[PATH + gap, t - gap] * path[t - gap]
+        path[t] = rest * bands[PATH, t]
 
 
 @in_place
 def factorise(block: Block, columns: int) -> float:
-    """Replaces Q by L and g by L^-1 g. Returns log |L| of the two series.
-
-    The diagonals of the bands hold reciprocals afterwards.
-    """
+    """Replaces Q by L and g by L^-1 g. Returns log |L| of the two series."""
     bands, slope, ties, square, _ = block
-    periods, logarithm, product, below = bands.shape[1], 0.0, 1.0, 0.0
-    for t in range(periods):
-        white = bands[WHITE, t] = 1 / math.sqrt(bands[WHITE, t])
-        both = bands[BOTH, t] = bands[BOTH, t] * white
-        path = bands[PATH, t] = 1 / math.sqrt(bands[PATH, t] - both * both - below * below)
-        at = periods + t
-        slope[t] *= white
-        slope[at] = (slope[at] - both * slope[t] - below * slope[at - 1]) * path
-        for c in range(columns):
-            ties[c, t] *= white
-            ties[c, at] = (ties[c, at] - both * ties[c, t] - below * ties[c, at - 1]) * path
-        below = bands[NEXT, t] = bands[NEXT, t] * path
-        product *= white * path
-        if t % 8 == 7:  # one logarithm for several periods, but before the product underflows
-            logarithm, product = logarithm + math.log(product), 1.0
+    start = 2 * bands.shape[1]
+    log_determinant = _factorise_bands(bands)
+    _solve_forward(bands, slope)
     for c in range(columns):
+        _solve_forward(bands, ties[c])
         for d in range(c + 1):
             square[c, d] -= dot(ties[c], ties[d])
     cholesky(square, columns)
     for c in range(columns):
-        rest = slope[2 * periods + c] - dot(ties[c], slope)
-        rest -= dot(square[c, :c], slope[2 * periods :])
-        slope[2 * periods + c] = rest / square[c, c]
-    return -logarithm - math.log(product)
+        rest = slope[start + c] - dot(ties[c], slope)
+        rest -= dot(square[c, :c], slope[start:])
+        slope[start + c] = rest / square[c, c]
+    return log_determinant
 
 
 @in_place
 def solve_back(block: Block, columns: int) -> None:
     """Replaces `slope`, a change in standard deviations, by the change of the unknowns."""
     bands, slope, ties, square, _ = block
-    periods, later = bands.shape[1], 0.0
+    periods = bands.shape[1]
+    start = 2 * periods
     for c in range(columns - 1, -1, -1):
-        change = slope[2 * periods + c] = slope[2 * periods + c] / square[c, c]
-        add_scaled(slope[2 * periods : 2 * periods + c], -change, square[c])
-        add_scaled(slope[: 2 * periods], -change, ties[c])
+        slope[start + c] /= square[c, c]
+        add_scaled(slope[start : start + c], -slope[start + c], square[c])
+        add_scaled(slope[:start], -slope[start + c], ties[c])
+    path = slope[periods:]
     for t in range(periods - 1, -1, -1):
-        later = slope[periods + t] = (slope[periods + t] - bands[NEXT, t] * later) * bands[PATH, t]
-        slope[t] = (slope[t] - bands[BOTH, t] * later) * bands[WHITE, t]
+        rest = path[t]
+        for gap in range(row_of(periods - 1 - t), 0, -1):
+            rest -= bands[PATH + gap, t] * path[t + gap]
+        path[t] = rest * bands[PATH, t]
+        slope[t] = (slope[t] - bands[BOTH, t] * path[t]) * bands[WHITE, t]
 
 
 @in_place
@@ -157,8 +192,8 @@ def propose_draw(block: Block, columns: int, step: float, rng: Any) -> None:
     """Leaves a change in `slope` that keeps the normal law. From a step of 1 it is a fresh draw."""
     factorise(block, columns)
     fresh = min(step, 1.0)
-    toward_mean, periods = 1 - math.sqrt(1 - fresh * fresh), block.bands.shape[1]
-    for i in range(2 * periods + columns):
+    toward_mean = 1 - math.sqrt(1 - fresh * fresh)
+    for i in range(2 * block.bands.shape[1] + columns):
         block.slope[i] = toward_mean * block.slope[i] + fresh * rng.standard_normal()
     solve_back(block, columns)
 
@@ -166,7 +201,7 @@ def propose_draw(block: Block, columns: int, step: float, rng: Any) -> None:
 @in_place
 def propose_carrying(block: Block, distance: Array) -> float:
     """Leaves the change in `slope` after which L^-1 g is `distance` again. Returns log |L|."""
-    determinant = factorise(block, 0)
+    log_determinant = factorise(block, 0)
     add_scaled(block.slope[: len(distance)], -1.0, distance)
     solve_back(block, 0)
-    return determinant
+    return log_determinant

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from sectorcorr.estimators._binomial import binomial
-from sectorcorr.joint._state import State, accept, in_place, update_shocks
+from sectorcorr.joint._compile import in_place
+from sectorcorr.joint._dynamics import row_of
+from sectorcorr.joint._state import State, accept
 from sectorcorr.model import Array
 
 _NEWTON_STEPS = 8
@@ -69,27 +71,36 @@ def _draw_deviation(
 @in_place
 def draw_periods(state: State, k: int, expected: Array, variance: float, rng: Any) -> None:
     """Draws each period given its neighbours. The shocks have these means and this variance."""
-    path, sector, shared = state.paths[k], state.sectors[k], state.shared[0]
-    phi, first, left = sector.phi, math.sqrt(1 - sector.phi**2), state.outliers_left
+    path = state.paths[k]
+    shocks = state.shocks[k]
+    rows = state.sectors[k].filter
+    shared = state.shared[0]
     odds = shared.outlier_share / (1 - shared.outlier_share)
-    noise_variance = shared.two_speeds * math.exp(2 * sector.noise)
+    noise_variance = shared.two_speeds * math.exp(2 * state.sectors[k].noise)
     for t in range(len(path)):
-        weight = 1.0 if t else first * first
-        total = phi * path[t - 1] + expected[t] if t else first * expected[0]
-        if t + 1 < len(path):
-            weight += phi * phi
-            total += phi * (path[t + 1] - expected[t + 1])
-        mean, precision = total / weight, 1 / (variance / weight + noise_variance)
-        left[t] += 1 - state.ordinary[k, t]
-        allowed = left[t] > 0 and state.outlier_density[k, t] > -np.inf
-        path[t] = _draw_deviation(state, k, t, mean, precision, odds if allowed else 0.0, rng)
-        left[t] -= 1 - state.ordinary[k, t]
+        lags = row_of(len(path) - 1 - t) + 1  # so many shocks hold this period
+        weight = 0.0
+        pull = 0.0
+        for lag in range(lags):
+            effect = rows[row_of(t + lag), lag]
+            weight += effect * effect
+            pull += effect * (expected[t + lag] - shocks[t + lag])
+        mean = path[t] + pull / weight
+        precision = 1 / (variance / weight + noise_variance)
+
+        state.outliers_left[t] += 1 - state.ordinary[k, t]
+        allowed = state.outliers_left[t] > 0 and state.outlier_density[k, t] > -np.inf
+        deviation = _draw_deviation(state, k, t, mean, precision, odds if allowed else 0.0, rng)
+        state.outliers_left[t] -= 1 - state.ordinary[k, t]
         if shared.two_speeds:  # given their sum, the two parts are normal
             share = noise_variance * precision
             sd = math.sqrt(noise_variance * (1 - share))
-            state.noise[k, t] = share * (path[t] - mean) + sd * rng.standard_normal()
-            path[t] -= state.noise[k, t]
-    update_shocks(state, k)
+            state.noise[k, t] = share * (deviation - mean) + sd * rng.standard_normal()
+
+        change = deviation - state.noise[k, t] - path[t]
+        path[t] += change
+        for lag in range(lags):
+            shocks[t + lag] += rows[row_of(t + lag), lag] * change
 
 
 @in_place

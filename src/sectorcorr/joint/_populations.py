@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sectorcorr.joint._state import State, accept, in_place, kernel, traits_of
+from sectorcorr.joint._compile import in_place, kernel
+from sectorcorr.joint._state import LOADING, State, accept, trait_of, unit_of
 
 
 @in_place
 def population_density(state: State) -> float:
-    """Returns the log density of the centres, the prior periods, the swing and its loadings."""
+    """Returns the log density of the centres, the prior periods and the swing."""
     shared = state.shared[0]
     beyond = (shared.prior_periods - shared.fewest_periods) / shared.periods_median
     squares = (math.log(beyond) / shared.periods_log_sd) ** 2
@@ -19,8 +20,6 @@ def population_density(state: State) -> float:
     if shared.two_speeds:
         law = state.columns[-1]
         squares += ((law.centre - law.mean) / law.centre_sd) ** 2
-        for k in range(len(state.sectors)):
-            squares += ((state.coefficients[k, -1] - law.centre) / law.spread) ** 2
         for swing in state.design[-1, 0]:
             squares += swing**2
     return -squares / 2
@@ -30,15 +29,14 @@ def population_density(state: State) -> float:
 def shift_centres(state: State, sign: float) -> None:
     """Taken out before a walk and added after it, the traits' means carry their centres along."""
     for sector in state.sectors:
-        values = traits_of(sector)
-        for i, law in enumerate(state.traits):
-            law.centre += sign * values[i] / len(state.sectors)
+        for trait, law in enumerate(state.traits):
+            law.centre += sign * trait_of(sector, trait) / len(state.sectors)
 
 
 @in_place
 def mirror(state: State, rng: Any) -> None:
     """Turning all loadings round changes nothing but the prior of their centre."""
-    law = state.traits[0]
+    law = state.traits[LOADING]
     if accept(-2 * law.centre * law.mean / law.centre_sd**2, rng):
         law.centre = -law.centre
         for sector in state.sectors:
@@ -70,7 +68,7 @@ def draw_populations(state: State, rng: Any) -> None:
     values, weights = np.empty(size), np.empty(size)
     for i, law in enumerate(state.traits):
         for k in range(size):
-            values[k] = traits_of(state.sectors[k])[i]
+            values[k] = trait_of(state.sectors[k], i)
             z = (values[k] - law.centre) / law.spread
             weights[k] = rng.chisquare(shared.tails + 1) / (shared.tails + z * z)
         squares = _draw_centre(law, values, weights, rng)
@@ -80,7 +78,7 @@ def draw_populations(state: State, rng: Any) -> None:
     for c, law in enumerate(columns):
         if law.centre_sd:
             for k in range(size):
-                values[k] = state.coefficients[k, c]
+                values[k] = state.coefficients[k, c] / unit_of(state, k, c)
             squares += _draw_centre(law, values, weights, rng)
         if c + 1 == len(columns) or columns[c + 1].block != law.block:
             spread = _spread(law, squares, size * (c + 1 - first), shared.spread_weight, rng)

@@ -17,25 +17,28 @@ from sectorcorr.joint import _block
 from sectorcorr.joint._algebra import add_outer, add_scaled, copy, dot, multiply
 from sectorcorr.joint._block import Block
 from sectorcorr.joint._cell_moves import draw_periods
+from sectorcorr.joint._compile import in_place
+from sectorcorr.joint._dynamics import add_transposed, update_filter
 from sectorcorr.joint._state import (
     State,
     accept,
     counts_density,
-    in_place,
     sector_density,
     sector_prior,
-    set_memory,
     tuned,
+    unit_of,
     update_mean,
     update_shocks,
 )
+from sectorcorr.joint.dynamics import ORDER
 from sectorcorr.model import Array
 
-# Each has a step of its own: two walks with the path held, five that carry it along, and the draw.
-# As the persistence moves, MEMORY holds the shocks' size, which large counts pin down, and
-# MEMORY_AT_SIZE the path's, which small counts do. A sweep makes one of the two.
-HELD_COMMON, HELD_OWN, COMMON, OWN, MEMORY, MEMORY_AT_SIZE, NOISE, DRAW = range(8)
-SECTOR_MOVES = 8
+# Each move has a step of its own: two walks with the path held, those that carry it along, and the
+# draw. From TIME_MOVES on, each of the sector's times has two walks. The first holds the size of
+# the shocks, which large counts pin down, and the second that of the path, which small counts do.
+HELD_COMMON, HELD_OWN, COMMON, OWN, NOISE, TIME_MOVES = range(6)
+DRAW = TIME_MOVES + 2 * ORDER
+SECTOR_MOVES = DRAW + 1
 MOST_REGRESSORS = 30  # with more sectors, drawing the regression with the path costs too much
 
 
@@ -123,8 +126,7 @@ def add_series(state: State, work: Work, k: int, variance: float, columns: int) 
     sector, block = state.sectors[k], work.block
     _block.clear(block, columns, state.noise[k], math.exp(-2 * sector.noise))
     _block.add_counts(block, state, k, state.shared[0].two_speeds, 1.0)
-    pulled = math.sqrt(1 - sector.phi**2) / variance, 1 / variance, sector.phi / variance
-    _block.add_shocks(block, work.residual, sector.phi, 1.0, pulled)
+    _block.add_shocks(block, work.residual, sector.filter, 1.0, sector.filter, 1 / variance)
 
 
 @in_place
@@ -174,9 +176,13 @@ def _shock_density(state: State, k: int, view_error: float, squares: float) -> f
 
 
 @in_place
-def rescaling(before: float, after: float) -> float:
-    """Returns the log of the factor on the shocks that keeps the path's size as phi changes."""
-    return math.log((1 - after * after) / (1 - before * before)) / 2
+def step_time(sector: Any, walk: int, step: float, shared: Any) -> float:
+    """Takes a step of one of the times' walks. Returns the log of the factor due on the shocks."""
+    gain_before = sector.log_gain
+    sector.times[walk // 2] += step
+    update_filter(sector, shared.time_offset)
+    holds_the_path = walk % 2
+    return gain_before - sector.log_gain if holds_the_path else 0.0
 
 
 @in_place
@@ -189,11 +195,10 @@ def _step(sector: Any, move: int, step: float, shared: Any) -> float:
     elif move == NOISE:
         sector.noise += step
     else:
-        before = sector.phi
-        set_memory(sector, sector.memory + step, shared)
-        scale = rescaling(before, sector.phi) if move == MEMORY_AT_SIZE else 0.0
-        sector.own, sector.common = sector.own + scale, sector.common * math.exp(scale)
-        return scale
+        log_scale = step_time(sector, move - TIME_MOVES, step, shared)
+        sector.own += log_scale
+        sector.common *= math.exp(log_scale)
+        return log_scale
     return 0.0
 
 
@@ -202,14 +207,14 @@ def _walk_with_path_held(
     state: State, work: Work, k: int, view_error: float, steps: Array, tuning: float, rng: Any
 ) -> None:
     sector, shared, squares = state.sectors[k], state.shared[0], _squares_left(state, work, k)
-    current = sector_prior(sector, state.traits, shared.tails)
+    current = sector_prior(state, k)
     current += _shock_density(state, k, view_error, squares)
     for move in (HELD_OWN, HELD_COMMON):
         work.kept_sectors[k] = sector
         _step(sector, move, steps[move] * rng.standard_normal(), shared)
         if move == HELD_COMMON:
             squares = _squares_left(state, work, k)
-        proposed = sector_prior(sector, state.traits, shared.tails)
+        proposed = sector_prior(state, k)
         proposed += _shock_density(state, k, view_error, squares)
         accepted = accept(proposed - current, rng)
         steps[move] = tuned(steps[move], accepted, tuning)
@@ -228,8 +233,8 @@ def _walk_with_path_carried(
     add_series(state, work, k, _unexplained(sector, view_error), 0)
     current += sector_density(state, k) - _block.factorise(work.block, 0)
     copy(work.block.slope[: len(distance)], distance)
-    memory = MEMORY if rng.random() < 0.5 else MEMORY_AT_SIZE
-    for move in (COMMON, OWN, memory, NOISE):
+    time_move = TIME_MOVES + int(rng.random() * 2 * ORDER)
+    for move in (COMMON, OWN, time_move, NOISE):
         if move == NOISE and not shared.two_speeds:
             break
         keep(state, work, k)
@@ -274,7 +279,7 @@ def _draw_regression(state: State, work: Work, k: int, view_error: float, rng: A
 @in_place
 def _add_regression(state: State, work: Work, k: int, variance: float) -> None:
     """Adds the regression's coefficients to the block, after those of the design."""
-    block, sectors, phi = work.block, state.sectors, state.sectors[k].phi
+    block, sectors = work.block, state.sectors
     periods, start, shared_part = len(work.factor), len(state.columns), 0.0
     for j in range(len(sectors)):
         shared_part += sectors[j].common * work.regression[j]
@@ -286,10 +291,7 @@ def _add_regression(state: State, work: Work, k: int, variance: float) -> None:
         prior = sectors[j].common * shared_part + math.exp(2 * sectors[j].own) * work.regression[j]
         rise = dot(shocks, work.residual) - state.shared[0].prior_periods * prior
         block.slope[2 * periods + c] = rise / variance
-        ties = block.ties[c, periods:]
-        add_scaled(ties, -1 / variance, shocks)
-        ties[0] *= math.sqrt(1 - phi * phi)
-        add_scaled(ties[:-1], phi / variance, shocks[1:])
+        add_transposed(block.ties[c, periods:], -1 / variance, sectors[k].filter, shocks)
         for i in range(j + 1):
             block.square[c, start + i] = (i != k) * work.scatter[j, i] / variance
 
@@ -304,8 +306,10 @@ def _draw_block(state: State, work: Work, k: int, variance: float, step: float, 
     work.on_columns[:] = 1.0
     _block.add_design(block, state, k, state.shared[0].two_speeds, 1.0, work.on_columns)
     for c, law in enumerate(state.columns):
-        block.square[c, c] += 1 / law.spread**2
-        block.slope[start + c] += (law.centre - state.coefficients[k, c]) / law.spread**2
+        unit = unit_of(state, k, c)
+        precision = 1 / (unit * law.spread) ** 2
+        block.square[c, c] += precision
+        block.slope[start + c] += precision * (unit * law.centre - state.coefficients[k, c])
     if len(block.square) > len(state.columns):
         _add_regression(state, work, k, variance)
     keep(state, work, k)

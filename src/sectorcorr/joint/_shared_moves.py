@@ -10,41 +10,41 @@ from typing import Any
 import numpy as np
 
 from sectorcorr.joint import _block
-from sectorcorr.joint._algebra import add_scaled, cholesky, copy, dot, fill_gram, times
+from sectorcorr.joint._algebra import add_scaled, cholesky, copy, dot, fill_gram
+from sectorcorr.joint._compile import in_place, kernel
 from sectorcorr.joint._populations import population_density, shift_centres
 from sectorcorr.joint._sector_moves import (
     Work,
     add_series,
     keep,
     move_series,
-    rescaling,
     restore,
     set_residual,
+    step_time,
     view_factor,
 )
 from sectorcorr.joint._state import (
     State,
     accept,
     counts_density,
-    in_place,
-    kernel,
     sector_density,
-    set_memory,
     tuned,
     update_mean,
     update_shocks,
 )
+from sectorcorr.joint.dynamics import ORDER
 from sectorcorr.model import Array
 
 # What a walk changes in every sector, and what it carries along: nothing, each sector's own
 # series given the common factor, or the common path and the swing.
-PRIOR_PERIODS, COMMON, OWN, MEMORY, MEMORY_AT_SIZE, NOISE, SWING = range(7)
+PRIOR_PERIODS, COMMON, OWN, NOISE, SWING, TIME_MOVES = range(6)
+_OF_TIMES = range(TIME_MOVES, TIME_MOVES + 2 * ORDER)  # two for each, as for a single sector
 NOTHING, OWN_SERIES, SHARED_SERIES = range(3)
 WALKS = np.array(
     [
         *((what, NOTHING) for what in (PRIOR_PERIODS, COMMON, OWN)),
-        *((what, OWN_SERIES) for what in (OWN, MEMORY, MEMORY_AT_SIZE, NOISE)),
-        *((what, SHARED_SERIES) for what in (COMMON, MEMORY, MEMORY_AT_SIZE, SWING)),
+        *((what, OWN_SERIES) for what in (OWN, *_OF_TIMES, NOISE)),
+        *((what, SHARED_SERIES) for what in (COMMON, *_OF_TIMES, SWING)),
     ]
 )
 SHARED_MOVES = len(WALKS) + 1  # the last is `draw_shared`
@@ -92,19 +92,19 @@ def _step(state: State, what: int, step: float) -> float:
             update_mean(state, k)
         return (size + 1) * step
     shift_centres(state, -1.0)
-    scale = step if what == COMMON else 0.0
-    if what in (MEMORY, MEMORY_AT_SIZE):
+    common_step = step if what == COMMON else 0.0
+    own_step = step if what == OWN else 0.0
+    if what >= TIME_MOVES:
         for k, sector in enumerate(state.sectors):
-            before = sector.phi
-            set_memory(sector, sector.memory + step, shared)
-            scale += (what == MEMORY_AT_SIZE) * rescaling(before, sector.phi) / size
+            common_step += step_time(sector, what - TIME_MOVES, step, shared) / size
             update_shocks(state, k)
+        own_step = common_step
     for sector in state.sectors:
-        sector.common *= math.exp(scale)
-        sector.own += step if what == OWN else scale if what == MEMORY_AT_SIZE else 0.0
+        sector.common *= math.exp(common_step)
+        sector.own += own_step
         sector.noise += step if what == NOISE else 0.0
     shift_centres(state, 1.0)
-    return size * scale
+    return size * common_step
 
 
 @in_place
@@ -151,19 +151,23 @@ def _swing_loading(state: State, k: int) -> float:
 def _add_shared_series(state: State, work: Work, precision: Array, columns: int) -> Array:
     """Starts the block of the swing and a common path. Returns each sector's share of that path."""
     size = len(state.sectors)
-    shares, first, after = np.empty(size), np.empty(size), np.empty(size)
+    shares = np.empty(size)
     for k in range(size):
         shares[k] = state.sectors[k].common
     length = math.sqrt(dot(shares, shares) / size)
-    for k, sector in enumerate(state.sectors):
+    for k in range(size):
         shares[k] /= length
-        first[k], after[k] = shares[k] * math.sqrt(1 - sector.phi**2), shares[k] * sector.phi
-    first, now, after = times(precision, first), times(precision, shares), times(precision, after)
+
     _block.clear(work.block, columns, state.design[-1, 0], 1.0)
+    pulled = np.empty((ORDER + 1, ORDER + 1))
     for k, sector in enumerate(state.sectors):
+        pulled[:] = 0.0
+        for j, other in enumerate(state.sectors):
+            for row in range(ORDER + 1):
+                for lag in range(row + 1):
+                    pulled[row, lag] += precision[k, j] * shares[j] * other.filter[row, lag]
         _block.add_counts(work.block, state, k, _swing_loading(state, k), shares[k])
-        pulled = first[k], now[k], after[k]
-        _block.add_shocks(work.block, state.shocks[k], sector.phi, shares[k], pulled)
+        _block.add_shocks(work.block, state.shocks[k], sector.filter, shares[k], pulled, 1.0)
     return shares
 
 
@@ -218,10 +222,12 @@ def _restore_all(state: State, work: Work, kept: Any, means_moved: bool) -> None
 def walk_together(state: State, work: Work, steps: Array, tuning: float, rng: Any) -> None:
     factor, density = np.empty(state.paths.shape[1]), _log_density(state, work)
     measured, of_carried = NOTHING, 0.0
-    skipped = MEMORY if rng.random() < 0.5 else MEMORY_AT_SIZE
+    chosen = int(rng.random() * 2)  # of each time's two walks
     for walk in range(len(WALKS)):
         what, carried = WALKS[walk, 0], WALKS[walk, 1]
-        if what == skipped or (what in (NOISE, SWING) and not state.shared[0].two_speeds):
+        if what >= TIME_MOVES and (what - TIME_MOVES) % 2 != chosen:
+            continue
+        if what in (NOISE, SWING) and not state.shared[0].two_speeds:
             continue
         if carried != measured:
             sd = math.sqrt(view_factor(state, -1, factor))

@@ -4,21 +4,26 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
-from sectorcorr._jit import compiled
 from sectorcorr.estimators._binomial import binomial
+from sectorcorr.joint._compile import in_place
+from sectorcorr.joint._dynamics import FILTER_SHAPE, find_shocks
+from sectorcorr.joint.dynamics import LARGEST_TIME, ORDER
 from sectorcorr.joint.model import LARGEST_LOADING
 from sectorcorr.model import Array
 
 
-def _fields(*names: str) -> np.dtype:
-    return np.dtype([(name, float) for name in names])
+def _fields(*names: str, **shapes: tuple[int, ...]) -> np.dtype:
+    numbers = [(name, float) for name in names]
+    arrays = [(name, float, shape) for name, shape in shapes.items()]
+    return np.dtype([*numbers, *arrays])
 
 
-# `common` is the loading times the shock's sd, and `own` the log of the rest's sd. `memory` is the
-# trait from which `phi` follows, and `noise` the log of the white noise's sd.
-SECTOR = _fields("common", "own", "memory", "phi", "noise")
+# `common` is the loading times the shock's sd, `own` the log of the rest's sd, and `noise` the log
+# of the white noise's sd. The other fields belong to `_dynamics.py`.
+SECTOR = _fields(
+    "common", "own", "noise", "log_gain", "log_start", times=(ORDER,), filter=FILTER_SHAPE
+)
 # A trait's population or a design column's: its prior, then its present centre and spread. Columns
 # of one `block` share their spread. One that `follows` the factor can trade places with it.
 LAW = _fields("mean", "centre_sd", "scale", "centre", "spread", "block", "follows")
@@ -26,17 +31,10 @@ LAW = _fields("mean", "centre_sd", "scale", "centre", "spread", "block", "follow
 CELL = _fields("defaults", "survivors", "around", "slope", "weight", "mean")
 SHARED = _fields(
     *("prior_periods", "outlier_share"),  # these move; the rest is fixed
-    *("largest_phi", "memory_offset", "two_speeds", "tails", "spread_weight"),
+    *("time_offset", "two_speeds", "tails", "spread_weight"),
     *("fewest_periods", "periods_median", "periods_log_sd", "outliers", "ordinary"),
 )
-
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-# Python calls an `entry`, and its cache holds all that it calls in turn.
-entry = compiled("joint/_[a-z]*.py", "joint/model.py", "estimators/_binomial.py", **_OPTIONS)
-_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-kernel = njit(**_INNER)
-# For a kernel that makes no array. Counting references would take longer than its work.
-in_place = njit(_nrt=False, **_INNER)  # type: ignore[call-overload]
+LOADING, SIZE, FIRST_TIME = range(3)  # the places of the traits; after the times comes the noise
 
 
 class State(NamedTuple):
@@ -52,70 +50,91 @@ class State(NamedTuple):
     outlier_density: Array
     outliers_left: Array  # how many more each period may hold
     sectors: Array  # of SECTOR
-    traits: Array  # of LAW: loading, size, persistence and, with two speeds, noise
+    traits: Array  # of LAW: loading, size, the times and, with two speeds, noise
     columns: Array  # of LAW
     shared: Array  # one of SHARED
 
 
 @in_place
-def set_memory(sector: Any, memory: float, shared: Any) -> None:
-    sector.memory = memory
-    sector.phi = shared.largest_phi * math.tanh(memory + shared.memory_offset)
-
-
-@in_place
-def traits_of(sector: Any) -> tuple[float, float, float, float]:
-    """Returns a sector's loading, size, persistence and noise, as their populations measure."""
+def trait_of(sector: Any, trait: int) -> float:
+    """Returns one of a sector's traits, as its population measures it."""
+    if FIRST_TIME <= trait < FIRST_TIME + ORDER:
+        return sector.times[trait - FIRST_TIME]
     ratio = sector.common * math.exp(-sector.own)
     square = 1 + ratio * ratio
-    loading = math.copysign(math.log(abs(ratio) + math.sqrt(square)), ratio)
-    size = sector.own + math.log(square / (1 - sector.phi**2)) / 2
-    return loading, size, sector.memory, sector.noise
+    if trait == LOADING:
+        return math.copysign(math.log(abs(ratio) + math.sqrt(square)), ratio)  # asinh, but faster
+    size = sector.own + math.log(square) / 2 + sector.log_gain
+    return size if trait == SIZE else sector.noise - size
 
 
 @in_place
-def sector_prior(sector: Any, traits: Array, tails: float) -> float:
-    """Returns the log density of a sector's parameters, given the populations."""
-    values, student = traits_of(sector), 1.0
-    if abs(values[0]) > LARGEST_LOADING:
-        return -math.inf
-    for i in range(len(traits)):
-        student *= 1 + ((values[i] - traits[i].centre) / traits[i].spread) ** 2 / tails
+def unit_of(state: State, k: int, column: int) -> float:
+    """Returns the unit in which a coefficient's population measures it.
+
+    That is a probit, but for the loading on the swing: a large factor has large fast parts too.
+    """
+    if state.shared[0].two_speeds and column == len(state.columns) - 1:
+        return math.exp(trait_of(state.sectors[k], SIZE))
+    return 1.0
+
+
+@in_place
+def sector_prior(state: State, k: int) -> float:
+    """Returns the log density of a sector's parameters and its swing, given the populations."""
+    sector = state.sectors[k]
+    tails = state.shared[0].tails
+    for time in range(ORDER):
+        if abs(sector.times[time]) > LARGEST_TIME:
+            return -math.inf
+    student = 1.0
+    for trait, law in enumerate(state.traits):
+        value = trait_of(sector, trait)
+        if trait == LOADING and abs(value) > LARGEST_LOADING:
+            return -math.inf
+        student *= 1 + ((value - law.centre) / law.spread) ** 2 / tails
     jacobian = math.log(sector.common**2 + math.exp(2 * sector.own))
-    return -(jacobian + (tails + 1) * math.log(student)) / 2
+    total = -(jacobian + (tails + 1) * math.log(student)) / 2
+    if state.shared[0].two_speeds:
+        law = state.columns[-1]
+        size = trait_of(sector, SIZE)
+        swing = state.coefficients[k, -1] * math.exp(-size)
+        total -= size + ((swing - law.centre) / law.spread) ** 2 / 2
+    return total
 
 
 @in_place
 def update_shocks(state: State, k: int) -> None:
-    """The first shock stands for all the past."""
-    path, shocks, phi = state.paths[k], state.shocks[k], state.sectors[k].phi
-    shocks[0] = math.sqrt(1 - phi * phi) * path[0]
-    for t in range(1, len(path)):
-        shocks[t] = path[t] - phi * path[t - 1]
+    find_shocks(state.sectors[k].filter, state.paths[k], state.shocks[k])
 
 
 @in_place
 def update_mean(state: State, k: int) -> None:
-    design, coefficients, cells = state.design, state.coefficients[k], state.cells[k]
+    coefficients = state.coefficients[k]
+    cells = state.cells[k]
     for g in range(cells.shape[0]):
         for t in range(cells.shape[1]):
             total = 0.0
             for c in range(len(coefficients)):
-                total += design[c, g, t] * coefficients[c]
+                total += state.design[c, g, t] * coefficients[c]
             cells[g, t].mean = total
 
 
 @in_place
 def counts_density(state: State, k: int, less_quadratic: bool) -> float:
     """Returns the log-likelihood of a sector's ordinary counts, or the error of its quadratic."""
-    cells, path, noise, total = state.cells[k], state.paths[k], state.noise[k], 0.0
+    cells = state.cells[k]
+    path = state.paths[k]
+    noise = state.noise[k]
+    total = 0.0
     for g in range(cells.shape[0]):
         for t in range(cells.shape[1]):
             cell = cells[g, t]
-            x = cell.mean + path[t] + noise[t]
-            value = binomial(x, cell.defaults, cell.survivors)[0]
+            probit = cell.mean + path[t] + noise[t]
+            value = binomial(probit, cell.defaults, cell.survivors)[0]
             if less_quadratic:
-                value -= (x - cell.around) * (cell.slope - cell.weight * (x - cell.around) / 2)
+                distance = probit - cell.around
+                value -= distance * (cell.slope - cell.weight * distance / 2)
             total += state.ordinary[k, t] * value
     return total
 
@@ -123,8 +142,9 @@ def counts_density(state: State, k: int, less_quadratic: bool) -> float:
 @in_place
 def sector_density(state: State, k: int) -> float:
     """Returns the log density of all that belongs to a sector, but its shocks and coefficients."""
-    sector, shared = state.sectors[k], state.shared[0]
-    total = sector_prior(sector, state.traits, shared.tails) + math.log(1 - sector.phi**2) / 2
+    sector = state.sectors[k]
+    shared = state.shared[0]
+    total = sector_prior(state, k) + sector.log_start
     if shared.two_speeds:
         squares = 0.0
         for value in state.noise[k]:

@@ -1,8 +1,6 @@
 """`backtest` takes a panel, predicts each period from those before it, and scores the result."""
 
-import itertools
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,23 +8,25 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from sectorcorr.cores import available_cores
-from sectorcorr.errors import InputError, check_level, listing
+from sectorcorr.cores import on_all_cores
+from sectorcorr.errors import InputError, check_choice, check_count, check_level, listing
 from sectorcorr.io.read import as_panel
-from sectorcorr.joint.forecasting import future_rates, long_run_rates
-from sectorcorr.joint.history import JointOptions, break_places, joint_options, sample_panel
-from sectorcorr.model import Array
+from sectorcorr.joint.fit import JOINT, check_yearly
+from sectorcorr.joint.history import break_places, joint_options
+from sectorcorr.joint.notices import unseen_migration
+from sectorcorr.joint.predictions import FORECAST, TAIL_POINTS, YEAR_AGO, Trial
 from sectorcorr.notices import Notice, announce
+from sectorcorr.pairwise.bootstrap import FEWEST_DRAWS
 from sectorcorr.panel import Panel
-from sectorcorr.seeds import seed_from, stream
-from sectorcorr.timeline import Timeline, place_of, timeline
+from sectorcorr.seeds import seed_from
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-WAYS = FORECAST, LONG_RUN, YEAR_AGO, MEAN = "forecast", "long run", "a year ago", "historical mean"
 FEWEST_PAST = 6  # periods, and two years
-_DRAWS = 2048  # ample for a 90% interval
+DRAWS = 2048  # of each fit: ample for a 90% interval
+_LARGEST_R_HAT = 1.1  # the chains are short, so only a plain failure draws a warning
+_COLUMNS = ["observed", "predicted", "low", "high", "quantile"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,14 +39,18 @@ class Backtest:
         The forecast, a row for each period and sector: the `observed` and the `predicted` rate,
         the interval from `low` to `high`, and the `quantile` at which the observed rate fell.
     totals : DataFrame
-        The same for all sectors together.
+        The same for all sectors together, with the predictive 99% and 99.9% points of their
+        default rate, `var_99` and `var_999`.
     scores : DataFrame
         A row for each way to predict: its mean `crps` (lower is better), that over the CRPS of
-        "a year ago" (`ratio`), and how often its intervals `held`. Then the same for the total.
+        "a year ago" (`ratio`), and how often its intervals `held`. Then the same for the total,
+        and how often the total passed its 99% and 99.9% points: `passed_99` and `passed_999`.
     by_sector : DataFrame
         `crps` and `held` for each way and sector.
-    panel, confidence_level, seed, options
+    panel, confidence_level, seed, options, draws
         What was used.
+    is_yearly : bool
+        True where years were predicted from shorter periods.
     warnings : list of str
 
     Examples
@@ -66,6 +70,8 @@ class Backtest:
     seed: int
     options: dict[str, Any]
     warnings: list[str]
+    is_yearly: bool = False
+    draws: int = DRAWS
 
     def plot(self) -> "Figure":
         """Returns each sector's predictions against what happened."""
@@ -79,81 +85,31 @@ class Backtest:
         return backtest_table(self)
 
 
-def crps(samples: Array, observed: Array) -> Array:
-    """Returns the continuous ranked probability score of samples along the first axis."""
-    count = len(samples)
-    spread = (2 * np.arange(count) - count + 1) @ np.sort(samples, axis=0) / (count * (count - 1))
-    return np.abs(samples - observed).mean(axis=0) - spread
-
-
-def _probabilities(
-    panel: Panel, t: int, line: Timeline, options: JointOptions, seed: int
-) -> dict[str, Array]:
-    """Returns each way's default probabilities for the period t, by draw, sector and grade.
-
-    They rest on the counts before t alone. NaN marks a sector that a way cannot predict.
-    """
-    past, rng = panel.head(t), stream(seed, "predict", t)
-    defaults, obligors = past.by_grade()
-    with np.errstate(invalid="ignore"):
-        pooled = (defaults.sum(axis=(1, 2)) / obligors.sum(axis=(1, 2)))[:, None]
-        mean = np.where(obligors.any(axis=2), defaults.sum(axis=2) / obligors.sum(axis=2), pooled)
-    rates = (past.defaults / past.obligors).set_axis(line.steps[:t])
-    year_ago = rates.reindex([line.steps[t] - round(line.per_year)]).to_numpy()
-    ways = {YEAR_AGO: year_ago[..., None], MEAN: mean[None]}
-    known = [name for name in options.breaks if name in past.obligors.index]
-    sampled = sample_panel(
-        past, options._replace(breaks=known), int(rng.integers(2**32)), draws=_DRAWS, doublings=0
-    )
-    if sampled is None:
-        return dict.fromkeys(WAYS, np.full((1, 1, 1), np.nan))
-    found, skipped = sampled.found, line.steps[t] - line.steps[t - 1] - 1
-    coming = next(itertools.islice(future_rates(found, rng), skipped, None))
-    for way, by_grade in ((FORECAST, coming), (LONG_RUN, long_run_rates(found, rng))):
-        # A grade that the past has not seen gets the sector's average.
-        own = dict(zip(sampled.grades, np.moveaxis(by_grade, 2, 0), strict=True))
-        each = [own.get(grade, found.pooled(by_grade)) for grade in panel.grades or [""]]
-        ways[way] = np.stack([sampled.spread(values, panel.sectors) for values in each], axis=2)
-    return ways
-
-
-def _one_period(
-    panel: Panel, t: int, line: Timeline, options: JointOptions, level: float, seed: int
-) -> pd.DataFrame:
-    """Returns a row for each way and sector, and one with no sector for their total."""
-    ways = _probabilities(panel, t, line, options, seed)
-    defaults, obligors = (counts[..., t] for counts in panel.by_grade())
-    scored: Array = np.asarray(obligors.any(axis=1))
-    for probabilities in ways.values():  # all are scored on the same counts
-        scored &= np.isfinite(probabilities).all(axis=(0, 2))
-    if not scored.any():
-        return pd.DataFrame()
-
-    def with_total(counts: Array) -> Array:
-        by_sector = counts.sum(axis=-1)[..., scored]
-        return np.concatenate([by_sector, by_sector.sum(axis=-1, keepdims=True)], axis=-1)
-
-    observed, parts = with_total(defaults) / with_total(obligors), []
-    for way in WAYS:
-        chances = np.broadcast_to(np.nan_to_num(ways[way]), (_DRAWS, *obligors.shape))
-        order = np.argsort(panel.grades or [""])  # their own order depends on later counts
-        drawn = stream(seed, way, t).binomial(obligors[:, order].astype(int), chances[..., order])
-        rates = with_total(drawn) / with_total(obligors)
-        low, high = np.quantile(rates, [(1 - level) / 2, (1 + level) / 2], 0, method="inverted_cdf")
-        columns = {
-            "way": way,
-            "period": panel.obligors.index[t],
-            "sector": [*itertools.compress(panel.sectors, scored), None],
-            "observed": observed,
-            "predicted": with_total(chances.mean(axis=0) * obligors) / with_total(obligors),
-            "low": low,
-            "high": high,
-            "quantile": (rates < observed).mean(axis=0) + (rates == observed).mean(axis=0) / 2,
-            "crps": crps(rates, observed),
-            "held": (low <= observed) & (observed <= high),
-        }
-        parts.append(pd.DataFrame(columns))
-    return pd.concat(parts)
+def tested_spans(panel: Panel, start: object, yearly: bool) -> dict[str, range]:
+    """Returns the steps of each period or year to predict. Raises if too few lie before them."""
+    line = panel._timeline
+    labels = line.labels
+    fewest = max(FEWEST_PAST, round(2 * line.per_year))
+    if len(labels) <= fewest:
+        raise InputError(
+            f"a backtest needs {fewest} periods before the first that it predicts, and the history "
+            f"has {len(labels)} in all"
+        )
+    first = max(fewest, len(labels) // 2) if start is None else line.place_of(start, "the start")
+    if first < fewest:
+        raise InputError(
+            f"a backtest needs {fewest} periods before the first that it predicts, and "
+            f"{labels[first]} has {first}",
+            remedy=f"Start at {labels[fewest]} or later",
+        )
+    spans = line.spans(line.year_length if yearly else 1)
+    tested = {label: span for label, span in spans.items() if span.start >= line.steps[first]}
+    if not tested:
+        raise InputError(
+            f"the history has no whole year from {labels[first]} on: it ends in {labels[-1]}",
+            remedy="Start earlier, or leave out --yearly",
+        )
+    return tested
 
 
 def _scores(rows: pd.DataFrame) -> pd.DataFrame:
@@ -162,27 +118,43 @@ def _scores(rows: pd.DataFrame) -> pd.DataFrame:
     return scores
 
 
-def first_tested(panel: Panel, start: object) -> int:
-    """Returns the place of the first period to predict. Raises if too few lie before it."""
-    labels = list(panel.obligors.index)
-    fewest = max(FEWEST_PAST, round(2 * timeline(labels).per_year))
-    first = max(fewest, len(labels) // 2) if start is None else place_of(start, labels, "the start")
-    if not fewest <= first < len(labels):
-        later = fewest < len(labels)
-        raise InputError(
-            f"a backtest needs {fewest} periods before the first that it predicts, and "
-            + (
-                f"{labels[first]} has {first}" if later else f"the history has {len(labels)} in all"
-            ),
-            remedy=f"Start at {labels[fewest]} or later" if later else "",
+def _passed(totals: pd.DataFrame) -> pd.DataFrame:
+    """Returns, for each way, how often the total lay above the points of its tail."""
+    above = {f"passed_{name}": totals.observed > totals[f"var_{name}"] for name in TAIL_POINTS}
+    return pd.DataFrame(above).groupby(totals.way, sort=False).mean()
+
+
+def _warnings(panel: Panel, spans: dict[str, range], sectors: pd.DataFrame) -> Iterator[Notice]:
+    scored = set(zip(sectors.period, sectors.sector, strict=True))
+    has_count = panel.obligors.notna().set_axis(panel._timeline.steps)
+    missed = [
+        f"{sector} in {label}"
+        for label, span in spans.items()
+        for sector, seen in has_count.loc[span[0] : span[-1]].any().items()
+        if seen and (label, sector) not in scored
+    ]
+    if missed:
+        reason = "as the sector had no defaults before, or lacks a count then or a year earlier"
+        yield Notice(
+            "undefined", f"Not scored, {reason}: {listing(missed, 'counts')}", place=missed
         )
-    return first
+    unsettled = list(sectors.period[sectors.r_hat > _LARGEST_R_HAT].unique())
+    if unsettled:
+        yield Notice(
+            "not converged",
+            f"The chains disagreed (R-hat above {_LARGEST_R_HAT}) in the fits that predict "
+            f"{listing(unsettled, 'periods')}",
+            "Lengthen them with more --draws",
+            unsettled,
+        )
 
 
 def backtest(
     panel: Panel | pd.DataFrame,
     start: object = None,
     *,
+    yearly: bool = False,
+    draws: int | None = None,
     confidence_level: float = 0.9,
     outliers: str | None = None,
     detrend: bool = False,
@@ -200,6 +172,11 @@ def backtest(
     start : period, optional
         The first period to predict; a year stands for its first period. By default, the middle of
         the history.
+    yearly : bool
+        At each year's end, predict the coming year's default rate from the quarters or months
+        before it. That tests the figures of `fit.yearly()`.
+    draws : int, optional
+        The posterior draws of each fit, 2,048 by default. More make the far tail steadier.
     confidence_level : float
         Of the intervals, which are for the observed rate, binomial noise included.
     outliers, detrend, prior, season, breaks
@@ -221,41 +198,43 @@ def backtest(
     (16, 7)
     """
     check_level("confidence_level", confidence_level)
-    panel, seed = as_panel(panel), seed_from(rng)
-    options, labels = joint_options(outliers, detrend, prior, season, breaks), panel.obligors.index
-    options = options._replace(breaks=list(labels[list(break_places(panel, options.breaks))]))
-    tested, line = range(first_tested(panel, start), len(labels)), timeline(list(labels))
+    check_choice("yearly", yearly, (False, True))
+    draws = DRAWS if draws is None else draws
+    check_count("draws", draws, FEWEST_DRAWS)
+    panel = as_panel(panel)
+    seed = seed_from(rng)
+    yearly = yearly and check_yearly(panel, JOINT)
+    options = joint_options(outliers, detrend, prior, season, breaks)
+    break_labels = panel.obligors.index[break_places(panel, options.breaks)]
+    options = options._replace(breaks=list(break_labels))
+    spans = tested_spans(panel, start, yearly)
+
+    trial = Trial(panel, options, draws, confidence_level, seed)
     quiet: dict[str, Any] = {} if progress else {"disable": True}
-    pool = ThreadPoolExecutor(available_cores())
-    try:
-        done = pool.map(
-            lambda t: _one_period(panel, t, line, options, confidence_level, seed), tested
-        )
-        rows = pd.concat(list(tqdm(done, "backtest", len(tested), unit="fit", delay=2, **quiet)))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)  # so that Ctrl-C need not wait
+    done = on_all_cores(lambda label: trial.scored(label, spans[label]), spans)
+    rows = pd.concat(tqdm(done, "backtest", len(spans), unit="fit", delay=2, **quiet))
     if rows.empty:
         raise InputError("no period could be predicted: two sectors need defaults before it")
-    sectors, totals = rows[rows.sector.notna()], rows[rows.sector.isna()]
-    periods, total = (
-        part[part.way == FORECAST].loc[:, "period":"quantile"].reset_index(drop=True)
-        for part in (sectors, totals)
-    )
-    seen = panel.obligors.iloc[tested.start :].stack().dropna().index
-    warnings: list[str] = []
-    if missed := [f"{s} in {t}" for t, s in seen.difference(periods.set_index(seen.names).index)]:
-        cause = "as the sector had no defaults before, or no count a year earlier"
-        cause = f"Not scored, {cause}: {listing(missed, 'counts')}"
-        warnings.append(Notice("undefined", cause, place=missed))
+    sectors = rows[rows.sector.notna()]
+    totals = rows[rows.sector.isna()]
+
+    warnings: list[str] = list(_warnings(panel, spans, sectors))
+    if yearly:
+        warnings += unseen_migration(panel)
     announce(warnings)
+    of_sectors = sectors.loc[sectors.way == FORECAST, ["period", "sector", *_COLUMNS]]
+    tail_points = [f"var_{name}" for name in TAIL_POINTS]
+    of_totals = totals.loc[totals.way == FORECAST, ["period", *_COLUMNS, *tail_points]]
     return Backtest(
-        periods,
-        total.drop(columns="sector"),
-        _scores(sectors).join(_scores(totals).add_suffix("_total")),
-        sectors.groupby(["way", "sector"], sort=False)[["crps", "held"]].mean(),
-        panel,
-        confidence_level,
-        seed,
-        options._asdict(),
-        [*panel.warnings, *warnings],
+        periods=of_sectors.reset_index(drop=True),
+        totals=of_totals.reset_index(drop=True),
+        scores=_scores(sectors).join([_scores(totals).add_suffix("_total"), _passed(totals)]),
+        by_sector=sectors.groupby(["way", "sector"], sort=False)[["crps", "held"]].mean(),
+        panel=panel,
+        confidence_level=confidence_level,
+        seed=seed,
+        options=options._asdict(),
+        warnings=[*panel.warnings, *warnings],
+        is_yearly=yearly,
+        draws=draws,
     )

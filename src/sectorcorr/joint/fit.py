@@ -1,6 +1,5 @@
 """Takes a panel through the joint model, and returns its posterior as a Fit."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,101 +10,123 @@ from sectorcorr.checks import diagnostics
 from sectorcorr.checks.outliers import find_outliers, outlier_table
 from sectorcorr.checks.over_time import find_changes
 from sectorcorr.cores import available_cores
-from sectorcorr.errors import InputError, listing
+from sectorcorr.errors import InputError
 from sectorcorr.estimators.noise import probit_noise
-from sectorcorr.joint import factors
-from sectorcorr.joint.history import (
-    YEARS_FOR_A_SEASON,
-    JointOptions,
-    Sampled,
-    break_places,
-    sample_panel,
-)
-from sectorcorr.joint.posterior import Horizon, horizon
+from sectorcorr.joint import notices
+from sectorcorr.joint.design import Season
+from sectorcorr.joint.history import JointOptions, Sampled, break_places, sample_panel
+from sectorcorr.joint.law import Vasicek
 from sectorcorr.model import Array
-from sectorcorr.notices import Notice
-from sectorcorr.pairwise.pair import FEWEST_PERIODS, Settings
+from sectorcorr.notices import announce
+from sectorcorr.pairwise.pair import Settings
 from sectorcorr.panel import Panel
 from sectorcorr.result import Fit
-from sectorcorr.timeline import timeline
 
 JOINT = "joint"
 _FEWEST_OWN = 10  # periods: half of what the one-factor matrix is worth, a priori
 
 
-def _draws(panel: Panel, sampled: Sampled | None, model: Horizon | None) -> dict[str, Array]:
-    size = len(panel.sectors)
-    if sampled is None or model is None:  # one draw, in which all is undefined
-        shapes = dict.fromkeys(("p", "rho", "persistence"), (1, size)) | {"gamma": (1, size, size)}
-        return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
-    draws = {"gamma": sampled.spread(model.gamma, panel.sectors, 2)}
-    for name in ("p", "rho", "persistence"):
-        draws[name] = sampled.spread(getattr(model, name), panel.sectors)
+def _undefined_draws(size: int) -> dict[str, Array]:
+    shapes = {"gamma": (1, size, size), "p": (1, size), "rho": (1, size), "persistence": (1, size)}
+    return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+
+
+def _draws(panel: Panel, sampled: Sampled, model: Vasicek) -> dict[str, Array]:
+    """Returns `Fit.posterior`, in the panel's order of sectors and grades."""
+    names = panel.sectors
+    draws = {
+        "gamma": sampled.spread(model.gamma, names, axes=2),
+        "p": sampled.spread(sampled.law.pooled(model.p_by_grade), names),
+        "rho": sampled.spread(model.rho, names),
+        "persistence": sampled.spread(model.persistence, names),
+    }
     if panel.grades:
-        by_grade = np.full((len(model.p), len(panel.grades), size), np.nan)
-        places = [panel.grades.index(grade) for grade in sampled.grades]
-        by_grade[:, places] = sampled.spread(model.p_by_grade.mT, panel.sectors)
-        draws["p_by_grade"] = np.where(panel.by_grade()[1].any(axis=2), by_grade.mT, np.nan)
+        _, obligors = panel.by_grade()
+        by_grade = sampled.spread_grades(model.p_by_grade, panel)
+        draws["p_by_grade"] = np.where(obligors.any(axis=2), by_grade, np.nan)
     return draws
 
 
+def _factors(panel: Panel, sampled: Sampled, model: Vasicek) -> pd.DataFrame:
+    """Returns the posterior means, with the user's sign: below 0 is bad."""
+    spans = panel._timeline.spans(model.length)
+    means = np.empty((len(spans), len(sampled.sectors)))
+    for row, span in enumerate(spans.values()):
+        means[row] = -sampled.law.past_factors(model, span).mean(axis=0)
+    periods = pd.Index(list(spans), name="period")
+    return pd.DataFrame(sampled.spread(means, panel.sectors), periods, panel.sectors)
+
+
 def _estimates(
-    panel: Panel, sampled: Sampled | None, yearly: bool, level: float | None
+    panel: Panel, sampled: Sampled | None, length: int, level: float | None
 ) -> dict[str, Any]:
-    """Returns the fields of Fit that differ between one period and one year."""
-    names, model = panel.sectors, sampled and horizon(sampled.found, yearly)
-    draws = _draws(panel, sampled, model)
+    """Returns the fields of Fit that depend on the `length` of the horizon, in periods."""
+    fields: dict[str, Any] = {}
+    if sampled is None:
+        draws = _undefined_draws(len(panel.sectors))
+    else:
+        model = sampled.law.long_run(length)
+        draws = _draws(panel, sampled, model)
+        fields["factors"] = _factors(panel, sampled, model)
+        fields["_model"] = model
 
-    def labelled(name: str, values: Array) -> Any:
+    def labelled(name: str, values: Array) -> pd.Series | pd.DataFrame:
         if values.ndim == 1:
-            return pd.Series(values, names, name=name)
-        return pd.DataFrame(values, names, panel.grades if name == "p_by_grade" else names)
+            return pd.Series(values, panel.sectors, name=name)
+        columns = panel.grades if name == "p_by_grade" else panel.sectors
+        return pd.DataFrame(values, panel.sectors, columns)
 
-    fields = {name: values.mean(axis=0) for name, values in draws.items()}
+    for name, values in draws.items():
+        fields[name] = labelled(name, values.mean(axis=0))
     for name in ("gamma", "p", "rho"):
-        ends = np.quantile(draws[name], 0.5 + np.array([-0.5, 0.5]) * (level or 0), axis=0)
-        fields[f"{name}_low"], fields[f"{name}_high"] = ends if level else ends * np.nan
-    fields = {name: labelled(name, values) for name, values in fields.items()}
-    if sampled and model:
-        spans = factors.spans(sampled.line, list(panel.obligors.index), len(model.weights))
-        means = [-factors.past_factors(sampled.found, model, s).mean(0) for s in spans.values()]
-        spread = sampled.spread(np.reshape(means, (len(spans), len(sampled.sectors))), names)
-        fields["factors"] = pd.DataFrame(spread, pd.Index(list(spans), name="period"), names)
-    return fields | {"gamma_psd": fields["gamma"].copy(), "posterior": draws, "_horizon": model}
+        if level is None:
+            low, high = np.full((2, *draws[name].shape[1:]), np.nan)
+        else:
+            low, high = np.quantile(draws[name], [(1 - level) / 2, (1 + level) / 2], axis=0)
+        fields[f"{name}_low"] = labelled(f"{name}_low", low)
+        fields[f"{name}_high"] = labelled(f"{name}_high", high)
+    fields["gamma_psd"] = fields["gamma"].copy()
+    fields["posterior"] = draws
+    return fields
 
 
-def _season(sampled: Sampled, names: list[str]) -> pd.DataFrame:
-    found, line = sampled.found, sampled.line
-    places = np.arange(round(line.per_year))
-    steps = places - line.first_place
-    rates = np.array([found.pooled(found.rates(int(step), ("trend", "break"))) for step in steps])
-    multiples = sampled.spread((rates / rates.mean(axis=0)).mean(axis=1), names)
-    return pd.DataFrame(multiples, pd.Index(places + 1, name=line.length), names)
+def _season(panel: Panel, sampled: Sampled | None) -> pd.DataFrame | None:
+    if sampled is None or not sampled.law.design.has(Season):
+        return None
+    line = panel._timeline
+    first_year = range(-line.first_place, line.year_length - line.first_place)
+    rates = np.array(list(map(sampled.law.pooled, sampled.law.long_run_rates(first_year))))
+    multiples = (rates / rates.mean(axis=0)).mean(axis=1)
+    places = pd.Index(np.arange(line.year_length) + 1, name=line.length)
+    return pd.DataFrame(sampled.spread(multiples, panel.sectors), places, panel.sectors)
 
 
-def _convergence(sampled: Sampled | None, names: list[str]) -> dict[str, pd.DataFrame]:
-    def by_pair(field: str, diagonal: float) -> pd.DataFrame:
-        if sampled is None:
-            return pd.DataFrame(np.nan, names, names)
-        values = np.full((len(sampled.sectors),) * 2, diagonal)
-        i, j = np.triu_indices(len(values), 1)
-        values[i, j] = values[j, i] = getattr(sampled.found, field)[: len(i)]
-        return pd.DataFrame(sampled.spread(values, names, 2), names, names)
+def _memory(panel: Panel, sampled: Sampled | None) -> pd.Series:
+    if sampled is None:
+        return pd.Series(np.nan, panel.sectors, name="memory")
+    years = panel._timeline.in_years(sampled.law.half_life())
+    return pd.Series(sampled.spread(years, panel.sectors), panel.sectors, name="memory")
 
-    return {
-        "converged": by_pair("settled", 1.0) == 1,
-        "r_hat": by_pair("r_hat", np.nan),
-        "effective_draws": by_pair("effective", np.nan),
-    }
+
+def _by_pair(names: list[str], sampled: Sampled | None, field: str, own: float) -> pd.DataFrame:
+    """Returns one of the posterior's diagnostics of the gammas, with `own` on the diagonal."""
+    if sampled is None:
+        return pd.DataFrame(np.nan, names, names)
+    size = len(sampled.sectors)
+    first, second = np.triu_indices(size, 1)
+    of_gammas = getattr(sampled.posterior, field)[: len(first)]
+    matrix = np.full((size, size), own)
+    matrix[first, second] = of_gammas
+    matrix[second, first] = of_gammas
+    return pd.DataFrame(sampled.spread(matrix, names, axes=2), names, names)
 
 
 def _outliers(panel: Panel, sampled: Sampled | None, options: JointOptions) -> pd.DataFrame:
     if options.outliers == "keep" or sampled is None:
         return find_outliers(panel)
-    chance, rate = (
-        sampled.spread(values[:, sampled.line.steps].T, panel.sectors)
-        for values in (sampled.found.outlier_chance, sampled.found.expected_rate)
-    )
+    steps = panel._timeline.steps
+    chance = sampled.spread(sampled.posterior.outlier_chance[:, steps].T, panel.sectors)
+    rate = sampled.spread(sampled.posterior.expected_rate[:, steps].T, panel.sectors)
     return outlier_table(panel, np.where(chance > 0.5, rate, np.nan), chance)
 
 
@@ -114,51 +135,58 @@ def _borrowed(panel: Panel, p: pd.Series, rho: pd.Series, gamma: pd.DataFrame) -
     noise = [probit_noise(rate, 1) ** 2 for rate in p] / panel.obligors.to_numpy()
     signal = (rho / (1 - rho)).to_numpy()
     reliability = np.nan_to_num(signal / (signal + noise))  # 0 in a gap
-    return gamma.notna() & (reliability.T @ reliability < _FEWEST_OWN) & ~np.eye(len(p), dtype=bool)
+    periods_worth = reliability.T @ reliability
+    return gamma.notna() & (periods_worth < _FEWEST_OWN) & ~np.eye(len(p), dtype=bool)
 
 
-def _warnings(fit: Fit) -> Iterator[Notice]:
-    pairs, sampled = fit.to_frame(), fit._sampled
-    if short := list(fit.p.index[fit.panel.obligors.count() < FEWEST_PERIODS]):
-        yield Notice(
-            "undefined",
-            f"Fewer than {FEWEST_PERIODS} periods for {listing(short, 'sectors')}, so gamma is "
-            "undefined there",
-            "Add history, or leave the sector out (--sectors)",
-            short,
-        )
-    if sampled is None:
-        cause = "Fewer than two sectors say anything about their factor, so all is undefined"
-        yield Notice("undefined", cause)
-        return
-    found = sampled.found
-    if names := list((pairs.sector_1 + " / " + pairs.sector_2)[pairs.borrowed]):
-        yield Notice(
-            "borrows",
-            f"gamma rests mostly on the prior and the other sectors for {listing(names, 'pairs')}: "
-            "their own counts say little",
-            "See how far the other prior moves it (--prior, or the report)",
-            names,
-        )
-    if not found.settled.all():
-        yield Notice(
-            "not converged",
-            f"The chains did not converge in {found.sweeps:,} sweeps each (R-hat up to "
-            f"{found.r_hat.max():.3f}, effective draws down to {found.effective.min():.0f})",
-            f"Lengthen them with --draws {2 * fit.draws}",
-        )
-    if found.design.two_speeds and not found.design.season and fit.options["season"] == "auto":
-        yield Notice(
-            "season",
-            f"The history spans under {YEARS_FOR_A_SEASON} years, too short to show a season, so "
-            "none was fitted. Any season counts as risk, and raises gamma and rho",
-        )
-    if fit.options["detrend"]:
-        yield Notice(
-            "detrended",
-            "A linear trend was taken out of each sector, which changes the question: gamma and "
-            "rho describe the movement about the trends, and p holds at the middle of the history",
-        )
+def assemble(
+    panel: Panel, sampled: Sampled | None, settings: Settings, options: JointOptions, seed: int
+) -> Fit:
+    """Returns the estimates, the checks and the warnings of a posterior."""
+    names = panel.sectors
+    breaks = break_places(panel, options.breaks)
+    level = None if settings.interval == "none" else settings.confidence_level
+    estimates = _estimates(panel, sampled, 1, level)
+    outliers = _outliers(panel, sampled, options)
+    borrowed = _borrowed(panel, estimates["p"], estimates["rho"], estimates["gamma"])
+
+    changes = find_changes(panel, outliers, breaks, options.detrend)
+    fitted = estimates["p"].notna().to_numpy()
+    flags = diagnostics.sector_flags(panel, estimates["rho"], outliers, changes, fitted)
+    flags["serial correlation"] = False  # the model allows for it
+    flags["season"] &= options.season == "none"
+    partners = fitted.sum() - 1
+    flags["borrows"] = borrowed.any() & (borrowed.sum() > partners / 2)
+
+    seen = panel.obligors.notna().to_numpy(np.int64)
+    fit = Fit(
+        panel=panel,
+        method=JOINT,
+        interval="posterior" if level else "none",
+        confidence_level=settings.confidence_level,
+        draws=len(estimates["posterior"]["p"]),
+        seed=seed,
+        periods=pd.DataFrame(seen.T @ seen, names, names),
+        p_value_zero=None,
+        p_value_one=None,
+        repair_distance=0.0,
+        flags=flags,
+        warnings=list(panel.warnings),
+        outliers=outliers,
+        borrowed=borrowed,
+        converged=_by_pair(names, sampled, "settled", 1.0) == 1,
+        r_hat=_by_pair(names, sampled, "r_hat", np.nan),
+        effective_draws=_by_pair(names, sampled, "effective", np.nan),
+        season=_season(panel, sampled),
+        memory=_memory(panel, sampled),
+        options=options._asdict() | {"breaks": list(panel.obligors.index[breaks])},
+        _sampled=sampled,
+        **estimates,
+    )
+    fit.warnings.extend(diagnostics.sector_warnings(flags, changes.shifts, joint=True, block=False))
+    fit.warnings.extend(diagnostics.outlier_warnings(outliers, joint=True))
+    fit.warnings.extend(notices.of_fit(fit))
+    return fit
 
 
 def fit_jointly(
@@ -170,47 +198,14 @@ def fit_jointly(
     **run: Any,
 ) -> Fit:
     """`run` holds further arguments of `sample_panel`, which set the length of the chains."""
-    names, breaks = panel.sectors, break_places(panel, options.breaks)
     run = {"workers": available_cores()} | run
     sampled = sample_panel(panel, options, seed, progress=progress, **run)
-    level = None if settings.interval == "none" else settings.confidence_level
-    fields, outliers = _estimates(panel, sampled, False, level), _outliers(panel, sampled, options)
-    borrowed = _borrowed(panel, fields["p"], fields["rho"], fields["gamma"])
-    changes, fitted = find_changes(panel, outliers, breaks, options.detrend), fields["p"].notna()
-    flags = diagnostics.sector_flags(panel, fields["rho"], outliers, changes, fitted.to_numpy())
-    flags["serial correlation"] = False  # the model allows for it
-    flags["season"] &= options.season == "none"
-    flags["borrows"] = borrowed.any() & (2 * borrowed.sum() > fitted.sum() - 1)
-    seen = panel.obligors.notna().to_numpy(np.int64)
-    fit = Fit(
-        panel=panel,
-        method=JOINT,
-        interval="posterior" if level else "none",
-        confidence_level=settings.confidence_level,
-        draws=len(fields["posterior"]["p"]),
-        seed=seed,
-        periods=pd.DataFrame(seen.T @ seen, names, names),
-        p_value_zero=None,
-        p_value_one=None,
-        repair_distance=0.0,
-        flags=flags,
-        warnings=list(panel.warnings),
-        outliers=outliers,
-        borrowed=borrowed,
-        season=_season(sampled, names) if sampled and sampled.found.design.season else None,
-        options=options._asdict() | {"breaks": list(panel.obligors.index[list(breaks)])},
-        _sampled=sampled,
-        **fields,
-        **_convergence(sampled, names),
-    )
-    fit.warnings.extend(diagnostics.sector_warnings(flags, changes.shifts, True, False))
-    fit.warnings.extend([*diagnostics.outlier_warnings(outliers, True), *_warnings(fit)])
-    return fit
+    return assemble(panel, sampled, settings, options, seed)
 
 
 def check_yearly(panel: Panel, method: str) -> bool:
     """Returns whether one-year figures differ from those of a period. Raises if there are none."""
-    line = timeline(list(panel.obligors.index))
+    line = panel._timeline
     if line.length == "year":
         return False
     if line.length is None:
@@ -232,5 +227,7 @@ def yearly(fit: Fit) -> Fit:
     if fit.is_yearly or not check_yearly(fit.panel, fit.method):
         return fit
     level = None if fit.interval == "none" else fit.confidence_level
-    fields = _estimates(fit.panel, fit._sampled, True, level)
-    return replace(fit, is_yearly=True, warnings=list(fit.warnings), **fields)
+    estimates = _estimates(fit.panel, fit._sampled, fit.panel._timeline.year_length, level)
+    added = list(notices.unseen_migration(fit.panel))
+    announce(added, depth=2)
+    return replace(fit, is_yearly=True, warnings=[*fit.warnings, *added], **estimates)

@@ -1,20 +1,17 @@
 """`forecast` takes a joint fit, and returns the default rates of the coming periods."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from sectorcorr.errors import InputError, check_count, check_level, listing
-from sectorcorr.joint.posterior import Posterior, outer
-from sectorcorr.model import Array
 from sectorcorr.notices import Notice, announce, of_kind
 from sectorcorr.result import Fit
 from sectorcorr.seeds import seed_from, stream
-from sectorcorr.timeline import following
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,40 +67,23 @@ class Forecast:
         return forecast_table(self)
 
 
-def _normal(covariance: Array) -> Array:
-    """Returns Cholesky factors, also of matrices that rounding has left singular."""
-    ridge = 1e-9 * np.einsum("dkk->dk", covariance)[:, None] * np.eye(covariance.shape[-1])
-    return np.linalg.cholesky(covariance + ridge)
-
-
-def future_rates(found: Posterior, rng: np.random.Generator) -> Iterator[Array]:
-    """Yields each coming period's default probabilities, by draw, sector and grade."""
-    root = _normal(found.covariances()[0] * (1 - outer(found.phi)))
-    slow, step = found.last, found.design.periods
-    while True:
-        shocks, noise = rng.standard_normal((2, *slow.shape))
-        slow = found.phi * slow + np.einsum("dij,dj->di", root, shocks)
-        fast = found.swing * rng.standard_normal((len(slow), 1)) + found.noise * noise
-        yield ndtr(found.means(step) + (slow + fast)[..., None])
-        step += 1
-
-
-def long_run_rates(found: Posterior, rng: np.random.Generator) -> Array:
-    """Returns the default probabilities of a period drawn at random, as `loss` does by default."""
-    slow, fast = found.covariances()
-    deviation = np.einsum("dij,dj->di", _normal(slow + fast), rng.standard_normal(found.phi.shape))
-    means = found.means(found.design.periods, ("trend", "season"))
-    return ndtr(means + deviation[..., None])
-
-
-def _labels(fit: Fit, steps: int, length: int) -> list[str]:
-    past = list(fit.panel.obligors.index)
-    labels = following(past, steps * length)
-    if length == 1:
-        return labels
-    whole_years = past[-1][:4] != labels[0][:4] and labels[0][:4] == labels[length - 1][:4]
-    spans = zip(labels[::length], labels[length - 1 :: length], strict=True)
-    return [first[:4] if whole_years else f"{first} to {last}" for first, last in spans]
+def _warnings(fit: Fit) -> Iterator[Notice]:
+    yield from of_kind(
+        fit.warnings, "assumed obligors", "not converged", "ends early", "no migration"
+    )
+    unknown = list(fit.p.index[fit.p.isna()])
+    if unknown:
+        cause = f"No forecast for {listing(unknown, 'sectors')}, which the fit could not estimate"
+        yield Notice("undefined", cause, place=unknown)
+    is_latest = fit.outliers.period == fit.panel.defaults.index[-1]
+    ignored = list(fit.outliers.sector[fit.outliers.discounted & is_latest])
+    if ignored:
+        cause = (
+            f"The forecast ignores the latest count of {listing(ignored, 'sectors')}, an outlier"
+        )
+        yield Notice("outlier discounted", cause, "If it is real, use --outliers keep", ignored)
+    if fit.options["detrend"]:
+        yield Notice("detrended", "The forecast assumes that the trends go on")
 
 
 def forecast(
@@ -143,28 +123,27 @@ def forecast(
         raise InputError('a forecast needs a fit of the joint model: estimate(panel, "joint")')
     if fit._sampled is None:
         raise InputError("fewer than two sectors could be fitted, so there is no forecast")
-    seed, found, names = seed_from(rng), fit._sampled.found, fit.panel.sectors
-    rates, length = future_rates(found, stream(seed, "forecast")), len(fit._horizon.weights)
-    pooled = [
-        found.pooled(-np.expm1(sum(np.log1p(-next(rates)) for _ in range(length))))
-        for _ in range(steps)
-    ]
-    samples = fit._sampled.spread(np.stack(pooled, axis=1), names)
-    ends = np.quantile(samples, 0.5 + np.array([-0.5, 0.5]) * confidence_level, axis=0)
-    axes = pd.Index(_labels(fit, steps, length), name="period"), pd.Index(names, name="sector")
-    warnings: list[str] = [*of_kind(fit.warnings, "assumed obligors", "not converged")]
-    if unknown := list(fit.p.index[fit.p.isna()]):
-        cause = f"No forecast for {listing(unknown, 'sectors')}, which the fit could not estimate"
-        warnings.append(Notice("undefined", cause, place=unknown))
-    last = fit.outliers[
-        fit.outliers.discounted & (fit.outliers.period == fit.panel.defaults.index[-1])
-    ]
-    if struck := list(last.sector):
-        cause = f"The forecast ignores the latest count of {listing(struck, 'sectors')}, an outlier"
-        remedy = "If it is real, use --outliers keep"
-        warnings.append(Notice("outlier discounted", cause, remedy, struck))
-    if found.design.trend:
-        warnings.append(Notice("detrended", "The forecast assumes that the trends go on"))
+    seed = seed_from(rng)
+    law = fit._sampled.law
+    length = fit._model.length
+
+    by_grade = itertools.islice(law.draw_rates(length, stream(seed, "forecast")), steps)
+    by_sector = np.stack([law.pooled(rates) for rates in by_grade], axis=1)
+    samples = fit._sampled.spread(by_sector, fit.panel.sectors)
+    ends = [(1 - confidence_level) / 2, (1 + confidence_level) / 2]
+    low, high = np.quantile(samples, ends, axis=0)
+
+    periods = pd.Index(fit.panel._timeline.following(steps, length), name="period")
+    sectors = pd.Index(fit.panel.sectors, name="sector")
+    warnings: list[str] = list(_warnings(fit))
     announce(warnings)
-    rate, low, high = (pd.DataFrame(values, *axes) for values in (samples.mean(axis=0), *ends))
-    return Forecast(rate, low, high, samples, fit, confidence_level, seed, warnings)
+    return Forecast(
+        rate=pd.DataFrame(samples.mean(axis=0), periods, sectors),
+        rate_low=pd.DataFrame(low, periods, sectors),
+        rate_high=pd.DataFrame(high, periods, sectors),
+        samples=samples,
+        fit=fit,
+        confidence_level=confidence_level,
+        seed=seed,
+        warnings=warnings,
+    )

@@ -2,14 +2,15 @@
 
 The count of sector k, grade g and period t is binomial, with the probit
 
-    design(g, t) coefficients(k) + y(k, t) + e(k, t),    y(k, t) = phi(k) y(k, t - 1) + u(k, t).
+    design(g, t) coefficients(k) + y(k, t) + e(k, t).
 
-The slow factor y has normal shocks u, with a covariance Sigma across sectors. Sigma is
-inverse-Wishart about the one-factor matrix common common' + diag(own^2), which counts as much as
-`prior_periods` periods of data. Periods shorter than a year have two fast parts as well: a swing
-that all sectors share, which is a column of the design, and each sector's own white noise e.
+The slow factor y follows `dynamics.py`. Its shocks u are normal, with a covariance Sigma across
+sectors. Sigma is inverse-Wishart about the one-factor matrix common common' + diag(own^2), which
+counts as much as `prior_periods` periods of data. Periods shorter than a year have two fast parts
+as well: a swing that all sectors share, which is a column of the design, and each sector's own
+white noise e.
 
-A sector's traits (its loading, size, persistence and noise) and most of its coefficients come from
+A sector's traits (its loading, size, times and noise) and most of its coefficients come from
 populations that are learnt. A rare count is an outlier: it comes from a broad law of its own, and
 says nothing about the probit.
 """
@@ -18,11 +19,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, stdtrit
+from scipy.special import log_ndtr, logsumexp, ndtri, stdtrit
 
 from sectorcorr.model import Array, History
 
-LARGEST_PERSISTENCE = 0.98  # over a year. Nearer to 1, a factor's variance is as good as unbounded
 LARGEST_LOADING = 5.0  # as atanh: 0.9999. Nearer to 1, Sigma is singular but for rounding
 _NODES = 2000
 _NARROW_FROM = 5  # defaults and survivors
@@ -39,8 +39,10 @@ class Population(NamedTuple):
 class Prior(NamedTuple):
     loading: Population = Population(0.8, 0.5, 0.3)  # atanh of the loading on the common factor
     size: Population = Population(math.log(0.16), 1.2, 0.4)  # log of the slow factor's sd
-    persistence: Population = Population(0.2, 0.5, 0.12)  # see `persistence_scale`
-    noise: Population = Population(math.log(0.03), 1.0, 0.4)  # log of the white noise's sd
+    memory: Population = Population(0.2, 0.5, 0.12)  # this and the next two: see `dynamics.py`
+    momentum: Population = Population(0.0, 0.7, 0.12)
+    smoothness: Population = Population(0.0, 0.7, 0.12)
+    noise: Population = Population(math.log(0.2), 1.0, 0.4)  # log of its sd over the slow factor's
     tails: float = 5.0  # a trait is Student's t across sectors, with these degrees of freedom
     spread_weight: float = 3.0  # in sectors
     fewest_periods: float = 3.0  # with fewer prior periods, Sigma has no finite mean to speak of
@@ -53,7 +55,7 @@ class Prior(NamedTuple):
     season: Population = Population(0.0, 0.1, 0.02)
     shift: Population = Population(0.0, 0.3, 0.1)  # at a break
     grade: Population = Population(0.0, 1.0, 0.1)
-    swing: Population = Population(0.0, 0.1, 0.02)
+    swing: Population = Population(0.0, 0.6, 0.12)  # not in probits, but in the slow factor's sd
     outliers: float = 0.5  # this and the next: the beta law of the share of outliers
     ordinary: float = 30.0
 
@@ -71,24 +73,6 @@ class Counts(NamedTuple):
     defaults: Array
     survivors: Array
     outlier_density: Array  # by sector and period: the log-likelihood as an outlier, or -inf
-
-
-def persistence_scale(per_year: float) -> tuple[float, float]:
-    """Returns a and b in phi = a tanh(trait + b), so that the trait means the same over a year."""
-    return LARGEST_PERSISTENCE ** (1 / per_year), math.log(per_year) / 2
-
-
-def column_laws(prior: Prior, per_year: float) -> dict[str, Population]:
-    """Returns the prior of each block of the design. A centre_sd of 0 fixes centre and spread."""
-    level = prior.level_mean if per_year == 1 else ndtri(ndtr(prior.level_mean) / per_year)
-    return {
-        "level": Population(level, 0.0, prior.level_sd),
-        "trend": Population(0.0, 0.0, prior.trend_sd),
-        "season": prior.season,
-        "break": prior.shift,
-        "grade": prior.grade,
-        "swing": prior.swing,
-    }
 
 
 def outlier_density(defaults: Array, survivors: Array) -> Array:

@@ -36,9 +36,11 @@ def amount(value: float, loss: Loss, digits: int = 4) -> str:
 
 def headline(loss: Loss) -> str:
     given = f", given {loss.scenario}" if loss.scenario else ""
+    defaulted = f", of which {amount(loss.defaulted_loss, loss)} is on loans already in default"
     return (
         f"Default loss over {loss.period}{given}, at {100 * loss.level:g}%, on an exposure of "
-        f"{loss.sectors.exposure.sum():,.10g}. Expected loss: {amount(loss.expected_loss, loss)}."
+        f"{loss.sectors.exposure.sum():,.10g}. Expected loss: {amount(loss.expected_loss, loss)}"
+        f"{defaulted if loss.defaulted_loss else ''}."
     )
 
 
@@ -137,7 +139,7 @@ def as_table(loss: Loss, against: Comparison | None = None, sensitivity: bool = 
 
 def summary(loss: Loss) -> dict[str, Any]:
     names = "level period expected_loss var es var_low var_high predictive_var predictive_es"
-    names += " confidence_level seed concentration scenario t_copula downturn_lgd"
+    names += " confidence_level seed concentration scenario t_copula downturn_lgd defaulted_loss"
     return {name: getattr(loss, name) for name in names.split()}
 
 

@@ -19,7 +19,6 @@ from sectorcorr.joint.backtesting import Backtest
 from sectorcorr.notices import as_records
 from sectorcorr.pairwise.repair import rounded
 from sectorcorr.result import Fit
-from sectorcorr.timeline import timeline
 
 JSON_FORMAT = 1
 MATRIX_DECIMALS = 6
@@ -77,7 +76,15 @@ def options_line(options: dict[str, Any]) -> str:
 
 
 def _time_lines(fit: Fit) -> list[str]:
-    lines, length = [], timeline(list(fit.panel.obligors.index)).length
+    line = fit.panel._timeline
+    length = line.length
+    lines = []
+    if fit.memory is not None and fit.memory.count():
+        lines.append(
+            f"The cycle's memory is about {fit.memory.median():.2g} "
+            f"{'years' if length else 'periods'}: by then, a slow factor's correlation with today "
+            "has fallen to a half."
+        )
     if fit.season is not None:
         mean = fit.season.mean(axis=1)
         lines.append(
@@ -86,7 +93,7 @@ def _time_lines(fit: Fit) -> list[str]:
         )
     if fit.is_yearly:
         lines.append("p, rho and gamma are those of one-year default rates.")
-    elif fit._sampled is not None and fit._sampled.line.per_year > 1:
+    elif fit._sampled is not None and line.per_year > 1:
         lines.append(f"p, rho and gamma are those of one {length}; --yearly gives those of a year.")
     return lines
 
@@ -281,7 +288,7 @@ def as_json(fit: Fit) -> str:
     content["outliers"] = json.loads(fit.outliers.to_json(orient="records"))
     content["obligors_assumed"] = fit.panel.obligors_assumed
     if fit.posterior is not None:
-        arrays = "p_low p_high rho_low rho_high persistence borrowed r_hat effective_draws"
+        arrays = "p_low p_high rho_low rho_high persistence memory borrowed r_hat effective_draws"
         content |= {name: _lists(getattr(fit, name)) for name in arrays.split()}
         content |= {"options": fit.options, "yearly": fit.is_yearly}
         content |= {

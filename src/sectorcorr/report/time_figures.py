@@ -37,10 +37,12 @@ def season(fit: Fit) -> Figure:
 
 def _past_rates(fit: Fit) -> pd.DataFrame:
     """Returns the observed rates; for a yearly fit, over whole years back from the last period."""
-    rates, length = fit.panel.defaults / fit.panel.obligors, len(fit._horizon.weights)
-    steps = fit._sampled.line.steps
-    survival = (1 - rates).groupby((steps - steps[-1] - 1) // length).prod(min_count=length)
-    labels = rates.index.to_series().groupby((steps - steps[-1] - 1) // length).last()
+    rates = fit.panel.defaults / fit.panel.obligors
+    line = fit.panel._timeline
+    length = fit._model.length
+    span = (line.steps - line.end) // length
+    survival = (1 - rates).groupby(span).prod(min_count=length)
+    labels = rates.index.to_series().groupby(span).last()
     return (1 - survival).set_axis(labels).iloc[-_PAST_SHOWN:]
 
 

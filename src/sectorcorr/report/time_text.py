@@ -2,8 +2,10 @@
 
 import pandas as pd
 
-from sectorcorr.joint.backtesting import FORECAST, WAYS, Backtest
+from sectorcorr.errors import listing
+from sectorcorr.joint.backtesting import Backtest
 from sectorcorr.joint.forecasting import Forecast
+from sectorcorr.joint.predictions import FORECAST, TAIL_POINTS, WAYS
 from sectorcorr.report import text
 
 JSON_FORMAT = 1
@@ -40,12 +42,24 @@ def forecast_json(ahead: Forecast) -> str:
     return text.json_text(content, [*ahead.warnings, *ahead.fit.warnings])
 
 
+def _tail_line(test: Backtest) -> str:
+    totals = test.totals
+    counts = []
+    for name, level in TAIL_POINTS.items():
+        passed = list(totals.period[totals.observed > totals[f"var_{name}"]])
+        when = f" ({listing(passed, 'in all')})" if passed else ""
+        counts.append(f"{100 * level:g}% point in {len(passed):,} of them{when}")
+    return f"The total's default rate passed its predictive {', and its '.join(counts)}."
+
+
 def backtest_headline(test: Backtest) -> str:
-    periods, level = test.totals.period, f"{100 * test.confidence_level:g}%"
+    periods = test.totals.period
+    unit = "years" if test.is_yearly else "periods"
     return (
-        f"{len(periods):,} periods, {periods.iloc[0]} to {periods.iloc[-1]}, each predicted from "
-        f"those before it. The forecast's {level} intervals held {test.scores.held[FORECAST]:.0%} "
-        f"of {len(test.periods):,} rates."
+        f"{len(periods):,} {unit}, {periods.iloc[0]} to {periods.iloc[-1]}, each predicted from "
+        f"the counts before it. {_tail_line(test)} The forecast's "
+        f"{100 * test.confidence_level:g}% intervals held {test.scores.held[FORECAST]:.0%} of the "
+        f"sectors' {len(test.periods):,} rates."
     )
 
 
@@ -54,6 +68,7 @@ def score_table(test: Backtest) -> pd.DataFrame:
     columns = {
         name.replace("_", ", ").replace("crps", "CRPS"): scores.map(forms[name.partition("_")[0]])
         for name, scores in test.scores.items()
+        if name.partition("_")[0] in forms
     }
     return pd.DataFrame(columns).reset_index()
 
@@ -84,6 +99,8 @@ def backtest_frames(test: Backtest) -> dict[str, pd.DataFrame]:
 
 
 def backtest_json(test: Backtest) -> str:
-    content = {"format": JSON_FORMAT, "confidence_level": test.confidence_level, "seed": test.seed}
+    content: dict[str, object] = {"format": JSON_FORMAT}
+    content |= {"confidence_level": test.confidence_level, "seed": test.seed}
     frames = {name: text.records(frame) for name, frame in backtest_frames(test).items()}
-    return text.json_text(content | {"options": test.options} | frames, test.warnings)
+    content |= {"options": test.options, "yearly": test.is_yearly, "draws": test.draws}
+    return text.json_text(content | frames, test.warnings)

@@ -33,7 +33,7 @@ def _notes(warnings: list[str], record: list[str]) -> Sheets:
 def of_fit(fit: Fit, warnings: Any = (), record: Any = ()) -> Sheets:
     """`warnings` and `record` are those of whatever was computed from the fit."""
     matrix, panel = text.exported_matrix(fit), fit.panel
-    names = ("p", "p_low", "p_high", "rho", "rho_low", "rho_high", "persistence")
+    names = ("p", "p_low", "p_high", "rho", "rho_low", "rho_high", "persistence", "memory")
     sectors = {
         "periods": panel.obligors.count(),
         "assumed obligors" if panel.obligors_assumed else "mean obligors": panel.obligors.mean(),

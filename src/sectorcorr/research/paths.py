@@ -50,3 +50,7 @@ def census_counts() -> Path:
 
 def flanders_counts(frequency: str) -> Path:
     return census_counts().with_name(f"flanders_{frequency}.csv")
+
+
+def charge_offs() -> Path:
+    return census_counts().with_name("us_bank_charge_offs.csv")

@@ -42,6 +42,7 @@ class Stakes(NamedTuple):
     moments: Array  # by power of the size (0, 1, 2), band and pooled class
     fine: Array  # by pooled class
     growth: Array  # exp(theta size), by step of the tilt and item. The first step is no tilt
+    lost: float  # already
 
 
 class Items(NamedTuple):
@@ -111,7 +112,7 @@ def binomial_quantile(n: float, p: float, u: float, exact_up_to: float) -> float
 def _fill(
     items: Items, classes: Classes, stakes: Stakes, draw: int, factors: Array, scale: float
 ) -> float:
-    """Sets each item's law in this period, and returns the loss of the infinitely fine part."""
+    """Sets each item's law in this period, and returns the part of the loss that is certain."""
     chance, cost, trials, p, size, scatter = items[:6]
     threshold, slope, singles = classes.threshold[draw], classes.slope[draw], len(stakes.obligors)
     for j in range(len(chance)):
@@ -143,7 +144,7 @@ def _fill(
         trials[i] = max(np.ceil(defaults / max(crowded / mean, 1e-9) - 1e-6), 1.0)
         p[i], size[i] = min(defaults / trials[i], 1.0), mean / defaults
         scatter[i] = size[i] * max(square / plain - size[i], 0.0)
-    certain = 0.0
+    certain = stakes.lost
     for j in range(len(cost)):
         certain += stakes.fine[j] * cost[j]
     return certain

@@ -29,8 +29,14 @@ class Rows(NamedTuple):
     pd: Array  # this and the next: at the estimates
     rho: Array
     lgd: Array
-    pd_source: Array  # the fit's figure that the pd moves with from draw to draw, or -1 for none
+    figure: Array  # the fit's pd that this one moves with: see `pd_figures`
+    own_pd: Array  # this and the next: whether the portfolio gave it, so that it counts as certain
     own_rho: Array
+
+    @property
+    def head_count(self) -> Array:
+        """A weight for means over obligors. An infinitely fine row counts by its stake."""
+        return np.where(np.isfinite(self.obligors), self.obligors, self.stake)
 
     def take(self, chosen: Array) -> "Rows":
         return Rows(*(column[chosen] for column in self))
@@ -43,6 +49,7 @@ class Book(NamedTuple):
     fine: Array  # by pooled class: the stake that is infinitely fine
     home: Array  # each row's class
     band: Array  # each pooled row's band; the infinitely fine part comes after the last
+    lost: float = 0.0  # already, on defaulted loans, which are no rows
 
     @property
     def sizes(self) -> Array:
@@ -86,10 +93,10 @@ def _classes(rows: Rows, exact: bool, by_lgd: bool) -> Array:
         probit = ndtri(rows.pd).clip(-9, 9) / np.sqrt(1 - rows.rho)
         steps = probit / _PD_STEP, np.sqrt(rows.rho) / _RHO_STEP, np.log(rows.lgd) / _LGD_STEP
         keys = [step.astype(np.int32) for step in map(np.floor, steps)]
-    return _groups(rows.sector, rows.pd_source, rows.own_rho, *keys[: 3 if by_lgd else 2])
+    return _groups(rows.sector, rows.figure, rows.own_pd, rows.own_rho, *keys[: 3 if by_lgd else 2])
 
 
-def book_of(rows: Rows, by_lgd: bool = False) -> Book:
+def book_of(rows: Rows, by_lgd: bool = False, lost: float = 0.0) -> Book:
     """Every row must have a stake. `by_lgd` keeps unlike LGDs apart, as a downturn LGD needs."""
     alike = np.arange(len(rows.stake))
     if len(alike) <= _MOST_SEARCHED:
@@ -125,4 +132,5 @@ def book_of(rows: Rows, by_lgd: bool = False) -> Book:
         sums[1, bands].copy(),
         home[alike],
         band[alike],
+        lost,
     )

@@ -8,10 +8,10 @@ from scipy.special import ndtri
 
 from sectorcorr.checks.diagnostics import named_cells
 from sectorcorr.errors import listing
+from sectorcorr.joint.notices import ends_early
 from sectorcorr.notices import Notice, of_kind
 from sectorcorr.result import Fit
 from sectorcorr.risk.job import Job
-from sectorcorr.timeline import timeline
 
 _LARGEST_ERROR = 0.01
 _LEAST_SHARE_OF_RHO = 0.85  # that summing may leave without a warning
@@ -19,10 +19,10 @@ _LEAST_SHARE_OF_RHO = 0.85  # that summing may leave without a warning
 
 def period_of(job: Job) -> tuple[str, list[Notice]]:
     """Returns what the figures are a loss over, and a warning if that is no year."""
-    own = "the period of the portfolio's own pd" if (job.positions.rows.pd_source < 0).all() else ""
+    own = "the period of the portfolio's own pd" if job.positions.rows.own_pd.all() else ""
     if job.fit is None:
         return own, []
-    line = timeline(list(job.fit.panel.obligors.index))
+    line = job.fit.panel._timeline
     length = "year" if job.fit.is_yearly else line.length
     if length is None:
         return own or "one period of the history, whose labels do not say how long that is", []
@@ -41,7 +41,7 @@ def _assumed(job: Job) -> Iterator[Notice]:
         yield Notice("assumption", f"The t copula with {freedom:g} degrees of freedom is {laid}")
     if job.assumptions.downturn_lgd:
         yield Notice("assumption", f"The downturn LGD of Frye and Jacobs is {laid}")
-    if job.scenario.title and (job.positions.rows.pd_source < 0).any():
+    if job.scenario.title and job.positions.rows.own_pd.any():
         yield Notice(
             "long-run pd",
             "The portfolio's own pds count as long-run ones, which the scenario then moves",
@@ -52,8 +52,7 @@ def _assumed(job: Job) -> Iterator[Notice]:
 def _summed(job: Job) -> Iterator[Notice]:
     """A pool of unlike pds moves less, in probits, than each of its loans does."""
     rows, names = job.positions.rows, job.positions.sectors
-    weight = np.where(np.isfinite(rows.obligors), rows.obligors, rows.stake)
-    weight = weight * ((rows.pd_source < 0) & ~rows.own_rho)
+    weight = rows.head_count * (rows.own_pd & ~rows.own_rho)
     total = np.bincount(rows.sector, weight) + 1e-300
     slope, p = (
         np.bincount(rows.sector, weight * x) / total
@@ -70,6 +69,29 @@ def _summed(job: Job) -> Iterator[Notice]:
         )
 
 
+def _of_level(job: Job, fit: Fit) -> Iterator[Notice]:
+    """Says so where the figures are for another level than today's, or assume a trend."""
+    span = job.scenario.span
+    design = fit._sampled.law.design
+    if span is None:
+        if fit.options["detrend"]:
+            cause = "Trends were taken out: the figures are for the middle of the history"
+            yield Notice("detrended", f"{cause}, not for today")
+    elif span.start >= design.periods:
+        if fit.options["detrend"]:
+            cause = "The figures assume that the trends go on"
+            own = ", and move the portfolio's own pds on from the middle of the history"
+            yield Notice("detrended", cause + (own if job.positions.rows.own_pd.any() else ""))
+    elif design.drifts_in(span):
+        yield Notice(
+            "past level",
+            "The replayed period has the level that held then, on its trend or before a break, and "
+            "not the fit's own",
+            "For its factors at the fit's level, copy them from the fit's table of factors into "
+            "--scenario SECTOR=FACTOR",
+        )
+
+
 def _of_fit(job: Job, fit: Fit) -> Iterator[Notice]:
     rows, names, loans = job.positions.rows, job.positions.sectors, job.positions.loans
     if fit.p_by_grade is None:
@@ -80,7 +102,7 @@ def _of_fit(job: Job, fit: Fit) -> Iterator[Notice]:
                 "The fit has no pd by grade, so a loan of any grade gets its sector's p",
                 "Fit the history by grade (--grade-column, with --method joint)",
             )
-    elif ((rows.pd_source >= 0) & (rows.pd_source < len(fit.p))).any():
+    elif (~rows.own_pd & (rows.figure < len(fit.p))).any():
         yield Notice(
             "no grade",
             "A row without a grade or a pd gets its sector's p, and the rho of a single grade. A "
@@ -95,15 +117,13 @@ def _of_fit(job: Job, fit: Fit) -> Iterator[Notice]:
             "If such a crisis is real, these figures leave it out: compare with --outliers keep",
             outliers.sector.unique(),
         )
-    if fit.options.get("detrend") and not job.scenario.is_next:
-        cause = (
-            "Trends were taken out: the figures are for the middle of the history, not for today"
-        )
-        yield Notice("detrended", cause)
+    if fit._sampled is not None:
+        yield from _of_level(job, fit)
+        yield from ends_early(fit.panel, names)
     if flat := [names[k] for k in np.unique(rows.sector[~rows.own_rho & (rows.rho == 0)])]:
         cause = f"rho is 0 for {listing(flat, 'sectors')}, so its default rate is taken as certain"
         yield Notice("only noise", cause, place=flat)
-    yield from of_kind(fit.panel.warnings, "assumed obligors")
+    yield from of_kind(fit.warnings, "assumed obligors", "no migration")
 
 
 def caveats(job: Job, figures: pd.DataFrame) -> Iterator[Notice]:

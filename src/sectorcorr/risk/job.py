@@ -13,7 +13,7 @@ from sectorcorr.pairwise.repair import nearest_correlation
 from sectorcorr.result import Fit
 from sectorcorr.risk.book import Book, book_of
 from sectorcorr.risk.laws import Assumptions, Draws, Law
-from sectorcorr.risk.positions import Positions, pd_figures, positions_of
+from sectorcorr.risk.positions import Positions, estimated_figures, pd_figures, positions_of
 from sectorcorr.risk.scenarios import Scenario, Wanted, scenario_of
 
 if TYPE_CHECKING:
@@ -42,7 +42,8 @@ class Job:
 
     @cached_property
     def book(self) -> Book:
-        return book_of(self.positions.rows, self.assumptions.downturn_lgd)
+        lost = float(self.positions.lost.sum())
+        return book_of(self.positions.rows, self.assumptions.downturn_lgd, lost)
 
     def own(self, law: Law) -> Law:
         """Returns the law of the portfolio's sectors alone."""
@@ -61,9 +62,10 @@ class Job:
         fit, law, chosen = self.fit, self.scenario.drawn, self.scenario.draws
         if fit is None or fit.posterior is None or law is None:
             return None
-        figures = pd_figures(fit.posterior["p"], fit.posterior.get("p_by_grade"))
+        ratios = pd_figures(fit.posterior["p"], fit.posterior.get("p_by_grade"))[chosen]
+        ratios = ratios / estimated_figures(fit)
         rho = fit.posterior["rho"][chosen, fit.gamma.index.get_indexer(self.positions.sectors)]
-        draws = Draws(self.own(law), figures[chosen] / figures.mean(axis=0), rho)
+        draws = Draws(self.own(law), ratios, rho)
         return self._simulation(self.book, draws)
 
 

@@ -18,17 +18,30 @@ _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 
 
 class Law(NamedTuple):
-    """The mean and the covariance of the factors, each with the draws along its first axis."""
+    """The law of one period. Each array has the draws along its first axis."""
 
-    mean: Array
+    mean: Array  # this and the next: of the factors
     covariance: Array
+    shifts: Array | None = None  # by pd figure: what the period adds to the probit of a long-run pd
 
     @classmethod
     def long_run(cls, gamma: Array) -> "Law":
         return cls(np.zeros(gamma.shape[:2]), gamma)
 
     def of(self, sectors: Array) -> "Law":
-        return Law(self.mean[:, sectors], self.covariance[:, sectors[:, None], sectors])
+        return Law(
+            self.mean[:, sectors], self.covariance[:, sectors[:, None], sectors], self.shifts
+        )
+
+    def take(self, chosen: Array | slice) -> "Law":
+        shifts = None if self.shifts is None else self.shifts[chosen]
+        return Law(self.mean[chosen], self.covariance[chosen], shifts)
+
+    def shifted(self, pd: Array, rows: Rows) -> Array:
+        """Takes these rows' long-run pds, and returns those of the period, by draw and row."""
+        if self.shifts is None:
+            return np.atleast_2d(pd)
+        return ndtr(ndtri(pd) + self.shifts[:, rows.figure])
 
     @property
     def variances(self) -> Array:
@@ -66,10 +79,11 @@ class Assumptions(NamedTuple):
     def loss_rate(self, rows: Rows, law: Law) -> Array:
         """Returns each row's expected loss for a unit of stake, under a law of one draw."""
         mean, variance = law.mean[0], law.variances[0]
+        (pd,) = law.shifted(rows.pd, rows)
         if not mean.any() and np.allclose(variance, 1):
-            return rows.pd
+            return pd
         lgd = rows.lgd if self.downturn_lgd else 1.0
-        threshold, shift = self.threshold(rows.pd * lgd), np.sqrt(rows.rho) * mean[rows.sector]
+        threshold, shift = self.threshold(pd * lgd), np.sqrt(rows.rho) * mean[rows.sector]
         spread = np.sqrt(1 - rows.rho * (1 - variance[rows.sector]))
         weights = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
         mixture = zip(self.scale(_NODES), weights, strict=True) if self.t_copula else [(1.0, 1.0)]
@@ -81,7 +95,7 @@ class Draws(NamedTuple):
     """The parameters, in one or more draws."""
 
     law: Law
-    pd_ratios: Array | None = None  # by draw and `pd_source`: a figure over its estimate
+    pd_ratios: Array | None = None  # by draw and pd figure: that figure over its estimate
     rho: Array | None = None  # by draw and sector
 
     @property
@@ -89,16 +103,17 @@ class Draws(NamedTuple):
         return len(self.law.mean)
 
     def take(self, chosen: Array | slice) -> "Draws":
-        law, ratios, rho = self.law, self.pd_ratios, self.rho
-        own = (None if x is None else x[chosen] for x in (ratios, rho))
-        return Draws(Law(law.mean[chosen], law.covariance[chosen]), *own)
+        if self.pd_ratios is None or self.rho is None:
+            return Draws(self.law.take(chosen))
+        return Draws(self.law.take(chosen), self.pd_ratios[chosen], self.rho[chosen])
 
     def margins(self, rows: Rows) -> tuple[Array, Array]:
         """Returns the pd and the rho of these rows, by draw and row."""
-        pd, rho = rows.pd[None], rows.rho[None]
-        if self.pd_ratios is not None and self.rho is not None:
-            if (rows.pd_source >= 0).any():
-                ratios = np.where(rows.pd_source < 0, 1, self.pd_ratios[:, rows.pd_source])
-                pd = np.minimum(pd * ratios, 1)
+        pd = rows.pd[None]
+        rho = rows.rho[None]
+        if self.pd_ratios is not None and not rows.own_pd.all():
+            ratios = np.where(rows.own_pd, 1, self.pd_ratios[:, rows.figure])
+            pd = np.minimum(pd * ratios, 1)
+        if self.rho is not None:
             rho = np.where(rows.own_rho, rho, self.rho[:, rows.sector])
-        return pd, np.minimum(rho, 1 - 1e-9)
+        return self.law.shifted(pd, rows), np.minimum(rho, 1 - 1e-9)

@@ -90,7 +90,8 @@ def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]
         )
     distribution = _exceedance({name: tail.sample for name, tail in tails.items()}, job.level)
     for name, gamma in others.items():
-        tails[name] = job.at_estimates(job.scenario.under(gamma)).tail(_COMPARED_ERROR)
+        other = job.at_estimates(job.scenario.under(gamma))
+        tails[name] = other.tail() if name == "other matrix" else other.tail(_COMPARED_ERROR)
     figures = pd.DataFrame(
         [t[:4] for t in tails.values()], list(tails), ["var", "es", "var_se", "es_se"]
     )
@@ -131,6 +132,7 @@ def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]
         downturn_lgd=job.assumptions.downturn_lgd,
         _exceedance=distribution,
         _job=job,
+        defaulted_loss=job.book.lost,
     )
 
 
@@ -184,9 +186,9 @@ def loss(
     against : square DataFrame or file, optional
         Another matrix, under which the loss is computed too.
     scenario : "next", a period of the history, or dict, optional
-        "next" is the coming period, given where the factors stand. A period is replayed. A dict
-        fixes these sectors' factors, in standard deviations, where below 0 is bad. By default, a
-        period is drawn at random.
+        "next" is the coming period, given where the factors stand. A period is replayed as it was,
+        with its own season and level. A dict fixes these sectors' factors, in standard deviations,
+        where below 0 is bad. By default, a period is drawn at random.
     t_copula : float, optional
         Assume a t copula with these degrees of freedom, in place of the normal one.
     downturn_lgd : bool

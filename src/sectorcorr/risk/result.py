@@ -22,6 +22,8 @@ class Loss:
     ----------
     expected_loss, var, es : float
         At the estimates, as if they were exact. `var` and `es` include the expected loss.
+    defaulted_loss : float
+        The loss on rows that have already defaulted, whose pd is 1. Every figure includes it.
     var_low, var_high : float
         The interval of `var`, at the fit's confidence level. NaN without a joint fit.
     predictive_var, predictive_es : float
@@ -87,6 +89,7 @@ class Loss:
     downturn_lgd: bool = False
     _exceedance: Any = None  # by loss and figure: the chance of a higher loss
     _job: Any = None
+    defaulted_loss: float = 0.0
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:

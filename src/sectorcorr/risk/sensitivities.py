@@ -10,7 +10,8 @@ import pandas as pd
 from sectorcorr.pairwise.repair import nearest_correlation
 from sectorcorr.result import Fit
 from sectorcorr.risk.job import Job
-from sectorcorr.risk.scenarios import Scenario, past_periods, scenario_of
+from sectorcorr.risk.laws import Law
+from sectorcorr.risk.scenarios import past_spans, scenario_of
 
 if TYPE_CHECKING:
     from sectorcorr.risk.tail import Simulation
@@ -19,15 +20,16 @@ BASE = "as it is"
 _WANTED_ERROR = 0.005  # of each figure. Its change is surer, as all share their random numbers
 
 
-def _worst_period(job: Job, fit: Fit) -> tuple[str, Scenario]:
-    """The period whose replay has the highest expected loss for this book."""
+def _worst_period(job: Job, fit: Fit, labels: list[str]) -> tuple[str, Law]:
+    """Returns the period whose replay has the highest expected loss for this book."""
     rows = job.book.classes
-    replays = {label: scenario_of(label, fit, job.gamma) for label in past_periods(fit)}
+    replays = {label: scenario_of(label, fit, job.gamma).at_estimates for label in labels}
 
     def expected(label: str) -> float:
-        return rows.stake @ job.assumptions.loss_rate(rows, job.own(replays[label].at_estimates))
+        return rows.stake @ job.assumptions.loss_rate(rows, job.own(replays[label]))
 
-    return (worst := max(replays, key=expected)), replays[worst]
+    worst = max(replays, key=expected)
+    return worst, replays[worst]
 
 
 def _variants(job: Job) -> Iterator[tuple[str, "Simulation"]]:
@@ -50,9 +52,10 @@ def _variants(job: Job) -> Iterator[tuple[str, "Simulation"]]:
     assumed = job.assumptions._replace(downturn_lgd=True)
     yield "downturn LGD", replace(job, assumptions=assumed).at_estimates()
     yield "infinitely fine", job.at_estimates(book=job.book.made_fine())
-    if fit is not None and past_periods(fit):
-        label, replay = _worst_period(job, fit)
-        yield f"worst period, {label}", job.at_estimates(replay.at_estimates)
+    labels = [] if fit is None else list(past_spans(fit.panel, fit.is_yearly))
+    if fit is not None and labels:
+        label, replay = _worst_period(job, fit, labels)
+        yield f"worst period, {label}", job.at_estimates(replay)
 
 
 def sensitivity_table(job: Job) -> pd.DataFrame:

@@ -6,8 +6,7 @@ of the points keep the true law, which bounds every weight. The last factor is t
 """
 
 import math
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sectorcorr._jit import compile_for
-from sectorcorr.cores import available_cores
+from sectorcorr.cores import on_all_cores
 from sectorcorr.model import Array
 from sectorcorr.risk import _kernel
 from sectorcorr.risk.book import Book, Rows
@@ -94,14 +93,6 @@ def _summary(batches: list[Sample], level: float) -> Tail:
     return Tail(*whole.figures(level), var_error, es_error, whole)
 
 
-def _on_all_cores(job: Callable[[Any], Any], parts: Iterable[Any]) -> list[Any]:
-    pool = ThreadPoolExecutor(available_cores())
-    try:
-        return list(pool.map(job, parts))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)  # so that Ctrl-C need not wait
-
-
 def _roots(draws: Draws) -> Array:
     """Returns Cholesky factors, of singular matrices too, with the copula's factor added."""
     size = draws.law.mean.shape[1]
@@ -147,7 +138,9 @@ class Simulation:
         self._largest = np.argsort(-sizes[: book.singles])[:20]
         self._thrift = 2 if len(book.classes.pd) > _MANY_CLASSES else 1
         self._first_points = _FIRST_POINTS // self._thrift
-        self._stakes = _kernel.Stakes(sizes, obligors, book.moments, book.fine, np.exp(exponents))
+        self._stakes = _kernel.Stakes(
+            sizes, obligors, book.moments, book.fine, np.exp(exponents), book.lost
+        )
 
     def _classes(self, draws: Draws) -> _kernel.Classes:
         rows, threshold = self.book.classes, self.assumptions.threshold
@@ -175,7 +168,8 @@ class Simulation:
     def _gradients(self, factors: Array, weights: Array) -> Array:
         """Returns, for each way, a weighted mean of the gradient of the sectors' expected loss."""
         rows, size = self.book.classes, factors.shape[-1] - 1
-        sums = (np.bincount(rows.sector, rows.stake * x, size) for x in (1, rows.pd, rows.rho))
+        (pds,) = self.draws.law.take(slice(1)).shifted(rows.pd, rows)
+        sums = (np.bincount(rows.sector, rows.stake * x, size) for x in (1, pds, rows.rho))
         stake, pd, rho = (x + 1e-300 for x in sums)
         pd, rho = (pd / stake).clip(1e-12, 1 - 1e-9), (rho / stake).clip(0, 0.999)
         threshold, last = self.assumptions.threshold(pd), factors[..., -1:]
@@ -201,7 +195,7 @@ class Simulation:
                 np.vstack([directions[:1], directions]),
                 np.append(0, shifts),
                 np.append(_UNSHIFTED, (1 - _UNSHIFTED) * shares / shares.sum()),
-                target or self._stakes.size.max(initial=0),
+                target or self.book.lost + self._stakes.size.max(initial=0),
             )
             if rounds_left:
                 count = 2 ** round(math.log2(_PILOT_POINTS / draws.size))
@@ -231,7 +225,7 @@ class Simulation:
                 for r in runs
             ]
 
-        return _on_all_cores(batch, range(BATCHES))
+        return list(on_all_cores(batch, range(BATCHES)))
 
     def _may_grow(self, runs: int) -> bool:
         count = runs * self._first_points
@@ -287,7 +281,7 @@ class Simulation:
         singles, pooled = (np.sum(part, axis=0) / periods for part in zip(*parts, strict=True))
         by_band = np.hstack([np.tile(singles, (len(pooled), 1)), pooled])
         losses = rows.stake * self._within_classes(rows, by_band)
-        return losses * (found.es / losses.sum() if losses.any() else 0)
+        return losses * (max(found.es - self.book.lost, 0) / losses.sum() if losses.any() else 0)
 
     def predictive_tail(self) -> Tail:
         """Under the mixture of the draws.
@@ -298,11 +292,11 @@ class Simulation:
         total = min(max(32 * self.draws.size, fewest), most // self._thrift)
         count, tilt = 2 ** max(round(math.log2(total / self.draws.size)), 1), self._tilt
         stretches = np.array_split(np.arange(self.draws.size), BATCHES)
-        batches = _on_all_cores(
+        batches = on_all_cores(
             lambda part: self._run(self.draws.take(part), tilt, count, "mixed", int(part[0]))[0],
             stretches,
         )
-        return _summary(batches, self.level)
+        return _summary(list(batches), self.level)
 
     def var_of_each_draw(self, typical: "Simulation") -> Array:
         """For evenly spaced draws, each to a few percent: little beside their spread.
@@ -323,4 +317,4 @@ class Simulation:
             own = zip(*(np.split(values, len(part)) for values in sample), strict=True)
             return [Sample(*values).var(self.level) for values in own]
 
-        return np.concatenate(_on_all_cores(each, np.array_split(chosen, BATCHES)))
+        return np.concatenate(list(on_all_cores(each, np.array_split(chosen, BATCHES))))

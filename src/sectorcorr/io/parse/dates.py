@@ -8,8 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from sectorcorr.io.parse.numbers import is_missing
-from sectorcorr.io.parse.periods import parse, without_marks
+from sectorcorr.io.parse.periods import without_marks
 from sectorcorr.model import Array
+from sectorcorr.periods import parse
 
 NEVER = 10**7  # the day of what has not happened
 NO_DATE = -NEVER  # that of a text which is none

@@ -88,13 +88,17 @@ def summed(records: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
     return _added(records) if options.summed or options.grade_column else records
 
 
+def merged_names(options: Options) -> dict[str, str]:
+    """Returns the new name of each sector that is merged."""
+    merges = (options.merge or {}).items()
+    return {str(part): str(new) for new, parts in merges for part in as_list(parts)}
+
+
 def by_grade(
     records: pd.DataFrame, obligors: pd.DataFrame, options: Options, log: Log
 ) -> list[pd.DataFrame]:
     """Returns the obligors and the defaults by grade, for the cells that `obligors` has."""
-    merges = (options.merge or {}).items()
-    new_name = {str(part): str(new) for new, parts in merges for part in as_list(parts)}
-    records = records.assign(sector=records.sector.replace(new_name))
+    records = records.assign(sector=records.sector.replace(merged_names(options)))
     kept = obligors.stack().dropna().index
     records = records[(records.obligors > 0) & records.set_index(kept.names).index.isin(kept)]
     whole = records.groupby("grade")[_COUNTS].sum()

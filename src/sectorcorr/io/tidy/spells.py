@@ -46,6 +46,9 @@ class Spells(NamedTuple):
     defaulted: Array  # this and the next: in its last period
     left: Array
 
+    def take(self, chosen: Array) -> "Spells":
+        return Spells(*(values[chosen] for values in self))
+
 
 def of_tape(group: Array, days: Array, calendar: Calendar, touched: Counter[str]) -> Spells:
     """A loan that cures has a second spell, from the next period's start until its end."""
@@ -92,7 +95,7 @@ def of_ratings(
     first = calendar.first_cohort(day + same_day)
     defaulted = (calendar.period(failed) == last) & (failed < NEVER)
     left = ~defaulted & (calendar.period(withdrawn) == last)
-    spells = Spells(*(x[rated] for x in (group, first, last, defaulted, left)))
+    spells = Spells(group, first, last, defaulted, left).take(rated)
 
     new, complete = is_default & (before != DEFAULT), calendar.period(day) < calendar.end
     counted = np.zeros(len(day), bool)
@@ -107,9 +110,8 @@ def of_ratings(
 
 def tally(spells: Spells, periods: range, groups: int, drop: bool, touched: Counter[str]) -> Array:
     """Returns the obligors and the defaults, each by group and period."""
-    group, first, last, defaulted, left = (
-        x[(spells.first <= spells.last) & (spells.first < periods.stop)] for x in spells
-    )
+    in_a_cohort = (spells.first <= spells.last) & (spells.first < periods.stop)
+    group, first, last, defaulted, left = spells.take(in_a_cohort)
     width, seen = len(periods) + 1, last < periods.stop
     touched[LEFT] += int((left & seen).sum())
 

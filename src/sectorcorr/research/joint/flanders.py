@@ -8,34 +8,24 @@ import warnings
 import pandas as pd
 
 from sectorcorr.errors import EstimationWarning
-from sectorcorr.estimation import estimate
 from sectorcorr.io.read import read_panel
 from sectorcorr.joint.backtesting import backtest
 from sectorcorr.research import paths
-from sectorcorr.risk import portfolio_loss
+from sectorcorr.research.joint.real import SEED, backtest_scores, held_by_year, one_year_figures
 from sectorcorr.study.store import save_results
 
-FREQUENCIES, FIRST_TESTED, SEED = ("annual", "quarterly", "monthly"), 2015, 1
+FREQUENCIES = "annual", "quarterly", "monthly"
+FIRST_TESTED = 2015
 
 
 def one_file(frequency: str) -> dict[str, object]:
     panel = read_panel(paths.flanders_counts(frequency))
-    fit = estimate(panel, "joint", rng=SEED).yearly()
-    book = pd.DataFrame({"sector": panel.sectors, "exposure": 1 / len(panel.sectors), "lgd": 1})
-    loss = portfolio_loss.loss(fit, book, rng=SEED)
     test = backtest(panel, FIRST_TESTED, rng=SEED)
-    held = test.periods.observed.between(test.periods.low, test.periods.high)
-    by_year = held.groupby(test.periods.period.str[:4]).mean()
     return {
         "frequency": frequency,
-        "gamma": fit.to_frame().gamma.mean(),
-        "unexpected_loss": loss.var - loss.expected_loss,
-        "unexpected_loss_se": loss.figures.var_se["estimates"],
-        **test.scores.loc["forecast"],
-        "held_se": by_year.sem(),  # whole years, as the misses come together
-        "held_in_dip": by_year[["2020", "2021"]].mean(),
-        "held_long_run": test.scores.held["long run"],
-        "held_year_ago": test.scores.held["a year ago"],
+        **one_year_figures(panel),
+        **backtest_scores(test),
+        "held_in_dip": held_by_year(test)[["2020", "2021"]].mean(),
     }
 
 

@@ -1,11 +1,12 @@
 """Takes a fit and the truth about its history, and returns the fit's scores."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from sectorcorr.io.portfolio import read_portfolio
-from sectorcorr.joint.posterior import outer
 from sectorcorr.model import Array
 from sectorcorr.pairwise.repair import nearest_correlation
 from sectorcorr.research.joint.designs import Case, Years
@@ -19,6 +20,7 @@ from sectorcorr.risk.tail import Sample, Simulation
 LEVEL = 0.999
 _ERROR = 0.01  # of a VaR: little beside its spread over histories
 _REPLICATES = 500  # of a sample correlation
+_FORGOTTEN = 300  # years, after which a path no longer knows where it began
 
 
 def _completed(fit: Fit) -> Array:
@@ -66,14 +68,11 @@ def of_years(truth: Years, fit: Fit) -> dict[str, float]:
 
 def of_other_sample(case: Case, fit: Fit, rng: np.random.Generator) -> dict[str, float]:
     """How often the predictive 95% interval of a new sample's correlation holds the real one."""
-    found, pairs = fit._sampled.found, np.triu_indices(len(case.gamma), 1)
-    chosen = rng.choice(len(found.phi), _REPLICATES)
-    phi, covariance = found.phi[chosen], found.covariances()[0][chosen]
-    normal = rng.standard_normal((len(fit.panel.obligors), *phi.shape, 1))
-    paths = (np.linalg.cholesky(covariance * (1 - outer(phi))) @ normal)[..., 0]
-    paths[0] = (np.linalg.cholesky(covariance) @ normal[0])[..., 0]
-    for t in range(1, len(paths)):
-        paths[t] += phi * paths[t - 1]
+    pairs = np.triu_indices(len(case.gamma), 1)
+    law = fit._sampled.law
+    deviations = law.take(rng.choice(law.size, _REPLICATES)).draw_deviations(rng)
+    periods = len(fit.panel.obligors)
+    paths = np.array(list(itertools.islice(deviations, _FORGOTTEN, _FORGOTTEN + periods)))
     samples = [np.corrcoef(path)[pairs] for path in paths.transpose(1, 2, 0)]
     low, high = np.quantile(samples, [0.025, 0.975], axis=0)
     return {"sample_covered": ((low <= case.gamma[pairs]) & (case.gamma[pairs] <= high)).mean()}
@@ -81,9 +80,18 @@ def of_other_sample(case: Case, fit: Fit, rng: np.random.Generator) -> dict[str,
 
 def _fine_book(p: Array, rho: Array, law: Law, seed: int) -> Sample:
     """Returns the losses of equal stakes in infinitely fine sectors."""
-    ones, (p, rho) = np.ones(len(p)), np.nan_to_num([p, rho])
-    sector, fixed = np.arange(len(p)), np.full(len(p), -1)
-    rows = Rows(sector, ones, np.inf * ones, p, rho.clip(0, 1 - 1e-9), ones, fixed, ones > 0)
+    ones = np.ones(len(p))
+    rows = Rows(
+        sector=np.arange(len(p)),
+        stake=ones,
+        obligors=np.inf * ones,
+        pd=np.nan_to_num(np.asarray(p)),
+        rho=np.nan_to_num(np.asarray(rho)).clip(0, 1 - 1e-9),
+        lgd=ones,
+        figure=np.arange(len(p)),
+        own_pd=ones > 0,
+        own_rho=ones > 0,
+    )
     return Simulation(book_of(rows), Draws(law), Assumptions(), LEVEL, seed).tail(_ERROR).sample
 
 
