@@ -138,7 +138,11 @@ def features(state, gamma, log_sigma):
         *np.arcsinh(state.sectors[["common", "own"]][0].tolist()),
         *state.sectors["times"][0],
         *state.coefficients[0],
-        *(f for laws in (state.traits, learnt) for f in (*laws["centre"], *np.log(laws["spread"]))),
+        *(
+            f
+            for laws in (state.traits, learnt)
+            for f in (*laws["centre"], *np.log(laws["spread"][laws["scale"] > 0]))
+        ),
         *np.log(state.shared[["prior_periods", "outlier_share"]][0].tolist()),
         state.ordinary.mean(),
         *x[0, [0, 2, -1]],
@@ -198,7 +202,9 @@ def test_gewekes_joint_test_notices_a_sampler_for_another_prior():
 
 def test_two_sectors_without_persistence_match_the_pairs_quadrature():
     """Draws from the prior, weighted by the pair's likelihood, give the same posterior."""
-    no_time = dict.fromkeys(TIMES, Population(0.0, 1e-4, 1e-4))
+    no_time = dict.fromkeys(TIMES, Population(0.0, 1e-4, 0.0)) | {
+        "memory": Population(0, 1e-4, 1e-4)
+    }
     prior = Prior(**no_time, level_mean=-1.8, level_sd=0.15)
     design = Design((Level(1.0),), 8)
     defaults = np.array([[1, 9, 2, 0, 7, 3, 4, 1], [5, 1, 6, 9, 2, 2, 4, 12]])

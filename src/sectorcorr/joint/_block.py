@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sectorcorr.joint._algebra import add_scaled, cholesky, dot
-from sectorcorr.joint._compile import in_place
-from sectorcorr.joint._dynamics import add_gram, add_transposed, row_of
+from sectorcorr.joint._algebra import add_scaled, cholesky, copy, dot
+from sectorcorr.joint._compile import in_place, inlined
+from sectorcorr.joint._dynamics import add_gram, add_transposed
 from sectorcorr.joint._state import State
 from sectorcorr.joint.dynamics import ORDER
 from sectorcorr.model import Array
@@ -55,6 +55,17 @@ def clear(block: Block, columns: int, white: Array, white_precision: float) -> N
         block.slope[t] = -white_precision * white[t]
 
 
+@inlined
+def _add_period(
+    block: Block, t: int, weight: float, rise: float, on_white: float, on_path: float
+) -> None:
+    block.bands[WHITE, t] += weight * on_white * on_white
+    block.bands[BOTH, t] += weight * on_white * on_path
+    block.bands[PATH, t] += weight * on_path * on_path
+    block.slope[t] += rise * on_white
+    block.slope[block.bands.shape[1] + t] += rise * on_path
+
+
 @in_place
 def add_counts(block: Block, state: State, k: int, on_white: float, on_path: float) -> None:
     """Adds a sector's counts, whose probits move with the two series by these factors."""
@@ -67,11 +78,24 @@ def add_counts(block: Block, state: State, k: int, on_white: float, on_path: flo
             probit = cell.mean + state.paths[k, t] + state.noise[k, t]
             weight = counted * cell.weight
             rise = counted * cell.slope - weight * (probit - cell.around)
-            block.bands[WHITE, t] += weight * on_white * on_white
-            block.bands[BOTH, t] += weight * on_white * on_path
-            block.bands[PATH, t] += weight * on_path * on_path
-            block.slope[t] += rise * on_white
-            block.slope[periods + t] += rise * on_path
+            _add_period(block, t, weight, rise, on_white, on_path)
+
+
+@in_place
+def add_counts_of_common(block: Block, state: State, k: int, on_white: float, path: Array) -> None:
+    """Adds a sector's counts, as if its factor were only the swing, a common path and its noise."""
+    cells = state.cells[k]
+    on_path = state.sectors[k].common
+    noise_variance = state.shared[0].two_speeds * math.exp(2 * state.sectors[k].noise)
+    for t in range(len(path)):
+        weight = 0.0
+        rise = 0.0
+        for g in range(len(cells)):
+            cell = cells[g, t]
+            weight += cell.weight
+            rise += cell.slope - cell.weight * (cell.mean + on_path * path[t] - cell.around)
+        counted = state.ordinary[k, t] / (1 + weight * noise_variance)
+        _add_period(block, t, counted * weight, counted * rise, on_white, on_path)
 
 
 @in_place
@@ -113,27 +137,44 @@ def add_shocks(
 
 
 @in_place
-def _factorise_bands(bands: Array) -> float:
-    """Replaces the bands by those of L, with reciprocals on the diagonal. Returns log |L|."""
-    periods = bands.shape[1]
+def _log_product(first: Array, second: Array) -> float:
     logarithm = 0.0
     product = 1.0
+    for t in range(len(first)):
+        product *= first[t] * second[t]
+        if t % 16 == 15:  # one logarithm for several periods, but before the product underflows
+            logarithm += math.log(product)
+            product = 1.0
+    return logarithm + math.log(product)
+
+
+@in_place
+def _factorise_bands(bands: Array) -> float:
+    """Replaces the bands by those of L, with reciprocals on the diagonal. Returns log |L|.
+
+    Only the middle loop must wait for each period in turn, so the square roots stand outside it.
+    """
+    periods = bands.shape[1]
     for t in range(periods):
         bands[WHITE, t] = 1 / math.sqrt(bands[WHITE, t])
         bands[BOTH, t] *= bands[WHITE, t]
-        bands[PATH, t] = 1 / math.sqrt(bands[PATH, t] - bands[BOTH, t] ** 2)
-        for gap in range(1, ORDER + 1):
-            bands[PATH + gap, t] *= bands[PATH, t]
+        bands[PATH, t] -= bands[BOTH, t] ** 2
+
+    for t in range(periods):
+        reciprocal = 1 / bands[PATH, t]
+        bands[PATH, t] = reciprocal
         for near in range(1, ORDER + 1):
             if t + near < periods:
                 for far in range(near, ORDER + 1):
-                    explained = bands[PATH + near, t] * bands[PATH + far, t]
-                    bands[PATH + far - near, t + near] -= explained
-        product *= bands[WHITE, t] * bands[PATH, t]
-        if t % 8 == 7:  # one logarithm for several periods, but before the product underflows
-            logarithm += math.log(product)
-            product = 1.0
-    return -logarithm - math.log(product)
+                    explained = bands[PATH + near, t] * bands[PATH + far, t] * reciprocal
+                    bands[PATH + far - near, np.uint64(t + near)] -= explained
+
+    for t in range(periods):
+        bands[PATH, t] = math.sqrt(bands[PATH, t])
+    for gap in range(1, ORDER + 1):
+        for t in range(periods):
+            bands[PATH + gap, t] *= bands[PATH, t]
+    return -_log_product(bands[WHITE], bands[PATH])
 
 
 @in_place
@@ -143,10 +184,13 @@ def _solve_forward(bands: Array, vector: Array) -> None:
     path = vector[periods:]
     for t in range(periods):
         vector[t] *= bands[WHITE, t]
-        rest = path[t] - bands[BOTH, t] * vector[t]
-        for gap in range(row_of(t), 0, -1):
-            rest -= bands[PATH + gap, t - gap] * path[t - gap]
-        path[t] = rest * bands[PATH, t]
+        path[t] -= bands[BOTH, t] * vector[t]
+    for t in range(periods):
+        solved = path[t] * bands[PATH, t]
+        path[t] = solved
+        for gap in range(1, ORDER + 1):
+            if t + gap < periods:
+                path[np.uint64(t + gap)] -= bands[PATH + gap, t] * solved
 
 
 @in_place
@@ -181,8 +225,9 @@ def solve_back(block: Block, columns: int) -> None:
     path = slope[periods:]
     for t in range(periods - 1, -1, -1):
         rest = path[t]
-        for gap in range(row_of(periods - 1 - t), 0, -1):
-            rest -= bands[PATH + gap, t] * path[t + gap]
+        for gap in range(ORDER, 0, -1):
+            if t + gap < periods:
+                rest -= bands[PATH + gap, t] * path[np.uint64(t + gap)]
         path[t] = rest * bands[PATH, t]
         slope[t] = (slope[t] - bands[BOTH, t] * path[t]) * bands[WHITE, t]
 
@@ -196,6 +241,14 @@ def propose_draw(block: Block, columns: int, step: float, rng: Any) -> None:
     for i in range(2 * block.bands.shape[1] + columns):
         block.slope[i] = toward_mean * block.slope[i] + fresh * rng.standard_normal()
     solve_back(block, columns)
+
+
+@in_place
+def measure_distance(block: Block, distance: Array) -> float:
+    """Sets `distance` to L^-1 g. Returns log |L|."""
+    log_determinant = factorise(block, 0)
+    copy(block.slope[: len(distance)], distance)
+    return log_determinant
 
 
 @in_place

@@ -15,3 +15,5 @@ entry = compiled(*_SOURCES, **_OPTIONS)
 kernel = njit(**_INNER)
 # For a kernel that makes no array. Counting references would take longer than its work.
 in_place = njit(_nrt=False, **_INNER)  # type: ignore[call-overload]
+# For a few lines inside a hot loop, where the call would take longer than they do.
+inlined = njit(_nrt=False, inline="always", **_INNER)  # type: ignore[call-overload]

@@ -8,6 +8,7 @@ rows are scaled so that their shocks have the same variance as the others.
 import math
 from typing import Any
 
+from sectorcorr.joint._algebra import add_scaled, copy
 from sectorcorr.joint._compile import in_place
 from sectorcorr.joint.dynamics import ORDER
 from sectorcorr.model import Array
@@ -58,11 +59,20 @@ def find_shocks(rows: Array, path: Array, shocks: Array) -> None:
         shocks[t] = 0.0
         for lag in range(t + 1):
             shocks[t] += rows[t, lag] * path[t - lag]
-    for t in range(ORDER, len(path)):
-        shock = path[t]
-        for lag in range(1, ORDER + 1):
-            shock += rows[ORDER, lag] * path[t - lag]
-        shocks[t] = shock
+    later = shocks[ORDER:]
+    copy(path[ORDER:], later)
+    for lag in range(1, ORDER + 1):
+        add_scaled(later, rows[ORDER, lag], path[ORDER - lag :])
+
+
+@in_place
+def find_path(rows: Array, shocks: Array, path: Array) -> None:
+    for t in range(len(path)):
+        row = rows[row_of(t)]
+        rest = shocks[t]
+        for lag in range(1, row_of(t) + 1):
+            rest -= row[lag] * path[t - lag]
+        path[t] = rest / row[0]
 
 
 @in_place

@@ -67,6 +67,8 @@ def draw_populations(state: State, rng: Any) -> None:
     size, shared, columns = len(state.sectors), state.shared[0], state.columns
     values, weights = np.empty(size), np.empty(size)
     for i, law in enumerate(state.traits):
+        if not law.scale:  # all sectors stand at its centre, and walk with it
+            continue
         for k in range(size):
             values[k] = trait_of(state.sectors[k], i)
             z = (values[k] - law.centre) / law.spread

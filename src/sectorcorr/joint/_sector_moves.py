@@ -30,14 +30,14 @@ from sectorcorr.joint._state import (
     update_mean,
     update_shocks,
 )
-from sectorcorr.joint.dynamics import ORDER
+from sectorcorr.joint.dynamics import OWN_TIMES
 from sectorcorr.model import Array
 
 # Each move has a step of its own: two walks with the path held, those that carry it along, and the
-# draw. From TIME_MOVES on, each of the sector's times has two walks. The first holds the size of
-# the shocks, which large counts pin down, and the second that of the path, which small counts do.
+# draw. From TIME_MOVES on, the sector's own time has two walks. The first holds the size of the
+# shocks, which large counts pin down, and the second that of the path, which small counts do.
 HELD_COMMON, HELD_OWN, COMMON, OWN, NOISE, TIME_MOVES = range(6)
-DRAW = TIME_MOVES + 2 * ORDER
+DRAW = TIME_MOVES + 2 * OWN_TIMES
 SECTOR_MOVES = DRAW + 1
 MOST_REGRESSORS = 30  # with more sectors, drawing the regression with the path costs too much
 
@@ -49,13 +49,15 @@ class Work(NamedTuple):
     scatter: Array
     inverse: Array
     factor: Array  # the common factor's shocks
+    common_path: Array  # what those make, under the filter of the `typical` sector
+    typical: Array
     expected: Array  # the means of a sector's shocks
     residual: Array
     with_others: Array  # by sector, as are the next two
     solved: Array
     regression: Array
     on_columns: Array
-    distances: Array  # for each sector, L^-1 g of its two series
+    distances: Array  # L^-1 g of each sector's two series, and then of the common ones
     kept_paths: Array  # these four hold the state from before a proposal
     kept_noise: Array
     kept_coefficients: Array
@@ -63,15 +65,27 @@ class Work(NamedTuple):
 
 
 def empty_work(state: State) -> Work:
-    (size, periods), columns = state.paths.shape, len(state.columns)
-    return Work(  # type: ignore[call-arg]
-        _block.empty_block(periods, columns + size * (size <= MOST_REGRESSORS)),
-        *np.zeros((2, size, size)),
-        *np.zeros((3, periods)),
-        *np.zeros((3, size)),
-        np.zeros(columns),
-        np.zeros((size, 2 * periods)),
-        *(x.copy() for x in (state.paths, state.noise, state.coefficients, state.sectors)),
+    size, periods = state.paths.shape
+    columns = len(state.columns)
+    regressors = size if size <= MOST_REGRESSORS else 0
+    return Work(
+        block=_block.empty_block(periods, columns + regressors),
+        scatter=np.zeros((size, size)),
+        inverse=np.zeros((size, size)),
+        factor=np.zeros(periods),
+        common_path=np.zeros(periods),
+        typical=state.sectors[:1].copy(),
+        expected=np.zeros(periods),
+        residual=np.zeros(periods),
+        with_others=np.zeros(size),
+        solved=np.zeros(size),
+        regression=np.zeros(size),
+        on_columns=np.zeros(columns),
+        distances=np.zeros((size + 1, 2 * periods)),
+        kept_paths=state.paths.copy(),
+        kept_noise=state.noise.copy(),
+        kept_coefficients=state.coefficients.copy(),
+        kept_sectors=state.sectors.copy(),
     )
 
 
@@ -231,9 +245,8 @@ def _walk_with_path_carried(
     sector, shared, distance = state.sectors[k], state.shared[0], work.distances[k]
     current = _shock_density(state, k, view_error, _squares_left(state, work, k))
     add_series(state, work, k, _unexplained(sector, view_error), 0)
-    current += sector_density(state, k) - _block.factorise(work.block, 0)
-    copy(work.block.slope[: len(distance)], distance)
-    time_move = TIME_MOVES + int(rng.random() * 2 * ORDER)
+    current += sector_density(state, k) - _block.measure_distance(work.block, distance)
+    time_move = TIME_MOVES + int(rng.random() * 2 * OWN_TIMES)
     for move in (COMMON, OWN, time_move, NOISE):
         if move == NOISE and not shared.two_speeds:
             break

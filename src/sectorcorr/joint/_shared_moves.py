@@ -12,6 +12,7 @@ import numpy as np
 from sectorcorr.joint import _block
 from sectorcorr.joint._algebra import add_scaled, cholesky, copy, dot, fill_gram
 from sectorcorr.joint._compile import in_place, kernel
+from sectorcorr.joint._dynamics import find_path, find_shocks, update_filter
 from sectorcorr.joint._populations import population_density, shift_centres
 from sectorcorr.joint._sector_moves import (
     Work,
@@ -24,6 +25,7 @@ from sectorcorr.joint._sector_moves import (
     view_factor,
 )
 from sectorcorr.joint._state import (
+    FIRST_TIME,
     State,
     accept,
     counts_density,
@@ -32,21 +34,14 @@ from sectorcorr.joint._state import (
     update_mean,
     update_shocks,
 )
-from sectorcorr.joint.dynamics import ORDER
+from sectorcorr.joint.dynamics import ORDER, OWN_TIMES
 from sectorcorr.model import Array
 
-# What a walk changes in every sector, and what it carries along: nothing, each sector's own
-# series given the common factor, or the common path and the swing.
+# What a walk changes in every sector. Each time has two walks, as for a single sector.
 PRIOR_PERIODS, COMMON, OWN, NOISE, SWING, TIME_MOVES = range(6)
-_OF_TIMES = range(TIME_MOVES, TIME_MOVES + 2 * ORDER)  # two for each, as for a single sector
-NOTHING, OWN_SERIES, SHARED_SERIES = range(3)
-WALKS = np.array(
-    [
-        *((what, NOTHING) for what in (PRIOR_PERIODS, COMMON, OWN)),
-        *((what, OWN_SERIES) for what in (OWN, *_OF_TIMES, NOISE)),
-        *((what, SHARED_SERIES) for what in (COMMON, *_OF_TIMES, SWING)),
-    ]
-)
+HELD_WALKS = PRIOR_PERIODS, COMMON, OWN  # these leave all series as they are
+CARRYING_WALKS = COMMON, OWN, NOISE, SWING, *range(TIME_MOVES, TIME_MOVES + 2 * ORDER)
+WALKS = np.array([*HELD_WALKS, *CARRYING_WALKS])
 SHARED_MOVES = len(WALKS) + 1  # the last is `draw_shared`
 
 
@@ -108,38 +103,67 @@ def _step(state: State, what: int, step: float) -> float:
 
 
 @in_place
-def _carry_own_series(state: State, work: Work, factor: Array, measure: bool) -> float:
-    """Measures or restores each sector's distance, given the common factor's shocks `factor`.
+def _typical_sector(state: State, work: Work) -> Any:
+    """Returns a sector whose times are the centres of their populations."""
+    typical = work.typical[0]
+    for time in range(ORDER):
+        typical.times[time] = state.traits[FIRST_TIME + time].centre
+    update_filter(typical, state.shared[0].time_offset)
+    return typical
 
-    Returns the log density of that factor, less the log |L| of all sectors.
+
+@in_place
+def _draw_common_path(state: State, work: Work, rng: Any) -> None:
+    """Draws the common factor's shocks given the sectors', and keeps the path that they make."""
+    sd = math.sqrt(view_factor(state, -1, work.factor))
+    for t in range(len(work.factor)):
+        work.factor[t] += sd * rng.standard_normal()
+    find_path(_typical_sector(state, work).filter, work.factor, work.common_path)
+
+
+@in_place
+def _carry_common_series(state: State, work: Work, measure: bool) -> float:
+    """Measures or restores the distance of the swing and the common path. Returns a log Jacobian.
+
+    The counts are taken without the sectors' own series, since those are carried afterwards.
     """
-    total = 0.0
-    copy(factor, work.factor)
-    for k, distance in enumerate(work.distances):
+    block = work.block
+    typical = _typical_sector(state, work)
+    find_shocks(typical.filter, work.common_path, work.factor)
+    _block.clear(block, 0, state.design[-1, 0], 1.0)
+    _block.add_shocks(block, work.factor, typical.filter, 1.0, typical.filter, 1.0)
+    for k in range(len(state.sectors)):
+        _block.add_counts_of_common(block, state, k, _swing_loading(state, k), work.common_path)
+
+    distance = work.distances[-1]
+    if measure:
+        return typical.log_start - _block.measure_distance(block, distance)
+    log_determinant = _block.propose_carrying(block, distance)
+    add_scaled(work.common_path, 1.0, block.slope[len(work.factor) :])
+    find_shocks(typical.filter, work.common_path, work.factor)
+    _move_swing(state, block.slope)
+    return typical.log_start - log_determinant
+
+
+@in_place
+def _carry(state: State, work: Work, measure: bool) -> float:
+    """Measures or restores the distances of all series: the common ones, then each sector's own.
+
+    Returns the log Jacobian, plus the log density of the common factor given the sectors' shocks.
+    """
+    total = _carry_common_series(state, work, measure)
+    for k, sector in enumerate(state.sectors):
         set_residual(state, work, k)
-        add_series(state, work, k, math.exp(2 * state.sectors[k].own), 0)
+        add_series(state, work, k, math.exp(2 * sector.own), 0)
         if measure:
-            total -= _block.factorise(work.block, 0)
-            copy(work.block.slope[: len(distance)], distance)
+            total -= _block.measure_distance(work.block, work.distances[k])
         else:
-            total -= _block.propose_carrying(work.block, distance)
+            total -= _block.propose_carrying(work.block, work.distances[k])
             move_series(state, work, k)
-    variance = view_factor(state, -1, work.factor)
-    add_scaled(work.factor, -1.0, factor)
-    return total - (dot(work.factor, work.factor) / variance + len(factor) * math.log(variance)) / 2
-
-
-@kernel
-def _one_factor_precision(sectors: Array) -> Array:
-    precision, weights, signal = np.empty((len(sectors), len(sectors))), np.empty(len(sectors)), 1.0
-    for k, sector in enumerate(sectors):
-        weights[k] = sector.common * math.exp(-2 * sector.own)
-        signal += weights[k] * sector.common
-    for i in range(len(sectors)):
-        for j in range(len(sectors)):
-            precision[i, j] = -weights[i] * weights[j] / signal
-        precision[i, i] += math.exp(-2 * sectors[i].own)
-    return precision
+    error = work.expected
+    variance = view_factor(state, -1, error)
+    add_scaled(error, -1.0, work.factor)
+    return total - (dot(error, error) / variance + len(error) * math.log(variance)) / 2
 
 
 @in_place
@@ -172,29 +196,12 @@ def _add_shared_series(state: State, work: Work, precision: Array, columns: int)
 
 
 @in_place
-def _move_shared_series(state: State, change: Array, shares: Array) -> None:
-    for swing in state.design[-1]:
-        add_scaled(swing, state.shared[0].two_speeds, change)
-    for k in range(len(shares)):
-        add_scaled(state.paths[k], shares[k], change[state.paths.shape[1] :])
-        update_shocks(state, k)
-        update_mean(state, k)
-
-
-@kernel
-def _carry(state: State, work: Work, carried: int, factor: Array, measure: bool) -> float:
-    """Measures the distances of what is carried, or restores them. Returns its log density."""
-    if carried != SHARED_SERIES:
-        return _carry_own_series(state, work, factor, measure) if carried == OWN_SERIES else 0.0
-    shares = _add_shared_series(state, work, _one_factor_precision(state.sectors), 0)
-    distance = work.distances[0]
-    if measure:
-        determinant = _block.factorise(work.block, 0)
-        copy(work.block.slope[: len(distance)], distance)
-    else:
-        determinant = _block.propose_carrying(work.block, distance)
-        _move_shared_series(state, work.block.slope, shares)
-    return -determinant
+def _move_swing(state: State, change: Array) -> None:
+    if state.shared[0].two_speeds:
+        for swing in state.design[-1]:
+            add_scaled(swing, 1.0, change)
+        for k in range(len(state.sectors)):
+            update_mean(state, k)
 
 
 @kernel
@@ -220,30 +227,31 @@ def _restore_all(state: State, work: Work, kept: Any, means_moved: bool) -> None
 
 @kernel
 def walk_together(state: State, work: Work, steps: Array, tuning: float, rng: Any) -> None:
-    factor, density = np.empty(state.paths.shape[1]), _log_density(state, work)
-    measured, of_carried = NOTHING, 0.0
-    chosen = int(rng.random() * 2)  # of each time's two walks
-    for walk in range(len(WALKS)):
-        what, carried = WALKS[walk, 0], WALKS[walk, 1]
-        if what >= TIME_MOVES and (what - TIME_MOVES) % 2 != chosen:
+    density = _log_density(state, work)
+    own_time = TIME_MOVES + int(rng.random() * 2 * OWN_TIMES)
+    shared_time = TIME_MOVES + 2 * OWN_TIMES + int(rng.random() * 2 * (ORDER - OWN_TIMES))
+    for walk, what in enumerate(WALKS):
+        if what >= TIME_MOVES and what not in (own_time, shared_time):
             continue
         if what in (NOISE, SWING) and not state.shared[0].two_speeds:
             continue
-        if carried != measured:
-            sd = math.sqrt(view_factor(state, -1, factor))
-            for t in range(len(factor)):
-                factor[t] += sd * rng.standard_normal()
-            measured, of_carried = carried, _carry(state, work, carried, factor, True)
+        carries = walk >= len(HELD_WALKS)
+        if walk == len(HELD_WALKS):
+            _draw_common_path(state, work, rng)
+            density += _carry(state, work, True)
+
         kept = _keep_all(state, work)
+        kept_path = work.common_path.copy()
         jacobian = _step(state, what, steps[walk] * rng.standard_normal())
-        new_of_carried = _carry(state, work, carried, factor, False)
-        new_density = _log_density(state, work)
-        accepted = accept(new_density - density + new_of_carried - of_carried + jacobian, rng)
+        proposed = _carry(state, work, False) if carries else 0.0
+        proposed += _log_density(state, work)
+        accepted = accept(proposed - density + jacobian, rng)
         steps[walk] = tuned(steps[walk], accepted, tuning)
         if accepted:
-            density, of_carried = new_density, new_of_carried
+            density = proposed
         else:
-            _restore_all(state, work, kept, carried == SHARED_SERIES)
+            _restore_all(state, work, kept, carries and state.shared[0].two_speeds > 0)
+            copy(kept_path, work.common_path)
 
 
 @kernel
@@ -276,8 +284,11 @@ def draw_shared(state: State, work: Work, precision: Array, step: float, rng: An
         state.columns[c].centre += on_centres[c] * block.slope[start + c]
         for k in range(len(shares)):
             state.coefficients[k, c] += on_columns[k, c] * block.slope[start + c]
-    _move_shared_series(state, block.slope, shares)
+    _move_swing(state, block.slope)
     for k in range(len(shares)):
+        add_scaled(state.paths[k], shares[k], block.slope[state.paths.shape[1] :])
+        update_shocks(state, k)
+        update_mean(state, k)
         gain += counts_density(state, k, True)
     if accept(gain, rng):
         return True

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from sectorcorr.joint._chain import Chain
 from sectorcorr.joint._sector_moves import SECTOR_MOVES, empty_work
 from sectorcorr.joint._shared_moves import SHARED_MOVES
-from sectorcorr.joint._state import CELL, LAW, SECTOR, SHARED, State
+from sectorcorr.joint._state import CELL, FIRST_TIME, LAW, SECTOR, SHARED, State
 from sectorcorr.joint.design import Design
 from sectorcorr.joint.dynamics import TIMES, starting_times, time_offset
 from sectorcorr.joint.model import Counts, Population, Prior
@@ -26,10 +26,12 @@ def _laws(populations: list[Population]) -> Array:
     return laws
 
 
-def _traits(prior: Prior, design: Design) -> Array:
+def _traits(prior: Prior, design: Design, sectors: Array) -> Array:
     times = [getattr(prior, name) for name in TIMES]
     noise = [prior.noise] if design.two_speeds else []
-    return _laws([prior.loading, prior.size, *times, *noise])
+    traits = _laws([prior.loading, prior.size, *times, *noise])
+    traits["centre"][FIRST_TIME : FIRST_TIME + len(times)] = sectors["times"][0]
+    return traits
 
 
 def _columns(prior: Prior, design: Design) -> tuple[Array, Array]:
@@ -105,6 +107,7 @@ def start(counts: Counts, design: Design, prior: Prior, rng: np.random.Generator
     coefficients = _coefficients(cells, matrix, columns)
     paths = _paths(cells, np.einsum("kc,cgt->kgt", coefficients, matrix), prior, rng)
     path_sd = np.maximum(paths.std(axis=1), 0.01)
+    sectors = _sectors(path_sd, design.per_year, rng)
     if design.two_speeds:
         swing = rng.uniform(0.5, 2) / math.sqrt(design.per_year)
         coefficients[:, -1] = swing * path_sd
@@ -122,8 +125,8 @@ def start(counts: Counts, design: Design, prior: Prior, rng: np.random.Generator
         ordinary=np.ones_like(paths),
         outlier_density=counts.outlier_density.copy(),
         outliers_left=np.maximum((sectors_seen - 1) // 2, 1.0),
-        sectors=_sectors(path_sd, design.per_year, rng),
-        traits=_traits(prior, design),
+        sectors=sectors,
+        traits=_traits(prior, design, sectors),
         columns=columns,
         shared=_shared(prior, design, rng),
     )

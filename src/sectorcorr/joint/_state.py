@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sectorcorr.estimators._binomial import binomial
-from sectorcorr.joint._compile import in_place
+from sectorcorr.estimators._binomial import binomial as _binomial
+from sectorcorr.joint._compile import in_place, inlined
 from sectorcorr.joint._dynamics import FILTER_SHAPE, find_shocks
 from sectorcorr.joint.dynamics import LARGEST_TIME, ORDER
 from sectorcorr.joint.model import LARGEST_LOADING
 from sectorcorr.model import Array
+
+binomial = inlined(_binomial.py_func)  # so that the parts which go unused are never computed
 
 
 def _fields(*names: str, **shapes: tuple[int, ...]) -> np.dtype:
@@ -89,6 +91,8 @@ def sector_prior(state: State, k: int) -> float:
             return -math.inf
     student = 1.0
     for trait, law in enumerate(state.traits):
+        if not law.scale:
+            continue
         value = trait_of(sector, trait)
         if trait == LOADING and abs(value) > LARGEST_LOADING:
             return -math.inf

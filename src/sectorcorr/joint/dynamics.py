@@ -15,6 +15,7 @@ from sectorcorr.model import Array
 
 TIMES = "memory", "momentum", "smoothness"  # the fields of the prior that hold their populations
 ORDER = len(TIMES)
+OWN_TIMES = 1  # so many differ between sectors. The populations of the others have no spread
 LARGEST_TIME = math.log(100) / 2  # a century: beyond it, the variance is as good as unbounded
 
 

@@ -33,15 +33,15 @@ class Population(NamedTuple):
 
     centre: float
     centre_sd: float
-    spread: float  # the scale of an inverse chi-squared law
+    spread: float  # the scale of an inverse chi-squared law; 0 where all sectors are alike
 
 
 class Prior(NamedTuple):
     loading: Population = Population(0.8, 0.5, 0.3)  # atanh of the loading on the common factor
     size: Population = Population(math.log(0.16), 1.2, 0.4)  # log of the slow factor's sd
     memory: Population = Population(0.2, 0.5, 0.12)  # this and the next two: see `dynamics.py`
-    momentum: Population = Population(0.0, 0.7, 0.12)
-    smoothness: Population = Population(0.0, 0.7, 0.12)
+    momentum: Population = Population(0.0, 0.7, 0.0)
+    smoothness: Population = Population(0.0, 0.7, 0.0)
     noise: Population = Population(math.log(0.2), 1.0, 0.4)  # log of its sd over the slow factor's
     tails: float = 5.0  # a trait is Student's t across sectors, with these degrees of freedom
     spread_weight: float = 3.0  # in sectors
