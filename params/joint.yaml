@@ -41,12 +41,12 @@ studies:  # what each changes
   wide_rho: {rho: [0.002, 0.25], persistence: [0, 0.6], histories: 100}
   grades: {methods: [joint, joint summed], grades: 5, persistence: [0, 0.6], histories: 100}
   quarters: &quarters
-    {methods: [joint], per_year: 4, sectors: 8, T: [12, 20], n: [1000, 30000], rho: [0.002, 0.25], histories: 200}
-  season: {<<: *quarters, season: 0.1, loss: true}
+    {methods: [joint], per_year: 4, sectors: 8, T: [12, 20], n: [1000, 30000], rho: [0.002, 0.25], histories: 200, loss: true}
+  season: {<<: *quarters, season: 0.1}
   named_break: {<<: *quarters, shift: 0.3}
   months: {<<: *quarters, methods: [joint, joint by year], per_year: 12, season: 0.1, histories: 80}
   moving_average:
-    {<<: *quarters, slow_laws: [moving average], fast: 0, T: [18, 18], n: [20000, 200000], rho: [0.01, 0.15], loss: true}
-  unnamed_break: {<<: *quarters, methods: [imm], shift: 0.3, histories: 100}
-  trend: {<<: *quarters, methods: [imm], trend: 0.3, histories: 100}
-  steep_trend: {<<: *quarters, methods: [imm], trend: 0.8, histories: 100}
+    {<<: *quarters, slow_laws: [moving average], fast: 0, T: [18, 18], n: [20000, 200000], rho: [0.01, 0.15]}
+  unnamed_break: {<<: *quarters, methods: [imm], loss: false, shift: 0.3, histories: 100}
+  trend: {<<: *quarters, methods: [imm], loss: false, trend: 0.3, histories: 100}
+  steep_trend: {<<: *quarters, methods: [imm], loss: false, trend: 0.8, histories: 100}

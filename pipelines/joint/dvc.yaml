@@ -19,6 +19,7 @@ stages:
       - season
       - named_break
       - months
+      - moving_average
       - unnamed_break
       - trend
       - steep_trend
@@ -121,9 +122,40 @@ stages:
       - src/sectorcorr/risk
       - src/sectorcorr/study
       - src/sectorcorr/research/paths.py
+      - src/sectorcorr/research/joint/real.py
       - src/sectorcorr/research/joint/flanders.py
     outs:
       - outputs/joint/flanders.parquet:
+          cache: false
+  charge_offs:
+    frozen: true  # nor these
+    wdir: ../..
+    cmd: python -m sectorcorr.research.joint.charge_offs
+    deps:
+      - data/us_bank_charge_offs.csv
+      - src/sectorcorr/_jit.py
+      - src/sectorcorr/cores.py
+      - src/sectorcorr/errors.py
+      - src/sectorcorr/estimation.py
+      - src/sectorcorr/files.py
+      - src/sectorcorr/model.py
+      - src/sectorcorr/notices.py
+      - src/sectorcorr/panel.py
+      - src/sectorcorr/periods.py
+      - src/sectorcorr/result.py
+      - src/sectorcorr/seeds.py
+      - src/sectorcorr/timeline.py
+      - src/sectorcorr/checks
+      - src/sectorcorr/estimators
+      - src/sectorcorr/joint
+      - src/sectorcorr/pairwise
+      - src/sectorcorr/risk
+      - src/sectorcorr/study
+      - src/sectorcorr/research/paths.py
+      - src/sectorcorr/research/joint/real.py
+      - src/sectorcorr/research/joint/charge_offs.py
+    outs:
+      - outputs/joint/charge_offs.parquet:
           cache: false
   what_if:
     wdir: ../..
@@ -176,6 +208,7 @@ stages:
       - outputs/joint/season.parquet
       - outputs/joint/named_break.parquet
       - outputs/joint/months.parquet
+      - outputs/joint/moving_average.parquet
       - outputs/joint/unnamed_break.parquet
       - outputs/joint/trend.parquet
       - outputs/joint/steep_trend.parquet
@@ -183,6 +216,7 @@ stages:
       - outputs/joint/census_overlap.parquet
       - outputs/joint/census_forecast.parquet
       - outputs/joint/flanders.parquet
+      - outputs/joint/charge_offs.parquet
       - outputs/joint/what_if.parquet
       - src/sectorcorr/research/joint/figures.py
       - src/sectorcorr/research/joint/tables.py

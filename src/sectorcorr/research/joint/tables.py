@@ -1,6 +1,7 @@
 """The joint model's studies as tables. Errors come from resampling whole histories."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,7 @@ TITLES |= {
     "season": "quarters with a season",
     "named_break": "quarters with a named break",
     "months": "months with a season",
+    "moving_average": "quarters of a moving average",
     "unnamed_break": "an unnamed shift of 0.3",
     "trend": "a trend of 0.3",
     "steep_trend": "a trend of 0.8",
@@ -45,7 +47,7 @@ _RESAMPLES = 1000
 def load_all() -> Studies:
     return {
         name: load_results(paths.results("joint", name))
-        for name in (*TITLES, "flanders", "what_if")
+        for name in (*TITLES, "flanders", "charge_offs", "what_if")
     }
 
 
@@ -64,6 +66,10 @@ def _shown(form: str, statistic: Callable[..., Array], *columns: pd.Series) -> s
 
 def mean(values: Array) -> Array:
     return values.mean(axis=-1)
+
+
+def median(values: Array) -> Array:
+    return np.median(values, axis=-1)
 
 
 def rmse(squares: Array) -> Array:
@@ -146,9 +152,7 @@ def losses(studies: Studies) -> pd.DataFrame:
             has_interval = label == "joint, plug-in"
             rows[TITLES[name], label] = {
                 "exceeded": _shown(".3%", mean, fits[f"{figure}_exceeded"]),
-                "over the true VaR": _shown(
-                    ".2f", lambda x: np.median(x, axis=-1), fits[f"{figure}_ratio"]
-                ),
+                "over the true VaR": _shown(".2f", median, fits[f"{figure}_ratio"]),
                 "interval covers": _shown(".1%", mean, fits.var_covered) if has_interval else "",
             }
     return pd.DataFrame(rows).T
@@ -183,9 +187,9 @@ def rho(studies: Studies) -> pd.DataFrame:
 def short_periods(studies: Studies) -> pd.DataFrame:
     """The three studies of quarters share their factors, so a difference in bias is paired."""
     rows, plain = {}, _fits(studies, "quarters")
-    for name in ("quarters", "season", "named_break", "months"):
+    for name in ("quarters", "season", "named_break", "months", "moving_average"):
         whole = _fits(studies, name)
-        for law, fits in (*whole.groupby("family"), ("both", whole)):
+        for law, fits in whole.groupby("family"):
             added = _shown("+.3f", mean, (fits.bias - plain.bias).dropna())
             rows[TITLES[name], law] = {
                 "RMSE": _shown(".3f", rmse, fits.square),
@@ -196,6 +200,8 @@ def short_periods(studies: Studies) -> pd.DataFrame:
                 "one year: rho over the truth": _shown(
                     ".2f", geometric_mean, fits.yearly_log_rho_ratio
                 ),
+                "predictive VaR over the truth": _shown(".2f", median, fits.predictive_ratio),
+                "exceeded": _shown(".3%", mean, fits.predictive_exceeded),
             }
     return pd.DataFrame(rows).T
 
@@ -242,16 +248,33 @@ def forecasts(studies: Studies) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
+def _of_a_real_history(row: Any) -> dict[str, str]:
+    return {
+        "mean one-year gamma": f"{row.gamma:.3f}",
+        "memory, in years": f"{row.memory:.1f}",
+        "one-year unexpected loss": f"{row.unexpected_loss:.4%} ± {row.unexpected_loss_se:.4%}",
+        "CRPS over a year ago's": f"{row.ratio:.2f}",
+        "90% intervals held": f"{row.held:.1%} ± {row.held_se:.1%}",
+        "for the total": f"{row.held_total:.1%} ± {row.held_total_se:.1%}",
+    }
+
+
 def flanders(studies: Studies) -> pd.DataFrame:
-    rows = {
-        row.frequency: {
-            "mean one-year gamma": f"{row.gamma:.3f}",
-            "one-year unexpected loss": f"{row.unexpected_loss:.4%} ± {row.unexpected_loss_se:.4%}",
-            "CRPS over a year ago's": f"{row.ratio:.2f}",
-            "90% intervals held": f"{row.held:.1%} ± {row.held_se:.1%}",
-            "in 2020 and 2021": f"{row.held_in_dip:.1%}",
-            "for the total": f"{row.held_total:.1%}",
-        }
+    columns = {
+        row.frequency: _of_a_real_history(row) | {"in 2020 and 2021": f"{row.held_in_dip:.1%}"}
         for row in studies["flanders"].itertuples()
     }
-    return pd.DataFrame(rows)
+    return pd.DataFrame(columns)
+
+
+def charge_offs(studies: Studies) -> pd.DataFrame:
+    columns = {}
+    for row in studies["charge_offs"].itertuples():
+        columns[row.frequency] = _of_a_real_history(row) | {
+            "years past the 99% point": f"{row.passed_99:.1%}",
+            "years past the 99.9% point": f"{row.passed_999:.1%}",
+            "99.5% VaR for 2008": f"{row.var_995:.2%} ± {row.var_995_se:.2%}",
+            "99.9% VaR for 2008": f"{row.var_999:.2%} ± {row.var_999_se:.2%}",
+            "2008 brought": f"{row.crisis:.2%}",
+        }
+    return pd.DataFrame(columns)
