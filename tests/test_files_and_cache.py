@@ -62,3 +62,14 @@ def test_ctrl_c_does_not_wait_for_the_compiler(tmp_path):
         process.send_signal(signal.SIGINT)
         assert process.wait() == 130
     assert not list(tmp_path.rglob("*advance*.nbc"))  # the sampler was never finished
+
+
+def test_ctrl_c_during_the_import_prints_no_traceback(tmp_path):
+    (tmp_path / "numpy.py").write_text("raise KeyboardInterrupt")
+    done = subprocess.run(
+        [sys.executable, "-m", "sectorcorr", "--version"],
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr) == (130, "Stopped.\n")

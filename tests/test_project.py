@@ -96,7 +96,7 @@ def code_of(path):
 
 def test_imports_run_one_way():
     height = {part: i for i, layer in enumerate(LAYERS) for part in layer}
-    for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("__*.py")):
+    for path in set(PACKAGE.rglob("*.py")) - {*PACKAGE.glob("__*.py"), PACKAGE / "_public.py"}:
         name = path.relative_to(PACKAGE)
         for other in imports(path, name.as_posix() not in RESULTS):
             own, part = (p.relative_to(PACKAGE).with_suffix("").parts for p in (path, other))

@@ -73,3 +73,21 @@ def test_the_json_of_a_loss_keeps_its_keys_and_its_numbers_within_their_error(re
         for name in ("var", "es"):
             error = np.hypot(new[f"{name}_se"], old[f"{name}_se"])
             assert new[name] == pytest.approx(old[name], abs=4 * error, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "command", [["forecast", "--draws", "1000"], ["backtest", "--start", "2023"]]
+)
+def test_the_json_of_a_forecast_and_a_backtest_keeps_its_keys(released, command, capsys):
+    name, *flags = command
+    main([name, str(released / "simulated_history.csv"), *flags, "--format", "json"])
+    now = json.loads(capsys.readouterr().out)
+    then = json.loads((released / f"third/{name}.json").read_text())
+    assert now["format"] == then["format"] and now["options"] == then["options"]
+    for key, rows in then.items():
+        if key not in ("warnings", "notices") and isinstance(rows, list):
+            old, new = pd.DataFrame(rows), pd.DataFrame(now[key])
+            assert set(old) <= set(new)
+            for column in {"period", "sector", "way", "observed"} & set(old):
+                assert list(old[column]) == list(new[column])
+    assert set(then) <= set(now)

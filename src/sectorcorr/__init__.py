@@ -1,41 +1,31 @@
 """Inter-sector asset correlations from short histories of default counts."""
 
-from importlib.metadata import version as _version
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from sectorcorr import _moved
-from sectorcorr.errors import EstimationWarning, InputError
-from sectorcorr.estimation import estimate
-from sectorcorr.example import example_panel
-from sectorcorr.io.read import read_panel
-from sectorcorr.joint.backtesting import Backtest, backtest
-from sectorcorr.joint.forecasting import Forecast, forecast
-from sectorcorr.pairwise.planning import plan
-from sectorcorr.panel import Panel
-from sectorcorr.result import Fit
-from sectorcorr.risk.portfolio_loss import loss, sensitivity
-from sectorcorr.risk.result import Loss
-from sectorcorr.study.runner import run_study
+
+if TYPE_CHECKING:
+    from sectorcorr._public import *  # noqa: F403
+    from sectorcorr._public import __version__ as __version__
 
 _moved.install()
 
-__version__ = _version("sectorcorr")
 
-# The public interface. Submodules serve the project's notebooks and may change.
-__all__ = [
-    "Backtest",
-    "EstimationWarning",
-    "Fit",
-    "Forecast",
-    "InputError",
-    "Loss",
-    "Panel",
-    "backtest",
-    "estimate",
-    "example_panel",
-    "forecast",
-    "loss",
-    "plan",
-    "read_panel",
-    "run_study",
-    "sensitivity",
-]
+def _load() -> None:
+    """The libraries load on first use, so that the command can catch a Ctrl-C while they do."""
+    public = importlib.import_module("sectorcorr._public")
+    names = *public.__all__, "__all__", "__version__"
+    globals().update({name: getattr(public, name) for name in names})
+
+
+def __getattr__(name: str) -> Any:
+    _load()
+    if name not in globals():
+        raise AttributeError(f"module 'sectorcorr' has no attribute {name!r}")
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    _load()
+    return list(globals())

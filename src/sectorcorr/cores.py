@@ -1,11 +1,14 @@
 """Runs work on all the cores that this process may use."""
 
+import itertools
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
+_MOST_AHEAD = 4
 
 
 def available_cores() -> int:
@@ -25,3 +28,14 @@ def on_all_cores(
         yield from pool.map(job, parts)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)  # so that Ctrl-C need not wait
+
+
+def ahead(job: Callable[[Any], Result], parts: Iterable[Any]) -> Iterator[Result]:
+    """The same for a long stream of parts: only a few are worked on before they are asked for."""
+    parts = iter(parts)
+    workers = min(available_cores(), _MOST_AHEAD)
+    with ThreadPoolExecutor(workers) as pool:
+        coming = deque(pool.submit(job, part) for part in itertools.islice(parts, workers + 1))
+        while coming:
+            coming.extend(pool.submit(job, part) for part in itertools.islice(parts, 1))
+            yield coming.popleft().result()

@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -120,7 +121,7 @@ def test_the_limit_comes_before_the_work(write, monkeypatch):
 
 @given(st.lists(st.text("0123456789.,-% e", max_size=8), min_size=1), st.sampled_from(".,"))
 def test_a_column_of_numbers_reads_as_its_cells_do(texts, mark):
-    values, percent, bad = columns.numbers(pd.Series(texts, dtype="string[pyarrow]"), mark)
+    values, percent, bad = columns.numbers(pa.array(texts), mark)
     each = [numbers.parse(" ".join(text.split()), mark) for text in texts]
     assert list(bad) == [value is None for value in each]
     np.testing.assert_equal(values, [value.number if value else np.nan for value in each])

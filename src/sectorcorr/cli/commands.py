@@ -83,6 +83,8 @@ def clean(args: argparse.Namespace) -> None:
         check_output(args)
     panel = _read(args)
     table = panel.to_frame().assign(**{"obligors_assumed": True} if panel.obligors_assumed else {})
+    for column in {"sector", "grade"} & set(table):
+        table[column] = text.no_formulas(table[column])
     emit(text.csv_text(table, [*panel.sectors, *panel.grades]), "csv", args.output)
     warn(panel.warnings)
 

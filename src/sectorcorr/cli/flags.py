@@ -45,9 +45,14 @@ _READING: dict[str, tuple[str | None, str, dict[str, Any]]] = {
     "as_of": ("DATE", "the last day that the tape or the ratings cover", {}),
     "leavers": (None, "those who leave a cohort without a default (default: stay)", {}),
     "cohort_column": ("ROLE=NAME", f"the column of any of: {', '.join(COHORT_ROLES)}", _REPEATED),
-    "default_ratings": ("NAME", "those that mean a default (default: D, SD, RD)", _SEVERAL),
+    "default_ratings": (
+        "NAME",
+        "those that mean a default (default: D, DD, DDD, SD, RD)",
+        _SEVERAL,
+    ),
     "withdrawn_ratings": ("NAME", "those that mean a withdrawal (default: NR, WR, WD)", _SEVERAL),
-    "skip_impossible": (None, "make a gap of an impossible count", _SWITCH),
+    "skip_impossible": (None, "leave out an impossible count, or a broken row of loans", _SWITCH),
+    "default_statuses": ("NAME", "those of a tape that mean a default", _SEVERAL),
     "merge": ("NEW=A,B", "add up sectors; may be repeated", _REPEATED),
     "start": ("PERIOD", "the first period to keep", {}),
     "end": ("PERIOD", "the last period to keep", {}),
@@ -133,6 +138,7 @@ def portfolio(required: bool) -> argparse.ArgumentParser:
     text = f"the column of any of: {', '.join(ROLES)}; may be repeated"
     add("--portfolio-column", metavar="ROLE=NAME", action="append", help=text)
     add("--portfolio-rows", choices=KINDS_OF_ROW, help="what a row without obligors is")
+    add("--portfolio-lgd", type=float, metavar="LGD", help="one for all rows, such as 0.45")
     return parser
 
 

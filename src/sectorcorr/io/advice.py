@@ -18,11 +18,17 @@ _MOST_COMMANDS = 4
 _MOST_TRIALS = 16
 
 
+def _changed(options: Options, changes: dict[str, Any]) -> Options:
+    """A column that the advice names joins those that the user has named."""
+    columns = {**(options.cohort_column or {}), **changes.get("cohort_column", {})}
+    return replace(replace(options, **changes), cohort_column=columns or None)
+
+
 def working(
     error: Unclear, options: Options, read: Callable[[Options], Any] | None
 ) -> list[Options]:
     """Options under which `read` succeeds, following further advice where there is some."""
-    waiting, found = [replace(options, **changes) for changes in error.tries], list[Options]()
+    waiting, found = [_changed(options, changes) for changes in error.tries], list[Options]()
     if read is None:
         return waiting[:_MOST_COMMANDS]
     further_on = []
@@ -36,7 +42,7 @@ def working(
         except BadCells:
             further_on.append(trial)
         except Unclear as further:
-            waiting += [replace(trial, **changes) for changes in further.tries]
+            waiting += [_changed(trial, changes) for changes in further.tries]
         except InputError:
             pass
     # Where none works, the file has bad cells too, which these will bring to light.

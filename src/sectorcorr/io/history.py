@@ -14,7 +14,7 @@ from sectorcorr.io import cohorts, loans
 from sectorcorr.io.detect import roles
 from sectorcorr.io.detect.header import find_layout
 from sectorcorr.io.detect.layout import Layout
-from sectorcorr.io.detect.table import same_name
+from sectorcorr.io.detect.table import in_several_sheets, same_name
 from sectorcorr.io.formats import sheets as formats
 from sectorcorr.io.formats.frames import from_frame
 from sectorcorr.io.formats.grid import Number, Row, Sheet
@@ -28,7 +28,7 @@ from sectorcorr.io.tidy import regroup
 from sectorcorr.io.tidy.counts import read_counts
 from sectorcorr.io.tidy.facts import check_records, describe
 from sectorcorr.io.tidy.records import to_records
-from sectorcorr.io.tidy.subtotals import warn_of_subtotals
+from sectorcorr.io.tidy.subtotals import without_sums
 from sectorcorr.notices import Notice
 from sectorcorr.panel import MOVE_KEYS, Panel
 
@@ -73,12 +73,7 @@ def _only_layout(sheets: list[Sheet], need: str, options: Options) -> Layout:
     found, failures = _layouts(sheets, need, options)
     option = "obligors_sheet" if need == roles.OBLIGORS else "sheet"
     if len(found) > 1:
-        holders = [layout.table.sheet for layout in found]
-        raise Unclear(
-            f"tables stand in {listing([sheet.name for sheet in holders], 'sheets')}",
-            *({option: sheet.title} for sheet in holders),
-            remedy=f"choose one with --{option.replace('_', '-')}",
-        )
+        raise in_several_sheets([layout.table.sheet for layout in found], option)
     if found:
         return found[0]
     halves = (
@@ -132,12 +127,14 @@ def _natural(name: str) -> tuple[list[str], str]:
     ], name
 
 
-def _panel(facts: pd.DataFrame, checksum: str, options: Options, log: Log) -> Panel:
+def _panel(
+    facts: pd.DataFrame, checksum: str, options: Options, log: Log, may_hold_sums: bool = True
+) -> Panel:
     records = parts = regroup.without_total_levels(to_records(facts, options, log), log)
     periods = list(records.period.unique())
     records = regroup.merged(regroup.summed(records, options, log), options, log)
     records = regroup.without_gaps(records, log)
-    if not options.sectors and len(records):
+    if may_hold_sums and not options.sectors and len(records):
         records = regroup.without_totals(records, log)
 
     # Sorted, so that the order of the rows cannot change the result.
@@ -149,17 +146,21 @@ def _panel(facts: pd.DataFrame, checksum: str, options: Options, log: Log) -> Pa
             f"a correlation needs two sectors with counts; found {sectors or 'none'}",
             kind="bad data",
         )
-    log.notes += [
-        f"Periods: {len(periods):,}, from {periods[0]} to {periods[-1]}.",
-        f"Sectors: {listing(sectors, 'in all', 8)}.",
-    ]
     obligors, defaults = (
         records.pivot(index="period", columns="sector", values=column).reindex(periods)[sectors]
         for column in ("obligors", "defaults")
     )
-    if gaps := obligors.isna().to_numpy().sum():
+    if may_hold_sums:
+        sectors = without_sums(obligors, defaults, bool(options.sectors), log)
+        obligors = obligors[sectors].dropna(how="all")
+        defaults = defaults[sectors].loc[obligors.index]
+    log.notes += [
+        f"Periods: {len(obligors):,}, from {obligors.index[0]} to {obligors.index[-1]}.",
+        f"Sectors: {listing(sectors, 'in all', 8)}.",
+    ]
+    gaps = obligors.isna().to_numpy().sum()
+    if gaps:
         log.notes.append(f"Gaps: {gaps:,}; each pair uses the periods that it has in common.")
-    warn_of_subtotals(obligors, defaults, log)
     graded = regroup.by_grade(parts, obligors, options, log) if options.grade_column else [None] * 2
     return Panel(
         obligors,
@@ -236,7 +237,8 @@ def read_loans(source: Source, options: Options) -> Panel:
     moves = None
     with long_table(source, options, MOST_LOAN_ROWS) as rows:
         if options.cohorts:
-            counts, moves = cohorts.count(rows, options, log)
+            counts, moves, date_order = cohorts.count(rows, options, log)
+            options = replace(options, date_order=date_order)
         else:
             counts = loans.count(rows, options, log)
     counts = _in_one_spelling(counts, log)
@@ -252,5 +254,7 @@ def read_loans(source: Source, options: Options) -> Panel:
     header = Row("the header", ["period", "sector", "grade", "obligors", "defaults"])
     body = [Row(place, [*labels, Number(n), Number(d)]) for place, *labels, n, d in counts]
     layout = find_layout(Sheet("counts", [header, *body]), roles.BOTH, options)
-    panel = _panel(read_counts(layout, options, log), rows.sha256, options, log)
+    panel = _panel(
+        read_counts(layout, options, log), rows.sha256, options, log, may_hold_sums=False
+    )
     return panel if moves is None else replace(panel, _moves=_moves_within(panel, moves, options))

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from sectorcorr.io.detect.single_loans import flag_value, is_origination, loan_columns
+from sectorcorr.io.detect.single_loans import is_origination, loan_columns
 from sectorcorr.io.formats.grid import Row
 from sectorcorr.io.long_table import LongTable
 from sectorcorr.io.options import Options
 from sectorcorr.io.parse import columns as parse
+from sectorcorr.io.parse.statuses import flag_value
 from sectorcorr.io.problems import Log
 from sectorcorr.io.tidy.facts import check_records, period_text
 from sectorcorr.model import Array
@@ -39,39 +40,51 @@ def _warn(rows: LongTable, seen: list[Array], defaulted: list[Array], log: Log) 
         log.warnings.append(Notice("repeated defaults", cause, remedy))
 
 
+def _sums(codes: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    groups = codes.groupby(keys, sort=False, as_index=False)
+    return groups.agg({"first": "min", "obligors": "sum", "defaults": "sum"})
+
+
+def _named(rows: LongTable, sums: pd.DataFrame, known: dict[str, parse.Labels]) -> list[Count]:
+    period_roles = [role for role in ("period", "part") if role in known]
+    names = list(map(rows.name_of, period_roles))
+    texts = {role: labels.texts for role, labels in known.items()}
+    counts = []
+    for cell in sums.to_dict("records"):
+        parts = Row("", [texts[role][cell[role]] for role in period_roles])
+        period = period_text(parts, names, list(range(len(names))))
+        sector = texts["sector"][cell["sector"]]
+        grade = texts["grade"][cell["grade"]] if "grade" in texts else ""
+        place = rows.place(cell["first"])
+        counts.append((place, period, sector, grade, cell["obligors"], int(cell["defaults"])))
+    return counts
+
+
 def count(rows: LongTable, options: Options, log: Log) -> list[Count]:
     rows.find(lambda table: loan_columns(table, options))
-    keys = [role for role in ("period", "part", "sector", "grade") if role in rows.columns]
-    known, sums = {role: parse.Labels() for role in (*keys, "default")}, pd.DataFrame()
-    seen, defaulted, total = [], [], 0
+    keys: list[str] = [
+        role for role in ("period", "part", "sector", "grade") if role in rows.columns
+    ]
+    known = {role: parse.Labels() for role in (*keys, "default")}
+    sums: list[pd.DataFrame] = []
+    seen = []  # a hash of each row's id, period and sector
+    defaulted = []  # and of the id of each default
+    total = 0
     for batch in rows.selected(options, log, "period"):
         codes = pd.DataFrame({role: rows.labels(batch, role, known[role]) for role in known})
         flags = np.array([*map(flag_value, known["default"].texts), 0], float)[codes.default]
         rows.check(batch, "default", np.isnan(flags), "needs to be 0 or 1")
-        if "id" in batch:
-            ids = parse.hashes(rows.identifiers(batch, "id"))
+        if "id" in batch.columns:
+            ids = parse.hashes(rows.identifiers(batch, "id")[0])
             cell = pd.util.hash_pandas_object(codes[[k for k in keys if k != "grade"]], index=False)
             seen.append((ids + cell.to_numpy()) * (ids != 0))
             defaulted.append(ids[flags == 1])
-        new = codes[keys].assign(first=batch.index, obligors=1, defaults=flags)
-        groups = pd.concat([sums, new] if len(sums) else [new]).groupby(keys, sort=False)
-        sums = groups.agg({"first": "min", "obligors": "sum", "defaults": "sum"}).reset_index()
-        check_records(len(sums))
-        total += len(batch)
+        new = _sums(codes.assign(first=batch.lines, obligors=1, defaults=flags), keys)
+        sums = [_sums(pd.concat([*sums, new]), keys)]
+        check_records(len(sums[0]))
+        total += len(batch.lines)
     rows.finish()
-    log.notes += [
-        f"Counted up {total:,} rows, one for each loan and period.",
-        f"Columns: {rows.describe()}.",
-    ]
+    log.notes.append(f"Counted up {total:,} rows, one for each loan and period.")
+    log.notes.append(f"Columns: {rows.describe()}.")
     _warn(rows, seen, defaulted, log)
-
-    labels = {role: np.array(known[role].texts, object)[sums[role]] for role in keys}
-    parts = [role for role in ("period", "part") if role in labels]
-    names, places = list(map(rows.name_of, parts)), list(range(len(parts)))
-    cells = zip(*map(labels.get, parts), strict=True)  # type: ignore[call-overload]
-    sums["period"] = [period_text(Row("", list(texts)), names, places) for texts in cells]
-    sums = sums.assign(sector=labels["sector"], grade=labels.get("grade", ""))
-    found = sums[["first", "period", "sector", "grade", "obligors", "defaults"]].to_numpy(object)
-    return [
-        (rows.place(first), t, sector, grade, n, int(d)) for first, t, sector, grade, n, d in found
-    ]
+    return _named(rows, sums[0], known)

@@ -17,13 +17,18 @@ CHOICES = {
     "leavers": ("stay", "drop"),
 }
 TAPE_DATES = ("start", "end", "maturity", "default", "cure")
-TERMS = {
-    "term_months": 1,
-    "term_years": 12,
-    "term": 0,
-}  # in months; a bare term states its own unit
-COHORT_ROLES = ("id", *TAPE_DATES, *list(TERMS)[:2], "date", "rating")
-_OF_COHORTS = ("as_of", "leavers", "cohort_column", "default_ratings", "withdrawn_ratings")
+PLANNED = ("end", "maturity")  # these may lie in the future
+# The months in each one's unit. A bare term states its own.
+TERMS = {"term_months": 1, "term_years": 12, "term": 0}
+COHORT_ROLES = ("id", *TAPE_DATES, *list(TERMS)[:2], "status", "flag", "date", "rating")
+_OF_COHORTS = (
+    "as_of",
+    "leavers",
+    "cohort_column",
+    "default_ratings",
+    "withdrawn_ratings",
+    "default_statuses",
+)
 _RENAMED = {"start": "--from", "end": "--to"}
 
 
@@ -73,6 +78,7 @@ class Options:
     default_ratings: Sequence[str] | None = None
     withdrawn_ratings: Sequence[str] | None = None
     skip_impossible: bool = False
+    default_statuses: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -115,6 +121,11 @@ class Options:
     @property
     def of_single_loans(self) -> bool:
         return bool(self.one_row_per_loan or self.cohorts)
+
+    @property
+    def names_end(self) -> bool:
+        """Whether the user has said which column holds the ends, or that none does."""
+        return "end" in (self.cohort_column or {})
 
     @property
     def summed(self) -> list[str]:

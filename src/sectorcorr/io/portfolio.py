@@ -1,42 +1,33 @@
 """Reads a portfolio of loans or pools, and returns it as a checked table."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sectorcorr.errors import InputError, check_choice, listing
-from sectorcorr.io.detect.portfolio_columns import NUMBERS, ROLES, portfolio_columns
+from sectorcorr.io.detect.portfolio_columns import ROLES, portfolio_columns
 from sectorcorr.io.formats.source import Source, name_of
 from sectorcorr.io.long_table import LongTable, long_table
-from sectorcorr.io.options import MOST_OBLIGORS, Options
+from sectorcorr.io.options import Options
 from sectorcorr.io.parse import columns as parse
 from sectorcorr.io.parse import names as known
-from sectorcorr.io.parse.numbers import decimal_mark
-from sectorcorr.io.parse.units import unit_of
-from sectorcorr.model import Array
+from sectorcorr.io.parse import statuses
+from sectorcorr.io.parse.statuses import Status
+from sectorcorr.io.portfolio_rows import no_borrower, read_rows
 from sectorcorr.notices import Notice, as_notice
 
 MOST_ROWS = 5_000_000
 KINDS_OF_ROW = ("loans", "pools")
 _FORMAT = ("sheet", "encoding", "delimiter", "decimal")
-KEYWORDS = [f"portfolio_{name}" for name in (*_FORMAT, "column", "rows")]
-_SHARE = "must lie between 0 and 1: write 0.45 or 45%, not 45"
-# For each column: which values are wrong, and what to say of them.
-_RULES: dict[str, tuple[Callable[[Array], Array], str]] = {
-    "exposure": (lambda x: x < 0, "is negative"),
-    **dict.fromkeys(("lgd", "recovery", "pd"), (lambda x: (x < 0) | (x > 1), _SHARE)),
-    "rho": (
-        lambda x: (x < 0) | (x >= 1),
-        "must be at least 0 and under 1: write 0.12 or 12%, not 12",
-    ),
-    "obligors": (
-        lambda x: (x < 1) | (x > MOST_OBLIGORS) | (np.abs(x - x.round()) > 1e-6),
-        "is no whole number from 1 up",
-    ),
-}
-_SAMPLE = 200  # cells of a column, to tell the decimal mark
+KEYWORDS = [f"portfolio_{name}" for name in (*_FORMAT, "column", "rows", "lgd")]
+_KEPT = ("sector", "exposure", "lgd", "pd", "rho", "obligors", "grade", "id", "borrower")
+# A number that may stand for no borrower, and the neighbour that would show it to be a real one.
+_ROUND_IDS = {"0": "1", "-1": "-2"} | {"9" * n: "9" * (n - 1) + "8" for n in range(3, 19)}
 
 
 class Portfolio(NamedTuple):
@@ -51,89 +42,81 @@ class Portfolio(NamedTuple):
     warnings: list[str]
 
 
-def _decimal(rows: LongTable, batch: pd.DataFrame, roles: list[str]) -> str | None:
-    """Returns None as long as no number shows a mark."""
-    entries = []
-    for role in (role for role in roles if batch[role].dtype.kind not in "iuf"):
-        marked = np.flatnonzero(batch[role].astype("string").str.contains("[.,]", na=False))
-        places = np.union1d(marked[:_SAMPLE], np.arange(min(len(batch), _SAMPLE)))
-        entries += rows.entries(batch, places, role)
-    return decimal_mark(entries, rows.table.sheet.delimiter)
+def _check_one_currency(rows: LongTable, frame: pd.DataFrame) -> None:
+    currencies = sorted(
+        {name.upper() for name in frame.currency[frame.exposure > 0].dropna().unique()}
+    )
+    if len(currencies) > 1:
+        raise InputError(
+            f"{rows.name_of('currency')!r} shows exposures in {listing(currencies, 'currencies')}, "
+            "and a loss needs them in one unit",
+            remedy=f"Convert them. If {rows.name_of('exposure')!r} is converted already, give "
+            "--portfolio-column currency=",
+            kind="bad data",
+        )
 
 
-def _numbers(rows: LongTable, batch: pd.DataFrame, role: str, mark: str) -> Array:
-    (values, percent, bad), unit = parse.numbers(batch[role], mark), unit_of(rows.name_of(role))
-    per = unit.scale if unit.kind == "rate" and role != "exposure" else 1
-    values = values / np.where(percent, 100, per)
-    if role == "obligors":
-        values *= unit.scale if unit.kind == "count" else 1
-        bad[bad] = ~batch[role][bad].astype(str).str.lower().isin(["inf", "infinite"])
-    optional = role in ("pd", "rho", "obligors")
-    wrong, why = _RULES[role]
-
-    def name(at: Array, why: str) -> None:
-        def told(i: int) -> str:
-            entry, sector = (rows.entries(batch, at[[i]], r)[0] for r in (role, "sector"))
-            return f"{entry}, the {role} of {sector.text!r}, {why}"
-
-        rows.fault(batch.index[at], told)
-
-    name(np.flatnonzero(bad if optional else np.isnan(values)), "is not a number")
-    name(np.flatnonzero(wrong(values)), why)
-    return values.round() if role == "obligors" else values
-
-
-def _without_totals(batch: pd.DataFrame, totals: list[int]) -> pd.DataFrame:
-    """A total says so in place of its sector, or else in its first cell and has no sector."""
-    codes, texts = parse.distinct(batch.sector)
-    total = np.array(list(map(known.is_total, texts)))[codes]
-    blank = np.flatnonzero(np.array([not text for text in texts])[codes])[:_SAMPLE]
-    total[blank] = [any(map(known.is_total, map(str, row))) for row in batch.iloc[blank].to_numpy()]
-    totals += list(batch.index[total])
-    return batch[~total] if total.any() else batch
-
-
-def _table(rows: LongTable, mark: str | None, warnings: list[str]) -> pd.DataFrame:
-    """Returns the columns that were found, with the numbers of the rows as their index."""
-    numeric, totals, parts = [role for role in NUMBERS if role in rows.columns], list[int](), []
-    labels = {role: parse.Labels() for role in ("sector", "grade") if role in rows.columns}
-    for batch in rows.batches(*numeric):
-        batch = _without_totals(batch, totals)
-        mark = mark or _decimal(rows, batch, numeric)
-        part: dict[str, Any] = {role: _numbers(rows, batch, role, mark or ".") for role in numeric}
-        part |= {role: rows.labels(batch, role, labels[role], role == "sector") for role in labels}
-        part |= {r: rows.identifiers(batch, r).array for r in ("id", "borrower") if r in batch}
-        parts.append(pd.DataFrame(part, batch.index))
-    rows.finish(most_cells=0)
-    for note in rows.notes[:5]:
-        cause = f"Skipped as a note in the portfolio: {max(note.cells, key=len)[:60]!r}"
-        warnings.append(Notice("note skipped", cause, place=[note.place]))
-    if places := list(map(rows.place, totals)):
-        cause = f"Left out of the portfolio as a total: {listing(places, 'rows')}"
-        warnings.append(Notice("total", cause, place=places))
-    frame = pd.concat(parts)
-    for role, known_labels in labels.items():
-        frame[role] = pd.Categorical.from_codes(frame[role], list(map(str, known_labels.texts)))
-    share = "lgd" if "lgd" in frame else "recovery"
-    if unit_of(name := rows.name_of(share)).kind == "rate" and 0 < frame[share].max() <= 0.01:
-        remedy = "write 45 for 45%, or drop the %"
-        raise InputError(f"under {name!r} no value is above 1%", remedy=remedy, kind="bad data")
-    return frame if share == "lgd" else frame.assign(lgd=1 - frame.recovery)
+def _mark_defaulted(rows: LongTable, frame: pd.DataFrame, role: str) -> Iterator[Notice]:
+    """Gives the pd 1 to the rows whose status or flag says that they are in default."""
+    column = rows.name_of(role)
+    texts = frame[role].cat.categories
+    stage = "stage" if "stage" in column.lower() else ""
+    meanings = np.array(
+        [
+            statuses.of_flag(t) if role == "flag" else statuses.of_words(stage * t.isdigit() + t)
+            for t in texts
+        ]
+    )
+    in_default = frame[role].isin(texts[meanings == Status.DEFAULTED])
+    changed = in_default & (frame.pd != 1)
+    frame.loc[changed, "pd"] = 1.0
+    if changed.any():
+        yield Notice(
+            "defaulted loans",
+            f"{changed.sum():,} rows are in default by their {column!r}, first at "
+            f"{rows.place(changed.idxmax())}, and so get the pd 1",
+            f"To take them as performing, give --portfolio-column {role}= and no name",
+            [column],
+        )
+    unclear = [repr(text) for text in texts[np.isin(meanings, (Status.UNKNOWN, Status.CLOSED))]]
+    if unclear:
+        yield Notice(
+            "unused columns",
+            f"Rows whose {column!r} is {listing(unclear, 'values')} count as open and performing",
+            f"Give a defaulted loan the pd 1. If there is none, --portfolio-column {role}= ends "
+            "this warning",
+            [column],
+        )
 
 
-def _borrowers(rows: LongTable, frame: pd.DataFrame) -> pd.Categorical:
+def _round_ids(names: pd.Series) -> list[Any]:
+    """Returns ids such as 0 or 9999 that many loans share, far from all other ids."""
+    as_stored = int if names.dtype.kind in "iu" else str
+    suspects = {as_stored(name): as_stored(other) for name, other in _ROUND_IDS.items()}
+    counts = names[names.isin([*suspects, *suspects.values()])].value_counts()
+    return [name for name in suspects if counts.get(name, 0) > 2 and suspects[name] not in counts]
+
+
+def _borrowers(rows: LongTable, frame: pd.DataFrame, warnings: list[str]) -> pd.Categorical:
     """A loan with no borrower is its own."""
     names = frame.borrower
-    if (blank := names.isna()).any():
+    is_nobody = names.isin(_round_ids(names))
+    if is_nobody.any():
+        warnings.append(no_borrower(rows, list(frame.index[is_nobody])))
+    is_blank = names.isna() | is_nobody
+    if is_blank.any():
         names = names.astype("string[pyarrow]")
-        names[blank] = [f"({rows.place(number)})" for number in frame.index[blank]]
-    codes, found = pd.factorize(names)
-    first, sector = np.empty(len(found), np.int64), frame.sector.cat.codes.to_numpy()
-    first[codes[::-1]] = np.arange(len(codes))[::-1]
-    keys = np.array([known.spelling_key(name) for name in frame.sector.cat.categories])
-    sector = pd.factorize(keys)[0][sector]
-    if len(strays := np.flatnonzero(sector != sector[first[codes]])):
-        here, there = frame.iloc[strays[0]], frame.iloc[first[codes[strays[0]]]]
+        names[is_blank] = [f"({rows.place(line)})" for line in frame.index[is_blank]]
+    codes, distinct = pd.factorize(names)
+
+    first_row = np.empty(len(distinct), np.int64)
+    first_row[codes[::-1]] = np.arange(len(codes))[::-1]
+    spellings = np.array([known.spelling_key(name) for name in frame.sector.cat.categories])
+    sector = pd.factorize(spellings)[0][frame.sector.cat.codes.to_numpy()]
+    strays = np.flatnonzero(sector != sector[first_row[codes]])
+    if len(strays):
+        here = frame.iloc[strays[0]]
+        there = frame.iloc[first_row[codes[strays[0]]]]
         raise InputError(
             f"the borrower {str(here.borrower)!r} is in {here.sector}, and at "
             f"{rows.place(there.name)} in {there.sector} ({len(strays):,} such rows)",
@@ -142,98 +125,147 @@ def _borrowers(rows: LongTable, frame: pd.DataFrame) -> pd.Categorical:
             place=rows.place(here.name),
             kind="bad data",
         )
-    return pd.Categorical.from_codes(codes, found, validate=False)
+    return pd.Categorical.from_codes(codes, distinct, validate=False)
 
 
-def _taken(rows: LongTable, frame: pd.DataFrame, kind: str | None, warnings: list[str]) -> str:
-    """Settles what a row is. Sets the obligors and the borrowers, and returns what was done."""
-    counted, named = "obligors" in frame, [role for role in ("id", "borrower") if role in frame]
-    if not kind and not named and not counted:
-        if frame.duplicated([role for role in ("sector", "grade") if role in frame]).any():
-            cause = (
-                "A sector has several rows, and no column names a loan, so each was taken for an "
-                "infinitely fine pool. If they are loans, the VaR is too low"
-            )
-            remedy = "Settle it with --portfolio-rows loans, or --portfolio-rows pools"
-            warnings.append(Notice("loans or pools", cause, remedy))
-    elif (
-        counted and not kind and known.is_named(name := rows.name_of("obligors"), "number|obligor")
-    ):
+def _loans_or_pools(rows: LongTable, frame: pd.DataFrame) -> Iterator[Notice]:
+    """Warns where the columns leave open what a row is."""
+    name = rows.name_of("obligors") if "obligors" in frame else ""
+    if known.is_named(name, "number|obligor"):
         cause = f"{name!r} was taken for the number of loans in a row"
-        remedy = (
-            "If it names a loan, give --portfolio-column id=NAME; if not, --portfolio-rows pools"
+        as_id = f"--portfolio-column {shlex.quote(f'id={name}')}"
+        remedy = f"If it names a loan, give {as_id} and if not, --portfolio-rows pools"
+        yield Notice("loans or pools", cause, remedy, [name])
+    keys = [role for role in ("sector", "grade") if role in frame]
+    if not {"obligors", "id", "borrower"} & set(frame) and frame.duplicated(keys).any():
+        cause = (
+            "A sector has several rows, and no column names a loan, so each was taken for an "
+            "infinitely fine pool. If they are loans, the VaR is too low"
         )
-        warnings.append(Notice("loans or pools", cause, remedy, [name]))
-    loans = kind == "loans" or (kind is None and bool(named))
-    obligors = frame.obligors if counted else pd.Series(np.nan, frame.index)
-    frame["obligors"] = obligors.fillna(1.0) if loans else obligors
-    single = frame.obligors == 1
-    if "id" in frame and len(again := frame.id[frame.id.duplicated() & frame.id.notna() & single]):
+        remedy = "Settle it with --portfolio-rows loans, or --portfolio-rows pools"
+        yield Notice("loans or pools", cause, remedy)
+
+
+def _repeated_ids(rows: LongTable, frame: pd.DataFrame) -> Iterator[Notice]:
+    if not parse.may_repeat(frame.id):
+        return
+    again = frame.id[frame.id.duplicated() & frame.id.notna() & (frame.obligors == 1)]
+    if len(again):
         cause = (
             f"{len(again):,} rows repeat an id, first {str(again.iloc[0])!r} at "
             f"{rows.place(again.index[0])}. Each counts as a loan of its own"
         )
-        remedy = "If the column names borrowers, give --portfolio-column borrower=NAME"
-        warnings += [] if "borrower" in frame else [Notice("repeated loans", cause, remedy)]
+        as_borrower = shlex.quote(f"borrower={rows.name_of('id')}")
+        remedy = f"If the column names borrowers, give --portfolio-column {as_borrower}"
+        yield Notice("repeated loans", cause, remedy)
+
+
+def _settle_rows(
+    rows: LongTable, frame: pd.DataFrame, kind: str | None, warnings: list[str]
+) -> str:
+    """Settles what a row is. Sets the obligors and the borrowers, and returns what was done."""
+    if kind is None:
+        warnings += _loans_or_pools(rows, frame)
+    are_loans = kind == "loans" or (kind is None and ("id" in frame or "borrower" in frame))
+    obligors = frame.obligors if "obligors" in frame else pd.Series(np.nan, frame.index)
+    frame["obligors"] = obligors.fillna(1.0) if are_loans else obligors
     if "id" not in frame:
         frame["id"] = frame.borrower if "borrower" in frame else np.arange(1, len(frame) + 1)
+    elif "borrower" not in frame:
+        warnings += _repeated_ids(rows, frame)
+
+    is_single = frame.obligors == 1
     counts = {
-        "single loans": single.sum(),
+        "single loans": is_single.sum(),
         "pools of equal loans": (frame.obligors > 1).sum(),
         "infinitely fine pools": frame.obligors.isna().sum(),
     }
     taken = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
-    if "borrower" in frame and single.all():
-        frame["borrower"] = _borrowers(rows, frame)
-        return (
-            f"{taken} of {len(frame.borrower.cat.categories):,} borrowers, who default as a whole"
-        )
-    if "borrower" in frame:
-        del frame["borrower"]
-        cause = "Some rows are pools, so the borrowers were ignored: each row defaults on its own"
-        warnings.append(Notice("unused columns", cause, place=[rows.name_of("borrower")]))
+    if "borrower" not in frame:
+        return taken
+    if is_single.all():
+        frame["borrower"] = _borrowers(rows, frame, warnings)
+        borrowers = len(frame.borrower.cat.categories)
+        return f"{taken} of {borrowers:,} borrowers, who default as a whole"
+    del frame["borrower"]
+    cause = "Some rows are pools, so the borrowers were ignored: each row defaults on its own"
+    warnings.append(Notice("unused columns", cause, place=[rows.name_of("borrower")]))
     return taken
 
 
-def _read(source: Source, given: Mapping[str, Any], sectors: Sequence[str]) -> Portfolio:
-    columns, kind = given.get("portfolio_column") or {}, given.get("portfolio_rows")
+def _of_the_file(rows: LongTable) -> Iterator[Notice]:
+    """The file's own warnings, in the portfolio's terms."""
+    for notice in map(as_notice, rows.table.sheet.warnings):
+        remedy = notice.remedy
+        if notice.kind == "encoding":
+            remedy = "If a name looks wrong, give --portfolio-encoding"
+        yield Notice(notice.kind, f"In the portfolio: {notice.cause}", remedy, notice.place)
+
+
+def _unused_numbers(rows: LongTable) -> Iterator[Notice]:
+    table = rows.table
+    others = [i for i, name in enumerate(table.names) if name and i not in rows.columns.values()]
+    unused = [table.names[i] for i in others if table.is_numeric(i)]
+    if not unused:
+        return
+    like_a_pd = [name for name in unused if re.search(r"(?i)(?<![a-z])pd|pd$|prob", name)]
+    remedy = ""
+    if like_a_pd and "pd" not in rows.columns:
+        remedy = f"To use it as the pd, give --portfolio-column {shlex.quote(f'pd={like_a_pd[0]}')}"
+    shown = list(map(repr, unused))
+    yield Notice(
+        "unused columns", f"Unused in the portfolio: {listing(shown, 'columns')}", remedy, shown
+    )
+
+
+def _given_columns(given: Mapping[str, Any]) -> Mapping[str, str]:
+    columns = given.get("portfolio_column") or {}
     if not isinstance(columns, Mapping):
         raise InputError(f"portfolio_column must be a dict, not {columns!r}")
     for role in columns:
         check_choice("a role in --portfolio-column", role, ROLES)
-    check_choice("portfolio_rows", kind or "loans", KINDS_OF_ROW)
+    check_choice("portfolio_rows", given.get("portfolio_rows") or "loans", KINDS_OF_ROW)
+    lgd = given.get("portfolio_lgd")
+    if lgd is not None and not (isinstance(lgd, Real) and 0 <= float(lgd) <= 1):
+        raise InputError(f"--portfolio-lgd takes a share from 0 to 1, such as 0.45, not {lgd!r}")
+    return columns
+
+
+def _read(source: Source, given: Mapping[str, Any], sectors: Sequence[str]) -> Portfolio:
+    columns = _given_columns(given)
+    one_lgd = given.get("portfolio_lgd")
     options = Options(**{name: given.get(f"portfolio_{name}") for name in _FORMAT})  # type: ignore[arg-type]
     with long_table(source, options, MOST_ROWS) as rows:
-        rows.find(lambda table: portfolio_columns(table, columns, sectors))
-        table, warnings = rows.table, list[str]()
-        for n in map(as_notice, table.sheet.warnings):
-            remedy = (
-                "If a name looks wrong, give --portfolio-encoding"
-                if n.kind == "encoding"
-                else n.remedy
-            )
-            warnings.append(Notice(n.kind, f"In the portfolio: {n.cause}", remedy, n.place))
-        frame = _table(rows, options.decimal, warnings)
-        taken = _taken(rows, frame, kind, warnings)
-    others = [i for i, name in enumerate(table.names) if name and i not in rows.columns.values()]
-    if unused := [repr(table.names[i]) for i in others if table.is_numeric(i)]:
-        cause = f"Unused in the portfolio: {listing(unused, 'columns')}"
-        warnings.append(Notice("unused columns", cause, place=unused))
-    absent = {
-        "pd": np.nan,
-        "rho": np.nan,
-        "grade": pd.Categorical.from_codes(np.full(len(frame), -1), []),
-    }
-    frame = frame.assign(**{role: value for role, value in absent.items() if role not in frame})
+        rows.find(lambda table: portfolio_columns(table, columns, sectors, one_lgd is None))
+        warnings: list[str] = list(_of_the_file(rows))
+        frame = read_rows(rows, options.decimal, warnings)
+        taken = _settle_rows(rows, frame, given.get("portfolio_rows"), warnings)
+
+    no_grades = pd.Categorical.from_codes(np.full(len(frame), -1), [])
+    for role, absent in {"pd": np.nan, "rho": np.nan, "grade": no_grades}.items():
+        if role not in frame:
+            frame[role] = absent
+    if "currency" in frame:
+        _check_one_currency(rows, frame)
+    for role in ("status", "flag"):
+        if role in frame:
+            warnings += _mark_defaulted(rows, frame, role)
+    warnings += _unused_numbers(rows)
+
+    of_lgd = ""
+    if one_lgd is not None:
+        frame["lgd"] = float(one_lgd)
+        of_lgd = f" Every row has the LGD {one_lgd:g}."
+    elif "recovery" in frame:
+        frame["lgd"] = 1 - frame.recovery
+        of_lgd = " The LGD is 1 less the recovery."
     reading = [
-        f"Read the portfolio {rows.name} as {table.sheet.name}.",
-        f"Columns: {rows.describe()}."
-        + (" The LGD is 1 less the recovery." * ("recovery" in frame)),
+        f"Read the portfolio {rows.name} as {rows.table.sheet.name}.",
+        f"Columns: {rows.describe()}.{of_lgd}",
         f"Rows: {taken}.",
     ]
-    frame = frame[[role for role in ROLES if role in frame and role != "recovery"]]
-    record = f"{rows.name}, SHA-256 {rows.sha256}"
-    return Portfolio(frame.reset_index(drop=True), record, reading, warnings)
+    frame = frame[[role for role in _KEPT if role in frame]].reset_index(drop=True)
+    return Portfolio(frame, f"{rows.name}, SHA-256 {rows.sha256}", reading, warnings)
 
 
 def read_portfolio(

@@ -50,6 +50,15 @@ class Log:
     warnings: list[str] = field(default_factory=list)
 
 
+def too_wide(place: str, fields: int, width: int) -> InputError:
+    return InputError(
+        f"{place} has {fields} fields and the header has {width}",
+        remedy="Put quotation marks around a name or number that holds a comma, and give every "
+        "column a name",
+        kind="bad data",
+    )
+
+
 def refuse(faults: list[str], count: int = 0, skippable: bool = False) -> None:
     """Raises all the faults at once, so that the file is mended in one go.
 

@@ -105,6 +105,7 @@ def read_panel(
     default_ratings: Sequence[str] | None = None,
     withdrawn_ratings: Sequence[str] | None = None,
     skip_impossible: bool = False,
+    default_statuses: Sequence[str] | None = None,
 ) -> Panel:
     """Read a history of default counts. Most files need no option.
 
@@ -152,11 +153,14 @@ def read_panel(
         Whether one who leaves within a period, without a default, stays in that period's cohort.
     cohort_column : dict, optional
         The name of the column for any of: id, start, end, maturity, term_months, term_years,
-        default and cure in a tape, or id, date and rating. An empty name means none.
+        default, cure, status and flag in a tape; or id, date, rating and end in a rating history.
+        An empty name means none.
     default_ratings, withdrawn_ratings : list of str, optional
-        In a rating history. By default D, SD and RD; and NR, WR and WD.
+        In a rating history. By default D, DD, DDD, SD and RD; and NR, WR and WD.
     skip_impossible : bool
-        Leave out an impossible count, or a loan with impossible dates, with a warning.
+        Leave out an impossible count, or a broken row of a tape or of ratings, with a warning.
+    default_statuses : list of str, optional
+        The statuses in a tape that mean a default. By default, words such as "Charged off".
 
     Returns
     -------

@@ -8,6 +8,7 @@ import pandas as pd
 from sectorcorr.report.text import (
     aligned,
     json_text,
+    no_formulas,
     number,
     printable,
     prose,
@@ -103,7 +104,7 @@ def loans_for_csv(loss: Loss) -> pd.DataFrame:
     """No name or id may become a formula in a spreadsheet."""
     loans = loss.loans.assign(sector=loss.loans.sector.map(spreadsheet_text))
     if loans.id.dtype.kind not in "iu":
-        loans["id"] = loans.id.str.replace(r"^([=+@-])", r"'\1", regex=True)
+        loans["id"] = no_formulas(loans.id)
     return loans
 
 

@@ -234,6 +234,11 @@ def spreadsheet_text(name: str) -> str:
     return f"'{name}" if changed or dated else name
 
 
+def no_formulas(texts: pd.Series) -> pd.Series:
+    """Puts an apostrophe before those that a spreadsheet would run. The reader takes it off."""
+    return texts.str.replace(r"^([=+@-])", r"'\1", regex=True)
+
+
 def as_csv(fit: Fit) -> str:
     pairs = fit.to_frame()
     for side in "12":

@@ -168,6 +168,7 @@ def loss(
     portfolio_decimal: str | None = None,
     portfolio_column: Mapping[str, str] | None = None,
     portfolio_rows: str | None = None,
+    portfolio_lgd: float | None = None,
     rng: np.random.Generator | int | None = None,
 ) -> Loss:
     """The default loss of a portfolio over one period, in the multi-factor Vasicek model.
@@ -197,9 +198,11 @@ def loss(
         As `sheet`, `encoding`, `delimiter` and `decimal` of `read_panel`.
     portfolio_column : dict, optional
         The name of the column for any of: sector, exposure, lgd, recovery, pd, rho, grade,
-        obligors, id and borrower. An empty name means none.
+        obligors, id, borrower, currency, status and flag. An empty name means none.
     portfolio_rows : {"loans", "pools"}, optional
         What a row without `obligors` is: one loan, or an infinitely fine pool.
+    portfolio_lgd : float, optional
+        One LGD for all rows, in place of any column.
     rng : int or Generator, optional
         The result records the seed.
 
@@ -249,6 +252,7 @@ def sensitivity(
     portfolio_decimal: str | None = None,
     portfolio_column: Mapping[str, str] | None = None,
     portfolio_rows: str | None = None,
+    portfolio_lgd: float | None = None,
     rng: np.random.Generator | int | None = None,
 ) -> pd.DataFrame:
     """VaR and ES at the estimates, with one assumption changed at a time.
@@ -259,7 +263,7 @@ def sensitivity(
         As for `loss`. They set the first row, from which the others differ.
     portfolio_sheet, portfolio_encoding, portfolio_delimiter, portfolio_decimal
         As for `loss`.
-    portfolio_column, portfolio_rows
+    portfolio_column, portfolio_rows, portfolio_lgd
         As for `loss`.
 
     Returns

@@ -1,15 +1,17 @@
 """Takes a portfolio's header and first rows, and says which column holds what."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from sectorcorr.io.detect.roles import Measure
-from sectorcorr.io.detect.table import Table, candidates, same_name
+from sectorcorr.io.detect.single_loans import flag_columns, status_columns
+from sectorcorr.io.detect.table import Table, candidates, columns_named, one_for_each_role
 from sectorcorr.io.options import Options
 from sectorcorr.io.parse import names as known
 from sectorcorr.io.problems import Unclear
 
 NUMBERS = ("exposure", "lgd", "recovery", "pd", "rho", "obligors")
-ROLES = ("sector", *NUMBERS, "grade", "id", "borrower")
+ROLES = ("sector", *NUMBERS, "grade", "id", "borrower", "currency", "status", "flag")
 
 
 def _counts_and_ids(table: Table, names: list[str], found: dict[str, list[int]]) -> None:
@@ -47,36 +49,54 @@ def _sector(table: Table, names: list[str], sectors: Sequence[str]) -> list[int]
     return next(filter(None, holding), []) or named or headed or index
 
 
+def _currency(table: Table, names: list[str], exposure: list[int]) -> list[int]:
+    """An exposure whose name states a currency has been converted."""
+    if any(known.names_a_currency(table.names[i]) for i in exposure):
+        return []
+
+    def holds_currencies(i: int) -> bool:
+        texts = set(filter(None, table.sample(i)))
+        return bool(texts) and all(re.fullmatch(known.CURRENCIES, text) for text in texts)
+
+    by_words = [i for i, name in enumerate(names) if name and holds_currencies(i)]
+    return (candidates("currency", names, Options()) or by_words)[:1]
+
+
 def portfolio_columns(
-    table: Table, given: Mapping[str, str], sectors: Sequence[str]
+    table: Table, given: Mapping[str, str], sectors: Sequence[str], needs_lgd: bool
 ) -> dict[str, int]:
     """`given` names the columns of some roles. An empty name says that a role has none."""
-    chosen = {
-        role: [i for i, name in enumerate(table.names) if wanted and same_name(name, wanted)]
-        for role, wanted in given.items()
-    }
+    if not needs_lgd:
+        given = {**given, "lgd": "", "recovery": ""}
+    chosen = {role: columns_named(table, name) for role, name in given.items()}
     taken = {i for columns in chosen.values() for i in columns}
     names = ["" if i in taken else name for i, name in enumerate(table.names)]
-    found = {role: candidates(role, names, Options()) for role in ROLES}
-    _counts_and_ids(table, names, found)
-    found |= {"sector": _sector(table, names, sectors)} | chosen
-    for role in ("grade", "id", "borrower"):
-        found[role] = [i for i in found[role] if i not in found["sector"]]
-    found["id"], found["borrower"] = found["id"][:1], found["borrower"][:1]
-    found["grade"] = found["grade"][: 1 if found["pd"] else None]
-    if "recovery" in chosen and chosen["recovery"] and "lgd" not in chosen:
-        found["lgd"] = []
-    found["recovery"] = [] if found["lgd"] else found["recovery"]
-    needed = ["sector", "exposure", *([] if found["recovery"] else ["lgd"])]
-    understood = sum(map(bool, found.values()))
-    for role, columns in found.items():
-        flag = f"--portfolio-column {role}=NAME"
-        if len(columns) > 1:
-            rivals = " and ".join(repr(table.names[i]) for i in columns[:4])
-            cause, remedy = f"{rivals} could each hold the {role}", f"choose with {flag}"
-            raise Unclear(cause, understood=understood, remedy=remedy)
-        if not columns and (role in needed or given.get(role)):
-            cause = f"no column named {given.get(role) or role}"
-            remedy = f"Name it with {flag}. {table.columns_found()}"
-            raise Unclear(cause, understood=understood, remedy=remedy)
-    return {role: columns[0] for role, columns in found.items() if columns}
+    possible = {role: candidates(role, names, Options()) for role in ROLES}
+    _counts_and_ids(table, names, possible)
+    possible["sector"] = _sector(table, names, sectors)
+    possible["currency"] = _currency(table, names, chosen.get("exposure", possible["exposure"]))
+    possible["flag"] = flag_columns(table, names)
+    possible["status"] = [i for i in status_columns(table, names) if [i] != possible["flag"]]
+    possible |= chosen
+
+    for role in ("grade", "id", "borrower", "currency", "status"):
+        possible[role] = [i for i in possible[role] if i not in possible["sector"]]
+    del possible["id"][1:]
+    del possible["borrower"][1:]
+    if possible["pd"]:  # the grade then matters little
+        del possible["grade"][1:]
+    if chosen.get("recovery") and "lgd" not in chosen:
+        possible["lgd"] = []
+    if possible["lgd"]:
+        possible["recovery"] = []
+
+    needed = {"sector": "named sector", "exposure": "named exposure"}
+    columns = one_for_each_role(table, possible, needed, given, "portfolio_column")
+    if needs_lgd and not {"lgd", "recovery"} & set(columns):
+        raise Unclear(
+            "no column named lgd",
+            understood=len(columns),
+            remedy="Name it with --portfolio-column lgd=NAME, or give all rows one LGD, as with "
+            f"--portfolio-lgd 0.45. {table.columns_found()}",
+        )
+    return columns

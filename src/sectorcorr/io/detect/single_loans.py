@@ -1,31 +1,30 @@
 """Recognises tables of single loans or ratings in place of counts, and finds their columns."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sectorcorr.io.detect.table import (
     Table,
     candidates,
+    columns_named,
     find_column,
     identifying,
+    one_for_each_role,
     period_columns,
-    same_name,
 )
 from sectorcorr.io.options import TAPE_DATES, TERMS, Options
 from sectorcorr.io.parse import names as known
-from sectorcorr.io.parse.dates import could_be_date
+from sectorcorr.io.parse.dates import could_be_date, is_zeros
 from sectorcorr.io.parse.numbers import is_missing
+from sectorcorr.io.parse.statuses import Status, flag_value, of_words
 from sectorcorr.io.problems import Unclear, Understood
 
-_RATING = r"[A-D][A-Ca-c]{0,2}[+\-123]?|SD|NR|WR|RD"
-ENDS = ("end", "maturity", *TERMS)
-
-
-def flag_value(text: str) -> int | None:
-    """Whether a loan defaulted; None for anything but a yes or a no."""
-    word = re.sub(r"[.,]0+(e[+-]?0+)?$", "", text.casefold())
-    return next((value for words, value in known.FLAGS.items() if re.fullmatch(words, word)), None)
+_RATING = r"[A-D][A-Da-c]{0,2}[+\-123]?|SD|NR|WR|RD"
+_ENDS = ("end", "maturity", *TERMS)
+_OF_A_TAPE = ("id", *TAPE_DATES, *TERMS, "status", "flag")
+_OF_RATINGS = ("id", "date", "rating", "end")
+_MOST_UNUSED = 8  # columns of dates that are looked at
 
 
 def is_origination(name: str) -> bool:
@@ -65,9 +64,7 @@ def _sector_and_grade(table: Table, options: Options, taken: Iterable[int]) -> d
             if i not in taken and 2 * len(set(table.sample(i))) < len(table.sample(i))
         ]
         raise _lacking(table, "sector", few, Understood.ALL_COLUMNS)
-    grade = [
-        i for i, name in enumerate(table.names) if same_name(name, options.grade_column or "?")
-    ]
+    grade = columns_named(table, options.grade_column or "")
     if options.grade_column and (not grade or grade == [sector]):
         raise _lacking(table, "grade", [], Understood.ALL_COLUMNS)
     return {"sector": sector} | ({"grade": grade[0]} if options.grade_column else {})
@@ -91,67 +88,148 @@ def loan_columns(table: Table, options: Options) -> dict[str, int]:
     return found | ({"id": ids[0]} if ids else {})
 
 
+def _holds_dates(table: Table, column: int) -> bool:
+    """A column of zeros, or of numbers that could be days, needs a name that says so."""
+    filled = [text for text in table.sample(column) if not is_missing(text)]
+    only_zeros = bool(filled) and all(map(is_zeros, filled))
+    return _mostly(table, column, could_be_date) and not only_zeros
+
+
+def _named_as_date(name: str) -> bool:
+    return bool(re.search(r"(?i)date|datum|(\b|_)dt?(\b|_)", name))
+
+
+def status_columns(table: Table, names: list[str]) -> list[int]:
+    """Returns the column named as a status, or else one whose words are all those of statuses."""
+
+    def holds_statuses(i: int) -> bool:
+        meanings = set(map(of_words, filter(None, table.sample(i))))
+        return Status.DEFAULTED in meanings and len(meanings) > 1 and Status.UNKNOWN not in meanings
+
+    by_words = [i for i, name in enumerate(names) if name and holds_statuses(i)]
+    # A bare "state" is mostly a part of a country.
+    named = candidates("status", ["" if known.plain(n) == "state" else n for n in names], Options())
+    return ([i for i in named if i in by_words] or named or by_words)[:1]
+
+
+def flag_columns(table: Table, names: list[str]) -> list[int]:
+    return [i for i in candidates("flag", names, Options()) if i in _flags(table)][:1]
+
+
 def _by_name(table: Table, options: Options) -> dict[str, list[int]]:
     """Returns the columns that could play each role in forming cohorts."""
     given = options.cohort_column or {}
-    chosen = {
-        r: [i for i, n in enumerate(table.names) if x and same_name(n, x)] for r, x in given.items()
-    }
+    chosen = {role: columns_named(table, name) for role, name in given.items()}
     names = ["" if [i] in chosen.values() else name for i, name in enumerate(table.names)]
-    dated = [name if _mostly(table, i, could_be_date) else "" for i, name in enumerate(names)]
-    # A date's name may stand over other things, as "closed" over yes and no.
-    found = {
-        role: candidates(role, dated, Options())
-        or [i for i in candidates(role, names, Options()) if re.search("(?i)date", names[i])]
-        for role in (*TAPE_DATES, "date")
-    }
+    dated = [name if _holds_dates(table, i) else "" for i, name in enumerate(names)]
+    undated = ["" if date and any(table.sample(i)) else names[i] for i, date in enumerate(dated)]
+
+    possible = {}
+    for role in (*TAPE_DATES, "date", "until"):
+        # A date's name may stand over other things, as "closed" over yes and no.
+        surely = [i for i in candidates(role, names, Options()) if re.search("(?i)date", names[i])]
+        possible[role] = candidates(role, dated, Options()) or surely
     for i in candidates(
         "term", [n if not d else "" for n, d in zip(names, dated, strict=True)], Options()
     ):
         unit = re.search("(?i)month|year|yr", names[i])
-        found[f"term_{'months' if unit[0][0] in 'mM' else 'years'}" if unit else "term"] = [i]
-    rated = [i for i, name in enumerate(names) if name and any(table.sample(i))]
-    rated = [i for i in rated if _mostly(table, i, re.compile(_RATING).fullmatch)]
+        role = "term" if not unit else "term_months" if unit[0][0] in "mM" else "term_years"
+        possible[role] = [i]
+
+    filled = [i for i, name in enumerate(names) if name and any(table.sample(i))]
+    rated = [i for i in filled if _mostly(table, i, re.compile(_RATING).fullmatch)]
     named = candidates("grade", names, options) if options.grade_column else []
-    found["rating"] = named or candidates("grade", names, Options()) or rated
-    found["id"] = identifying(names, Options())[:1]
-    found["flag"] = [i for i in candidates("flag", names, Options()) if i in _flags(table)][:1]
-    return found | chosen
+    possible["rating"] = named or candidates("grade", names, Options()) or rated
+    possible["id"] = identifying(names, Options())[:1]
+    possible["flag"] = flag_columns(table, names)
+    unflagged = ["" if [i] == possible["flag"] else name for i, name in enumerate(undated)]
+    possible["status"] = status_columns(table, unflagged)
+    return possible | chosen
+
+
+def _repeats(table: Table, columns: list[int], share: float) -> bool:
+    """Whether the first of these columns has fewer distinct values than this share of its rows."""
+    sample = table.sample(columns[0]) if columns else []
+    return len(set(sample)) < share * len(sample)
+
+
+def _is_tape(table: Table, possible: dict[str, list[int]], given: Mapping[str, str]) -> bool:
+    """A tape has a row for each loan, and a rating history one for each of an obligor's states."""
+    if given.get("date") or given.get("rating"):
+        return False
+    if possible["default"] or given.get("start"):
+        return True
+    has_status = bool(possible["status"] or possible["flag"])
+    rows_repeat = _repeats(table, possible["id"], 0.9)
+    if possible["date"] and not possible["start"]:
+        are_snapshots = has_status and (rows_repeat or _repeats(table, possible["date"], 0.1))
+        return not (possible["rating"] or are_snapshots)
+    return not (possible["rating"] and (rows_repeat or (possible["date"] and not has_status)))
+
+
+def _says_why_it_closed(
+    table: Table, possible: dict[str, list[int]], given: Mapping[str, str]
+) -> bool:
+    """Beside a mere flag, an "end" could be the planned one. A status would give that away."""
+    is_a_closing = "end" in given or not any(
+        "end" in table.names[i].lower() for i in possible["end"]
+    )
+    return bool(possible["end"] and (possible["status"] or (possible["flag"] and is_a_closing)))
+
+
+def _tape_columns(
+    table: Table, possible: dict[str, list[int]], given: Mapping[str, str]
+) -> dict[str, int]:
+    needed = {role: f"for the date of a loan's {role}" for role in ("start", "default")}
+    if _says_why_it_closed(table, possible, given):
+        del needed["default"]
+    of_tape = {role: possible.get(role, []) for role in _OF_A_TAPE}
+    columns = one_for_each_role(table, of_tape, needed, given, "cohort_column")
+    if not set(_ENDS) & {*columns, *given}:
+        raise Unclear(
+            "no column says when a loan ends, and without it repaid loans would stay for ever",
+            understood=len(columns),
+            remedy="Name it with --cohort-column end=NAME, term_months=NAME or term_years=NAME. If "
+            f"no loan ever ends, give --cohort-column end= and no name. {table.columns_found()}",
+        )
+    return columns
+
+
+def _rating_columns(
+    table: Table, possible: dict[str, list[int]], given: Mapping[str, str]
+) -> dict[str, int]:
+    of_ratings = {role: possible[role] for role in _OF_RATINGS}
+    of_ratings["date"] = possible["date"] or possible["start"]
+    of_ratings["rating"] = possible["rating"] or possible["status"] or possible["flag"]
+    if "end" not in given:
+        of_ratings["end"] = possible["until"] or possible["end"] or possible["maturity"]
+    needed = {role: f"for the {role}" for role in ("id", "date", "rating")}
+    return one_for_each_role(table, of_ratings, needed, given, "cohort_column")
+
+
+def _unused_dates(table: Table, used: Iterable[int]) -> dict[str, int]:
+    """Returns columns to look at, since they could say when an obligor left."""
+
+    def is_dated(i: int) -> bool:
+        is_written_out = any(re.search(r"\d[^\d.,]|\d\.\d+\.", text) for text in table.sample(i))
+        return (is_written_out or _named_as_date(table.names[i])) and _holds_dates(table, i)
+
+    unused = [i for i, name in enumerate(table.names) if name and i not in used and is_dated(i)]
+    return {f"date {i}": i for i in unused[:_MOST_UNUSED]}
 
 
 def cohort_columns(table: Table, options: Options) -> dict[str, int]:
     """Returns the columns of a loan tape, or else of a rating history."""
-    found, given = _by_name(table, options), options.cohort_column or {}
-    is_tape = bool(found["default"] or found["start"] or not found["rating"])
-    is_tape &= not (given.get("date") or given.get("rating"))
-    needed = ("start", "default") if is_tape else ("id", "date", "rating")
-    roles = ("id", *TAPE_DATES, *TERMS, "flag") if is_tape else needed
-    found = {role: found[role] for role in roles if found.get(role)}
-    for role in roles:
-        columns, flag = found.get(role, []), f"--cohort-column {role}=NAME"
-        if len(columns) > 1:
-            raise Unclear(
-                " and ".join(repr(table.names[i]) for i in columns[:4])
-                + f" could each be the {role}",
-                *({"cohort_column": {**given, role: table.names[i]}} for i in columns),
-                understood=len(found),
-                remedy=f"choose with {flag}",
-            )
-        if not columns and (role in needed or given.get(role)):
-            what = f"the date of a loan's {role}" if role in TAPE_DATES else f"the {role}"
-            cause = f"no column {given[role]!r}" if given.get(role) else f"no column for {what}"
-            remedy = f"Name it with {flag}. {table.columns_found()}"
-            raise Unclear(cause, understood=len(found), remedy=remedy)
-    if is_tape and not set(ENDS) & {*found, *given}:
-        raise Unclear(
-            "no column says when a loan ends, and without it repaid loans would stay for ever",
-            understood=len(found),
-            remedy="Name it with --cohort-column end=NAME, term_months=NAME or term_years=NAME. If "
-            f"no loan ever ends, give --cohort-column end=. {table.columns_found()}",
-        )
-    chosen = {role: first for role, (first, *_) in found.items()}
-    dates = [i for role, i in chosen.items() if role != "rating"]
-    return chosen | _sector_and_grade(table, options, dates)
+    given = options.cohort_column or {}
+    possible = _by_name(table, options)
+    choose = _tape_columns if _is_tape(table, possible, given) else _rating_columns
+    columns = choose(table, possible, given)
+    if options.default_statuses and "status" not in columns:
+        remedy = f"Name it with --cohort-column status=NAME. {table.columns_found()}"
+        raise Unclear("no column for a loan's status", understood=len(columns), remedy=remedy)
+    taken = [i for role, i in columns.items() if role != "rating"]
+    columns |= _sector_and_grade(table, options, taken)
+    return columns if options.names_end else columns | _unused_dates(table, columns.values())
 
 
 def _other_kind(cause: str, remedy: str, *tries: dict[str, Any]) -> Unclear:
@@ -177,8 +255,9 @@ def not_a_history(table: Table, options: Options) -> Unclear | None:
         return None
     found, flags = _by_name(table, options), _flags(table)
     again = has_id and len({row.get(ids[0]) for row in table.body}) < len(table.body) * 0.9
+    has_outcome = found["default"] or _says_why_it_closed(table, found, {})
     yearly, cohorts = {"cohorts": "year", "period_column": None}, "--cohorts year, quarter or month"
-    if found["start"] and found["default"] and not (period and again):
+    if found["start"] and has_outcome and not (period and again):
         cause = "be a loan tape, with a row for each loan"
         return _other_kind(cause, f"Form its cohorts with {cohorts}", yearly)
     if began and flags and set(period) <= set(began) and (has_id or found["flag"]):

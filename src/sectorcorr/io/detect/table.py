@@ -2,12 +2,12 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from sectorcorr.errors import listing
+from sectorcorr.errors import InputError, listing
 from sectorcorr.io.formats.grid import Row, Sheet
-from sectorcorr.io.options import Options
+from sectorcorr.io.options import Options, flag
 from sectorcorr.io.parse import names as known
 from sectorcorr.io.parse.numbers import holds_number
 from sectorcorr.io.parse.periods import is_dated
@@ -54,6 +54,28 @@ def same_name(name: str, given: str) -> bool:
     return known.plain(name) == known.plain(given) and (bool(known.plain(given)) or name == given)
 
 
+def columns_named(table: Table, name: str) -> list[int]:
+    """Returns the columns that the user means by a name. An empty name means none."""
+    alike = [i for i, other in enumerate(table.names) if name and same_name(other, name)]
+    return [i for i in alike if table.names[i] == name] or alike
+
+
+def named_column(table: Table, name: str, option: str) -> int:
+    columns = columns_named(table, name)
+    if not columns:
+        raise InputError(f"{option}: no column {name!r}. {table.columns_found()}", kind="bad data")
+    return columns[0]
+
+
+def in_several_sheets(sheets: list[Sheet], option: str) -> Unclear:
+    return Unclear(
+        f"tables stand in {listing([sheet.name for sheet in sheets], 'sheets')}",
+        *({option: sheet.title} for sheet in sheets),
+        remedy=f"choose one with {flag(option)}",
+        option=option,
+    )
+
+
 def sureness(role: str, name: str, options: Options) -> int | None:
     """How surely a name stands for a role, where the user has the last word."""
     if (given := options.column(role)) is not None:
@@ -97,6 +119,35 @@ def rivals(role: str, names: Sequence[str]) -> Unclear:
         option=f"{role}_column",
         remedy=f"choose with --{role}-column",
     )
+
+
+def one_for_each_role(
+    table: Table,
+    possible: Mapping[str, list[int]],
+    needed: Mapping[str, str],
+    given: Mapping[str, str],
+    option: str,
+) -> dict[str, int]:
+    """Takes the columns that each role could have, and refuses where there are rivals or too few.
+
+    `needed` says what each needed role holds. `given` are the names from the user's `option`.
+    """
+    understood = sum(map(bool, possible.values()))
+    for role, columns in possible.items():
+        advice = f"{flag(option)} {role}=NAME"
+        if len(columns) > 1:
+            names = [table.names[i] for i in columns[:4]]
+            raise Unclear(
+                f"{' and '.join(map(repr, names))} could each hold the {role}",
+                *({option: {role: name}} for name in names),
+                understood=understood,
+                remedy=f"choose with {advice}",
+            )
+        if not columns and (role in needed or given.get(role)):
+            what = repr(given[role]) if given.get(role) else needed[role]
+            remedy = f"Name it with {advice}. {table.columns_found()}"
+            raise Unclear(f"no column {what}", understood=understood, remedy=remedy)
+    return {role: columns[0] for role, columns in possible.items() if columns}
 
 
 def find_column(role: str, names: Sequence[str], options: Options) -> int | None:

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from sectorcorr.errors import InputError
+from sectorcorr.io.formats import arrow
 from sectorcorr.io.formats.grid import MOST_CELLS, Row, Sheet, cell, check_cells
 from sectorcorr.io.formats.source import MOST_UNPACKED_BYTES, check_unpacked
 from sectorcorr.io.formats.workbook import chosen, within_limit
@@ -16,14 +17,8 @@ from sectorcorr.io.options import Options
 
 
 def cells_of(column: pd.Series | pd.Index) -> list[str]:
-    if str(column.dtype).lower() in ("float32", "float16", "float[pyarrow]"):
-        # Its shortest spelling is what was meant: 0.0627, not 0.06270000338554382.
-        short = column.to_numpy(getattr(column.dtype, "numpy_dtype", column.dtype), na_value=np.nan)
-        return [cell(float(text)) for text in short.astype(str)]
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        names = [*cells_of(column.dtype.categories), ""]
-        return [names[code] for code in pd.Categorical(column).codes]
-    return list(map(cell, column.tolist()))
+    series = pd.Series(column.array, dtype=column.dtype)
+    return arrow.cells(arrow.of_pandas(series, arrow.is_mixed(series)))
 
 
 def columns_of(frame: pd.DataFrame) -> tuple[list[Any], list[Any]]:
@@ -75,13 +70,27 @@ def open_parquet(
         }
         text = [path for path in text if sizes[path] < 5 * about.num_rows]
     values = max(sum(part.num_values for part, _ in parts), about.num_rows)
-    return pq.ParquetFile(file, metadata=about, read_dictionary=text), values
+    return pq.ParquetFile(
+        # In nanoseconds, Spark's timestamps would wrap round after the year 2262.
+        file,
+        metadata=about,
+        read_dictionary=text,
+        coerce_int96_timestamp_unit="ms",
+    ), values
+
+
+def _to_pandas(table: pa.Table) -> pd.DataFrame:
+    """Keeps all the digits of whole numbers, and the dates that pandas cannot hold."""
+    for i, field in enumerate(table.schema):
+        if pa.types.is_timestamp(field.type) and field.type.tz is not None:
+            table = table.set_column(i, field.name, arrow.of_arrow(table[i]).cast(pa.string()))
+    return table.to_pandas(integer_object_nulls=True)
 
 
 def read_parquet(content: bytes, options: Options) -> list[Sheet]:
     file, values = open_parquet(io.BytesIO(content))
     check_cells(values)
-    return [from_frame(file.read().to_pandas(), "Parquet")]
+    return [from_frame(_to_pandas(file.read()), "Parquet")]
 
 
 def read_stata(content: bytes, options: Options) -> list[Sheet]:

@@ -18,6 +18,7 @@ from sectorcorr.errors import InputError
 
 MOST_CELLS = 5_000_000
 _LONGEST_CELL = 1000  # characters; no name or number comes near
+_NOT_TEXT = "#NOT_UTF_TEXT!"  # like a spreadsheet's error, it matters only where it is used
 # Invisible marks go, and full-width letters and digits become the usual ones.
 _PLAIN_FORMS = {0xFEFF: None, 0x200B: None} | {c: c - 0xFEE0 for c in range(0xFF01, 0xFF5F)}
 
@@ -64,14 +65,14 @@ def cell(value: Any) -> str:
         try:
             value = value.decode()
         except UnicodeError:
-            raise InputError(
-                f"the name {value[:40]!r} is not UTF-8 text", kind="unreadable"
-            ) from None
+            return _NOT_TEXT
     if isinstance(value, str):
         value = value[:_LONGEST_CELL]
         if not value.isascii():
             value = unicodedata.normalize("NFC", value.translate(_PLAIN_FORMS))
         value = " ".join(value.split())
+        if re.match("'[=+@-]", value):  # the apostrophe kept a spreadsheet from running it
+            return value[1:]
         # ="011" is how some exports keep a spreadsheet from making a number.
         return value[2:-1] if value.startswith('="') and value.endswith('"') else value
     if value is None or value is pd.NA or value is pd.NaT:
@@ -79,6 +80,8 @@ def cell(value: Any) -> str:
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):
         if isinstance(value, Integral):
             return Number(value)
+        if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral():
+            return Number(int(value))  # all its digits, as it may be an id
         return "" if math.isnan(value) else Number(f"{float(value):.15g}")
     if isinstance(value, datetime.date):
         return value.isoformat()

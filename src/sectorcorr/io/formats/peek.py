@@ -35,7 +35,7 @@ def peek(content: bytes, options: Options) -> tuple[int, list[Sheet]]:
     """Returns no sheet for a short file, or one of another format."""
     if is_text(content) and content.count(b"\n") >= LONG:
         found = text.open_text(io.BytesIO(content), options, len(content))
-        filled = sum(len(re.findall(r"(?m)^[^\w\n]*\w", block)) for block in found.blocks())
+        filled = sum(len(re.findall(r"(?m)^[^\w\n]*\w", x.decode())) for x in found.blocks())
         return filled, [found.sheet(_FIRST)]
     if content.startswith(b"PK") and zipfile.is_zipfile(io.BytesIO(content)):
         with suppress(zipfile.BadZipFile, zlib.error):  # reading it whole will name the damage

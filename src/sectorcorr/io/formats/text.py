@@ -9,6 +9,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import IO, NamedTuple
 
+import numpy as np
+
 from sectorcorr.errors import InputError
 from sectorcorr.io.formats.grid import Sheet, check_cells, to_rows
 from sectorcorr.io.formats.source import check_unpacked
@@ -32,31 +34,36 @@ class Text(NamedTuple):
     lines: int
     warnings: tuple[str, ...]
 
-    def blocks(self) -> Iterator[str]:
-        """Yields the text in blocks of whole lines."""
-        rest = ""
-        for i, block in enumerate(_decoded(self.file, self.encoding)):
-            block = rest + (block if i else block.lstrip("\ufeff"))
-            end = (block.rfind("\n") + 1) or (block.rfind("\r", 0, -1) + 1)
-            check_unpacked(len(rest := block[end:]))
-            yield block[:end]
-        yield rest.rstrip("\x1a")
+    def blocks(self) -> Iterator[bytes]:
+        """Yields the text as UTF-8, in blocks of whole lines."""
+        rest = b""
+        for i, block in enumerate(_as_utf8(self.file, self.encoding)):
+            while not i and block.startswith(codecs.BOM_UTF8):
+                block = block.removeprefix(codecs.BOM_UTF8)
+            end = (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1)
+            if end:
+                yield b"".join([rest, memoryview(block)[:end]])
+                rest = b""
+            rest += block[end:]
+            check_unpacked(len(rest))
+        yield rest.rstrip(b"\x1a")
 
     def sheet(self, most_rows: int | None = None) -> Sheet:
-        lines = itertools.chain.from_iterable(map(lines_of, self.blocks()))
+        lines = (line.decode() for block in self.blocks() for line in block.splitlines(True))
         rows = to_rows("line", itertools.islice(records(lines, self.delimiter), most_rows))
         separator = _DELIMITERS.get(self.delimiter, repr(self.delimiter))
         name = f"{self.encoding} text separated by {separator}"
         return Sheet(name, rows, self.delimiter, warnings=self.warnings)
 
 
-def lines_of(block: str) -> io.StringIO:
-    return io.StringIO(block, newline="")
-
-
-def count_lines(block: str) -> int:
-    returns = "\r" in block and block.count("\r")  # searching is quicker than counting
-    return block.count("\n") + (returns and returns - block.count("\r\n"))
+def count_lines(block: bytes) -> int:
+    content = np.frombuffer(block, np.uint8)
+    is_feed = content == ord("\n")
+    lines = np.count_nonzero(is_feed)
+    if b"\r" in block:
+        is_return = content == ord("\r")
+        lines += np.count_nonzero(is_return) - np.count_nonzero(is_return[:-1] & is_feed[1:])
+    return int(lines)
 
 
 def _decoded(file: IO[bytes], encoding: str) -> Iterator[str]:
@@ -67,16 +74,28 @@ def _decoded(file: IO[bytes], encoding: str) -> Iterator[str]:
     yield decoder.decode(b"", final=True)
 
 
+def _as_utf8(file: IO[bytes], encoding: str) -> Iterator[bytes]:
+    """Raises UnicodeError where the file is not in that encoding."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    is_utf8 = codecs.lookup(encoding).name == "utf-8"
+    file.seek(0)
+    for block in iter(lambda: file.read(_BLOCK), b""):
+        unfinished, _ = decoder.getstate()
+        is_ready = is_utf8 and not unfinished and block.isascii()
+        yield block if is_ready else decoder.decode(block).encode()
+    yield decoder.decode(b"", final=True).encode()
+
+
 def _survey(file: IO[bytes], encoding: str, most_bytes: int) -> tuple[int, bool]:
     """Returns the number of lines, and True; or that of the first which cannot be decoded."""
     lines = 1
     try:
         b"a".decode(encoding, "ignore")  # only an encoding of text will do
-        for block in _decoded(file, encoding):
+        for block in _as_utf8(file, encoding):
             check_unpacked(file.tell(), most_bytes)
-            if "\0" in block:
+            if b"\0" in block:
                 raise InputError(
-                    f"line {lines + count_lines(block[: block.index(chr(0))])} holds a NUL byte",
+                    f"line {lines + count_lines(block[: block.index(0)])} holds a NUL byte",
                     remedy="the file is damaged, is in no format that can be read, or needs "
                     "--encoding",
                     option="encoding",
@@ -168,5 +187,5 @@ def open_text(file: IO[bytes], options: Options, most_bytes: int) -> Text:
 
 def read(content: bytes, options: Options) -> list[Sheet]:
     text = open_text(io.BytesIO(content), options, len(content))
-    check_cells(text.lines + sum(block.count(text.delimiter) for block in text.blocks()))
+    check_cells(text.lines + sum(block.count(text.delimiter.encode()) for block in text.blocks()))
     return [text.sheet()]

@@ -26,6 +26,8 @@ _RATE = "(?:observed)?default(?:rates?|frequency)|ausfallrate|ausfallquote"
 _LOAN = "loan|facility|account|contract|deal|instrument|transaction|mortgage"
 _BORROWER = "obligor|borrower|customer|client|counterparty|issuer|debtor|company|firm|entity"
 _ID = "(?:id|identifier|no|nr|num|number|sequencenumber|key|ref|code)"
+_PD = "pd|probabilityofdefault|defaultprobability"
+_OF_A_PD = "(?:12m(?:onths?)?|(?:1|one)y(?:r|ear)?|annual|ttc|pit|final|obligor|borrower|irb|reg)"
 GRADE = "(?:internal|risk|credit|current|new)?(?:rating|grade)s?(?:class|grade|code|symbol)?"
 SURELY_OBLIGORS = rf"{_COUNT}(?:{_OBLIGORS})(?:count)?|population|atrisk|cohortsize|anzahl"
 SURELY_OBLIGORS += "|denom(?:inator)?"
@@ -79,7 +81,15 @@ NAMES = {
     # Those of a portfolio.
     "exposure": ["exposures?(?:atdefault)?|ead", "amount|balance|outstanding|notional|volume"],
     "lgd": ["lgd|lossgivendefault"],
-    "pd": ["pd|p|probabilityofdefault|defaultprobability"],
+    "pd": [f"{_PD}|p", f"{_OF_A_PD}*(?:{_PD}){_OF_A_PD}*"],
+    "currency": [
+        "(?:exposure|loan|iso|original|deal)?(?:currency|ccy|curr?|wa?e?hrung)(?:code|cd)?"
+    ],
+    "status": [
+        "(?:loan|account|facility|credit|performance|performing|current|mis|default)?"
+        "(?:status|state)(?:code)?|(?:ifrs9?)?stage",
+        "(?:close|closed|closure|exit|termination|end)(?:reason|type)|outcome",
+    ],
     "recovery": ["recovery(?:rate)?|rr"],
     "rho": ["rho|assetcorrelation"],
     "grade": [GRADE],
@@ -92,10 +102,12 @@ NAMES = {
         _dated("origination|orig|originated|issue|issued|issuance|disbursement|funding|start"),
         _dated("open|opened|opening|booking|inception|entry|grant|approval|begin"),
         "(?:origination|orig|issue|start|vintage)(?:year|quarter|month)|vintage",
+        "loandate|contractdate|valuedate|drawdown(?:date)?|(?:contract|facility)start(?:date)?",
     ],
     "end": [
         _dated("end|ended|close|closed|closure|exit|termination|repayment|repaid|payoff|paidoff"),
         _dated("prepayment|prepaid|redemption|withdrawal|settlement"),
+        _dated("paidinfull|pif|fullypaid|(?:full|early)repayment|terminated|contractend"),
     ],
     "maturity": [_dated("maturity|mat|expiry|expiration")],
     "default": [
@@ -106,7 +118,13 @@ NAMES = {
     "term": [
         "(?:original|orig)?(?:loan)?(?:term|tenor|duration|maturity)(?:in)?(?:months?|years?|yrs)?"
     ],
-    "date": ["(?:rating)?(?:action|effective|change|event|valid|asof)?(?:date|from)|dateofrating"],
+    "date": [
+        "(?:rating)?(?:action|effective|change|event|valid|asof)?(?:date|from)|dateofrating",
+        "(?:snapshot|report(?:ing)?)(?:date)?|asof|period|year",
+    ],
+    "until": [
+        "(?:rating)?(?:valid|effective|date)?(?:to|until|till|thru|through)(?:date)?|ratingend(?:date)?"
+    ],
     "borrower": [f"(?:{_BORROWER}){_ID}", f"(?:{_BORROWER})(?:name)?"],
 }
 MEASURES = ("obligors", "defaults", "rate")
@@ -124,6 +142,14 @@ TOTAL = (
 _FOOTNOTE = (
     r"(?<=\S)(?:\s*(?:[*†‡⁰¹²³⁴-⁹]+\)?|\((?:\d|[a-z])\)|\[(?:note ?\d+|\d|[a-z])\]| \d\)))+$"
 )
+CURRENCIES = (
+    "EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|RON|BRL|MXN|ZAR|HKD|SGD"
+)
+CURRENCIES += "|KRW|[$€£¥₹]"
+# What people write where they know no id or borrower.
+NO_NAME = ["n/a", "na", "n.a.", "n.a", "none", "null", "nan", "<na>", "nil", "unknown", "missing"]
+NO_NAME += ["not available", "not known", "tbd", "various", "(blank)", "unbekannt", "k.a."]
+NO_NAME += ["-", "--", "---", "\u2013", "\u2014", "?", "??", "???", "."]
 FLAGS = {"1|true|yes|y|t|ja|d|default|defaulted|bad": 1, "0|false|no|n|f|nein|performing|good": 0}
 
 
@@ -139,6 +165,16 @@ def is_named(name: str, pattern: str) -> bool:
 @lru_cache(2**14)
 def is_total(name: str) -> bool:
     return bool(re.fullmatch(TOTAL, plain(name)))
+
+
+def names_a_currency(name: str) -> bool:
+    return bool(re.search(rf"(?<![A-Z])({CURRENCIES})(?![A-Z])", name.upper()))
+
+
+def names_a_total(text: str) -> bool:
+    """Whether a loan's id is a label such as "Total", "Subtotal Retail" or "Retail total"."""
+    words = r"(?i)^(grand |sub ?-?)?totals?\b|\b(sub-?)?totals?$|^(sum|(zwischen)?summe|gesamt)\b"
+    return bool(re.search(words, text)) and not re.search(r"\d", text)
 
 
 @lru_cache(2**14)

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 from sectorcorr.errors import InputError, listing
 from sectorcorr.io.detect.layout import Layout, measure_of
-from sectorcorr.io.detect.table import Table, same_name
+from sectorcorr.io.detect.table import Table, named_column, same_name
 from sectorcorr.io.formats.grid import Row, cell, is_broken
 from sectorcorr.io.options import Options, as_list, check_size
 from sectorcorr.io.parse.names import is_total, plain, sureness
 from sectorcorr.io.parse.numbers import holds_number, is_missing
 from sectorcorr.io.parse.periods import looks_like_period, without_marks
 from sectorcorr.io.parse.units import unit_of
-from sectorcorr.io.problems import Log
+from sectorcorr.io.problems import Log, too_wide
 from sectorcorr.io.tidy.faults import check_intact
 from sectorcorr.notices import Notice
 
@@ -43,13 +43,6 @@ def period_text(row: Row, names: list[str], columns: list[int]) -> str:
     if year and part.isdigit():
         return year + ("Q" if names[columns[1]][0] in "qQ" else "M") + part
     return part if year in part else f"{year} {part}".strip()
-
-
-def named_column(table: Table, name: str, option: str) -> int:
-    found = [i for i, other in enumerate(table.names) if same_name(other, name)]
-    if not found:
-        raise InputError(f"{option}: no column {name!r}. {table.columns_found()}", kind="bad data")
-    return found[0]
 
 
 def check_records(count: int) -> None:
@@ -83,12 +76,7 @@ def _check_width(row: Row, width: int, usual: int) -> None:
     """An unquoted 1,234 in a comma-separated file shifts the fields after it."""
     split = len(row.cells) > max(usual, width) and re.search(r"\d,\d{3}\b", ",".join(row.cells))
     if split or any(map(holds_number, row.cells[width:])):
-        raise InputError(
-            f"{row.place} has {len(row.cells)} fields and the header has {width}",
-            remedy="Put quotation marks around a name or number that holds a comma, and give "
-            "every column a name",
-            kind="bad data",
-        )
+        raise too_wide(row.place, len(row.cells), width)
 
 
 @lru_cache(2**14)

@@ -38,6 +38,29 @@ class Calendar(NamedTuple):
         """The first period that is not complete."""
         return int(self.period(np.array(self.as_of + 1)))
 
+    def label(self, period: int) -> str:
+        year, month = divmod(1970 * 12 + period * self.length, 12)
+        labels = {12: f"{year}", 3: f"{year}Q{month // 3 + 1}", 1: f"{year}-{month + 1:02}"}
+        return labels[self.length]
+
+
+class Lives(NamedTuple):
+    """The days of a tape's loans. What did not happen has NEVER."""
+
+    start: Array
+    end: Array
+    default: Array
+    cure: Array
+
+
+class Actions(NamedTuple):
+    """The rows of a rating history, sorted by owner and day."""
+
+    owner: Array
+    day: Array
+    state: Array
+    lapse: Array  # the day on which the rating ended without a successor, or NEVER
+
 
 class Spells(NamedTuple):
     group: Array  # the sector and the grade
@@ -50,74 +73,104 @@ class Spells(NamedTuple):
         return Spells(*(values[chosen] for values in self))
 
 
-def of_tape(group: Array, days: Array, calendar: Calendar, touched: Counter[str]) -> Spells:
+def _count(marked: Array) -> int:
+    return int(np.count_nonzero(marked))
+
+
+def of_tape(group: Array, lives: Lives, calendar: Calendar, touched: Counter[str]) -> Spells:
     """A loan that cures has a second spell, from the next period's start until its end."""
-    start, end, default, cure = days
-    defaulted, again = default < NEVER, np.flatnonzero((cure < end) & (cure <= calendar.as_of))
+    start, end, default, cure = lives
+    defaulted = default < NEVER
     first = calendar.first_cohort(start)
-    last = calendar.period(np.asarray(np.where(defaulted, default, end)))
-    seen = last < calendar.end
-    touched[UNSEEN] += int((defaulted & (last < first) & seen).sum())
-    touched[OVERDUE] += int((defaulted & (default > end) & seen).sum())
-    touched[LATER] += int((defaulted & ~seen).sum())
-    touched[OPEN] += int((~defaulted & (end == NEVER)).sum())
-    touched[CURED] += len(again)
-    back = np.maximum(calendar.first_cohort(cure[again]), last[again] + 1)
-    defaulted = np.append(defaulted, np.zeros(len(again), bool))
-    last = np.append(last, calendar.period(end[again]))
+    last = calendar.period(np.where(defaulted, default, end))
+    is_complete = last < calendar.end
+    cured = np.flatnonzero((cure < end) & (cure <= calendar.as_of))
+    touched[UNSEEN] += _count(defaulted & (last < first) & is_complete)
+    touched[OVERDUE] += _count(defaulted & (default > end) & is_complete)
+    touched[LATER] += _count(defaulted & ~is_complete)
+    touched[OPEN] += _count(~defaulted & (end == NEVER))
+    touched[CURED] += len(cured)
+
+    back_in = np.maximum(calendar.first_cohort(cure[cured]), last[cured] + 1)
+    defaulted = np.append(defaulted, np.zeros(len(cured), bool))
     return Spells(
-        np.append(group, group[again]), np.append(first, back), last, defaulted, ~defaulted
+        group=np.append(group, group[cured]),
+        first=np.append(first, back_in),
+        last=np.append(last, calendar.period(end[cured])),
+        defaulted=defaulted,
+        left=~defaulted,
     )
 
 
-def _next_day(owner: Array, day: Array, wanted: Array) -> Array:
-    """Returns the day of the same owner's next row among those wanted."""
-    places = np.where(wanted, np.arange(len(day)), len(day))
-    after = np.append(np.minimum.accumulate(places[::-1])[::-1][1:], len(day))
-    known = after.clip(0, len(day) - 1)
-    return np.where((after < len(day)) & (owner[known] == owner), day[known], NEVER)
+def _next_row(last_own: Array, wanted: Array) -> Array:
+    """Returns the same owner's next row among those wanted; past the last row, if there is none."""
+    size = len(wanted)
+    rows = np.where(wanted, np.arange(size, dtype=np.int32), size)
+    following = np.append(np.minimum.accumulate(rows[:0:-1])[::-1], size)
+    return np.where(following <= last_own, following, size)
 
 
-def of_ratings(
-    group: Array, owner: Array, day: Array, state: Array, calendar: Calendar, touched: Counter[str]
-) -> Spells:
-    """The rows are sorted by owner and day. Each performing one opens a spell until the next."""
-    rated, is_default = state == PERFORMING, state == DEFAULT
-    until, failed = _next_day(owner, day, rated), _next_day(owner, day, is_default)
-    withdrawn = _next_day(owner, day, state == WITHDRAWN)
-    last = np.minimum(
-        calendar.first_cohort(until) - 1, calendar.period(np.minimum(failed, withdrawn))
-    )
-    before = np.where(np.append(False, owner[1:] == owner[:-1]), np.roll(state, 1), -1)
+def _count_defaults(
+    actions: Actions, caught: Array, calendar: Calendar, touched: Counter[str]
+) -> None:
+    """Counts the rules for defaults and cures. `caught` are the defaults that a cohort holds."""
+    follows = np.append(False, actions.owner[1:] == actions.owner[:-1])
+    had_lapsed = np.roll(actions.lapse, 1) < NEVER
+    before = np.where(had_lapsed, WITHDRAWN, np.roll(actions.state, 1))
+    before = np.where(follows, before, -1)
+    is_new = (actions.state == DEFAULT) & (before != DEFAULT)
+    is_complete = calendar.period(actions.day) < calendar.end
+    is_missed = is_new & is_complete
+    is_missed[caught] = False
+    touched[UNRATED] += _count(is_missed & (before == WITHDRAWN))
+    touched[UNSEEN] += _count(is_missed & (before != WITHDRAWN))
+    touched[LATER] += _count(is_new & ~is_complete)
+    touched[CURED] += _count((actions.state == PERFORMING) & (before == DEFAULT))
+
+
+def of_ratings(group: Array, actions: Actions, calendar: Calendar, touched: Counter[str]) -> Spells:
+    """Each performing row opens a spell, which lasts until the next."""
+    owner, day, state, lapse = actions
+    rated = np.flatnonzero(state == PERFORMING)
+    last_own = (np.bincount(owner).cumsum() - 1).astype(np.int32)[owner]
+    next_rating = _next_row(last_own, state == PERFORMING)[rated]
+    next_default = _next_row(last_own, state == DEFAULT)[rated]
+    next_withdrawal = _next_row(last_own, state == WITHDRAWN)[rated]
+
+    day_of = np.append(day, np.int32(NEVER))
+    default_period = calendar.period(day_of[next_default])
+    exit_period = calendar.period(np.minimum(day_of[next_withdrawal], lapse[rated]))
+    last = np.minimum(default_period, exit_period)
+    replaced_after = calendar.first_cohort(day_of[next_rating]) - 1
+    last = np.where(next_default < next_rating, last, np.minimum(last, replaced_after))
+    defaulted = (default_period == last) & (next_default < len(day))
+
     # One who defaults and cures on a period's first day has defaulted in that cohort already.
-    latest = np.maximum.accumulate(np.where(is_default, np.arange(len(day)), 0))
-    same_day = is_default[latest] & (owner[latest] == owner) & (day[latest] == day)
-    first = calendar.first_cohort(day + same_day)
-    defaulted = (calendar.period(failed) == last) & (failed < NEVER)
-    left = ~defaulted & (calendar.period(withdrawn) == last)
-    spells = Spells(group, first, last, defaulted, left).take(rated)
+    default_before = np.maximum.accumulate(np.where(state == DEFAULT, np.arange(len(day)), 0))[
+        rated
+    ]
+    cures_at_once = state[default_before] == DEFAULT
+    cures_at_once &= (owner[default_before] == owner[rated]) & (day[default_before] == day[rated])
+    first = calendar.first_cohort(day[rated] + cures_at_once)
 
-    new, complete = is_default & (before != DEFAULT), calendar.period(day) < calendar.end
-    counted = np.zeros(len(day), bool)
-    caught = np.cumsum(is_default)[rated & defaulted & (first <= last)]  # defaults before each
-    counted[np.flatnonzero(is_default)[caught]] = True
-    touched[UNRATED] += int((new & complete & ~counted & (before == WITHDRAWN)).sum())
-    touched[UNSEEN] += int((new & complete & ~counted & (before != WITHDRAWN)).sum())
-    touched[LATER] += int((new & ~complete).sum())
-    touched[CURED] += int((rated & (before == DEFAULT)).sum())
-    return spells
+    _count_defaults(actions, next_default[defaulted & (first <= last)], calendar, touched)
+    return Spells(group[rated], first, last, defaulted, ~defaulted & (exit_period == last))
 
 
 def tally(spells: Spells, periods: range, groups: int, drop: bool, touched: Counter[str]) -> Array:
     """Returns the obligors and the defaults, each by group and period."""
     in_a_cohort = (spells.first <= spells.last) & (spells.first < periods.stop)
-    group, first, last, defaulted, left = spells.take(in_a_cohort)
-    width, seen = len(periods) + 1, last < periods.stop
-    touched[LEFT] += int((left & seen).sum())
+    group, first, last, defaulted, left = spells.take(np.flatnonzero(in_a_cohort))
+    touched[LEFT] += _count(left & (last < periods.stop))
+    width = len(periods) + 1  # one more, for all later periods
 
-    def cells(period: Array, chosen: Array | slice = slice(None)) -> Array:
-        places = group.astype(np.int64) * width + np.minimum(period, periods.stop) - periods.start
-        return np.bincount(places[chosen], minlength=groups * width).reshape(groups, width)
+    def by_cell(own_group: Array, period: Array) -> Array:
+        cells = (
+            own_group.astype(np.int64) * width + np.minimum(period, periods.stop) - periods.start
+        )
+        return np.bincount(cells, minlength=groups * width).reshape(groups, width)
 
-    obligors = (cells(first) - cells(last + 1 - (left & drop))).cumsum(axis=1)
-    return np.array([obligors, cells(last, defaulted)])[..., :-1]
+    gone_from = last + 1 - (left & drop)
+    obligors = (by_cell(group, first) - by_cell(group, gone_from)).cumsum(axis=1)
+    defaults = by_cell(group[defaulted], last[defaulted])
+    return np.array([obligors, defaults])[..., :-1]

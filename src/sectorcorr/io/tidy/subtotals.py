@@ -1,7 +1,10 @@
-"""Takes a panel's counts, and warns of a sector that is close to the sum of others.
+"""Takes a panel's counts, and finds the sectors that are the sum of others, at any depth.
 
 Such a sector would be correlated with its parts by arithmetic alone.
 """
+
+import shlex
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,15 +17,30 @@ from sectorcorr.notices import Notice
 _FEWEST_COMPARED, _MOST_COMPARED = 4, 100  # periods: the latter is ample to rule out a coincidence
 _ROUNDING = 0.002  # published totals miss the sum of their parts by about this share
 _WIDER = 0.15  # and one over all sectors may hold so much more that is in none of them
+_FEWEST_DEFAULTS = 20  # fewer could match by chance
+_SURE_PERIODS = 8  # a near match over so many is no coincidence
+
+
+class Sum(NamedTuple):
+    whole: int
+    parts: Array
+    is_sure: bool
 
 
 def _adds_up(counts: Array, whole: int, parts: Array, slack: float) -> bool:
     """`counts` holds the obligors and the defaults by period and sector."""
     counts = counts[:, np.isfinite(counts[0][:, [whole, *parts]]).all(axis=1)]
-    if len(parts) < 2 or counts.shape[1] < _FEWEST_COMPARED or not counts[1, :, whole].any():
+    if (
+        len(parts) < 2
+        or counts.shape[1] < _FEWEST_COMPARED
+        or counts[1, :, whole].sum() < _FEWEST_DEFAULTS
+    ):
         return False
     (n, d), (n_parts, d_parts) = counts[..., whole], counts[..., parts].sum(axis=2)
     unit = np.gcd.reduce(counts[..., [whole, *parts]].astype(np.int64), axis=(1, 2))
+    unit[10 * unit > counts[..., whole].max(axis=1) * [1, 10]] = (
+        1  # round numbers, not rounded ones
+    )
     rounding = (unit > 1) * unit * (len(parts) + 1) / 2
     if (
         (n - n_parts > slack * n + rounding[0]) | (n_parts - n > _ROUNDING * n + rounding[0])
@@ -44,24 +62,44 @@ def _likely_parts(counts: Array, whole: int, parts: Array) -> Array:
     return parts[nnls(scaled[:, parts], scaled[:, whole], maxiter=100 * len(parts))[0] > 0.5]
 
 
-def warn_of_subtotals(obligors: pd.DataFrame, defaults: pd.DataFrame, log: Log) -> None:
+def _sums(counts: Array, by_size: Array) -> list[Sum]:
+    """From the smallest up, each sector is either a sum of those that are none, or none itself."""
+    sums = []
+    leaves = np.empty(0, int)
+    for k in by_size:
+        too_large = (counts[..., leaves] > 1.1 * counts[..., [k]] + 5).any(axis=(0, 1))
+        parts = leaves
+        if not (k == by_size[-1] and _adds_up(counts, k, parts, _WIDER)):
+            parts = _likely_parts(counts, k, leaves[~too_large])
+            if not _adds_up(counts, k, parts, _ROUNDING):
+                leaves = np.append(leaves, k)
+                continue
+        difference = counts[..., k] - counts[..., parts].sum(axis=2)
+        periods = np.isfinite(difference[0]).sum()
+        sums.append(
+            Sum(k, np.sort(parts), periods >= _SURE_PERIODS or not np.nansum(abs(difference)))
+        )
+    return sums
+
+
+def without_sums(obligors: pd.DataFrame, defaults: pd.DataFrame, keep: bool, log: Log) -> list[str]:
+    """Returns the sectors that stay. A sum stays if it may be chance, or if the user wants it."""
     tables = [frame.iloc[-_MOST_COMPARED:] for frame in (obligors, defaults)]
     if tables[0].notna().all(axis=1).sum() < _FEWEST_COMPARED:  # the gaps leave too little
         tables = [table.interpolate(limit_area="inside").round() for table in tables]
-    counts, parents, leaves = np.array(tables), [], list[int]()
-    *others, largest = np.argsort(obligors.max().to_numpy(), kind="stable")
-    for k in (*others, largest):
-        above = counts[..., leaves] > 1.1 * counts[..., [k]] + 5
-        parts = np.array(leaves, int)[~above.any(axis=(0, 1))]
-        if k == largest and _adds_up(counts, k, np.array(leaves), _WIDER):
-            parts = np.array(leaves)
-        elif not _adds_up(counts, k, parts := _likely_parts(counts, k, parts), _ROUNDING):
-            leaves.append(k)
-            continue
-        parents.append(f"{obligors.columns[k]} = {' + '.join(obligors.columns[np.sort(parts)])}")
-    if parents:
+    sums = _sums(np.array(tables), np.argsort(obligors.max().to_numpy(), kind="stable"))
+    names = obligors.columns
+    if not sums:
+        return list(names)
+
+    told = [f"{names[each.whole]} = {' + '.join(names[each.parts])}" for each in sums]
+    listed = listing(told, "sectors", 12)
+    parts = list(names.delete([each.whole for each in sums]))
+    if keep or not all(each.is_sure for each in sums):
         cause = "A sector is the sum of others, or close to it, so the same obligors count twice"
-        remedy = "List either the sums or their parts in --sectors"
-        log.warnings.append(
-            Notice("sum of sectors", f"{cause}: {listing(parents, 'sectors', 12)}", remedy, parents)
-        )
+        remedy = f"To leave the sums out, give --sectors {shlex.join(parts)} (their parts)"
+        log.warnings.append(Notice("sum of sectors", f"{cause}: {listed}", remedy, told))
+        return list(names)
+    cause = f"Left out as the sum of other sectors, or close to it: {listed}"
+    log.warnings.append(Notice("sum of sectors", cause, "To keep one, list it in --sectors", told))
+    return parts
