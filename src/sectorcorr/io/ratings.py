@@ -30,6 +30,7 @@ from sectorcorr.model import Array
 from sectorcorr.notices import Notice
 
 _BRIDGED = 4  # days between one rating's end and the next, as over a long weekend
+_SAMPLE = 50_000  # rows
 
 
 def _usual_state(text: str, is_flag: bool) -> int:
@@ -94,29 +95,29 @@ class Ratings:
         return [part for part in parts if len(part)]
 
     def _in_order(self, rows: Array) -> tuple[Array, Array, Array]:
-        """Returns the rows by issuer and day, with their issuers' numbers and their days."""
+        """Returns the rows' order by issuer and day, and in it their issuers' numbers and days."""
         owner, _ = pd.factorize(self._table.codes["id"][rows])
-        days, rank_by_code = np.unique(self._days["date"], return_inverse=True)
-        rank = rank_by_code[self._table.codes["date"][rows]]
+        day = self._days["date"][self._table.codes["date"][rows]]
+        days_in = day - day.min()
         # Sorting numbers is several times as fast as sorting their places, so the key holds both.
         place_bits = len(rows).bit_length()
-        day_bits = len(days).bit_length()
-        keys = np.sort((((owner << day_bits) | rank) << place_bits) | np.arange(len(rows)))
+        day_bits = int(days_in.max()).bit_length()
+        keys = np.sort((((owner << day_bits) | days_in) << place_bits) | np.arange(len(rows)))
         order = keys & (2**place_bits - 1)
-        return rows[order], keys >> (day_bits + place_bits), days[rank[order]]
+        return order, keys >> (day_bits + place_bits), day[order]
 
     def _find_snapshots(self, calendar: Calendar) -> None:
         """In snapshots, an issuer has a row on each date in turn, mostly with the same rating."""
         table = self._table
         days = np.unique(self._days["date"][table.rows_by_code("date") > 0])
-        share = 2 ** (len(table) // 2**18).bit_length()
-        is_sampled = table.codes["id"] & np.uint64(share - 1) == table.codes["id"][0] & np.uint64(
-            share - 1
-        )
-        rows, owner, day = self._in_order(np.flatnonzero(is_sampled))
+        # Some issuers are enough to tell: those whose hash lies near the first one's.
+        reach = np.uint64(min(_SAMPLE / len(table), 1) * (2**64 - 2**12))
+        is_sampled = table.codes["id"] - table.codes["id"][0] <= reach
+        rows = np.flatnonzero(is_sampled)
+        order, owner, day = self._in_order(rows)
         follows = owner[1:] == owner[:-1]
         steps = np.diff(np.searchsorted(days, day))[follows]
-        rating = table.codes["rating"][rows]
+        rating = table.codes["rating"][rows][order]
         unchanged = (rating[1:] == rating[:-1])[follows]
         if len(days) < 3 or len(steps) < 10 or np.mean(steps == 1) < 0.8 or unchanged.mean() < 0.2:
             return
@@ -169,15 +170,18 @@ class Ratings:
         self, rows: Array, calendar: Calendar, touched: Counter[str]
     ) -> tuple[Spells, Array]:
         """Returns the spells, and the issuer of each."""
-        rows, owner, day = self._in_order(rows)
+        order, owner, day = self._in_order(rows)
+        # Picking from the whole table is much faster in the order in which it is stored.
+        state = self._states[self._table.codes["rating"][rows]][order]
+        group = self._table.groups(rows)[order]
+        rows = rows[order]
         again = np.flatnonzero((owner[1:] == owner[:-1]) & (day[1:] == day[:-1]))
         self._repeats.append(self._table.codes["line"][[rows[again], rows[again + 1]],])
-        state = self._states[self._table.codes["rating"][rows]]
         lapse = self._lapses(rows, owner, day)
         if self._snapshots is not None:
             day = day - (state != PERFORMING)
         actions = Actions(owner, day, state, lapse)
-        of_ratings = spells.of_ratings(self._table.groups(rows), actions, calendar, touched)
+        of_ratings = spells.of_ratings(group, actions, calendar, touched)
         return of_ratings, owner[state == PERFORMING]
 
     def warn_of_repeats(self) -> None:

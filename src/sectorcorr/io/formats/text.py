@@ -17,7 +17,8 @@ from sectorcorr.io.formats.source import check_unpacked
 from sectorcorr.io.options import Options
 from sectorcorr.notices import Notice
 
-_BLOCK, _HEAD = 2**22, 200_000  # in bytes and in characters
+_BLOCK = 2**22  # bytes
+_HEAD = 200_000  # characters
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _MARKS = [  # UTF-32's mark begins with UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),

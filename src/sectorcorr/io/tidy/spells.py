@@ -114,18 +114,19 @@ def _count_defaults(
     actions: Actions, caught: Array, calendar: Calendar, touched: Counter[str]
 ) -> None:
     """Counts the rules for defaults and cures. `caught` are the defaults that a cohort holds."""
-    follows = np.append(False, actions.owner[1:] == actions.owner[:-1])
-    had_lapsed = np.roll(actions.lapse, 1) < NEVER
-    before = np.where(had_lapsed, WITHDRAWN, np.roll(actions.state, 1))
-    before = np.where(follows, before, -1)
-    is_new = (actions.state == DEFAULT) & (before != DEFAULT)
-    is_complete = calendar.period(actions.day) < calendar.end
-    is_missed = is_new & is_complete
+    owner, day, state, lapse = actions
+    follows = np.append(False, owner[1:] == owner[:-1])
+    was_in_default = follows & (np.roll(state, 1) == DEFAULT)
+    touched[CURED] += _count(was_in_default & (state == PERFORMING))
+
+    is_missed = (state == DEFAULT) & ~was_in_default
+    touched[LATER] += _count(calendar.period(day[is_missed]) >= calendar.end)
     is_missed[caught] = False
-    touched[UNRATED] += _count(is_missed & (before == WITHDRAWN))
-    touched[UNSEEN] += _count(is_missed & (before != WITHDRAWN))
-    touched[LATER] += _count(is_new & ~is_complete)
-    touched[CURED] += _count((actions.state == PERFORMING) & (before == DEFAULT))
+    missed = np.flatnonzero(is_missed)
+    missed = missed[calendar.period(day[missed]) < calendar.end]
+    had_left = follows[missed] & ((state[missed - 1] == WITHDRAWN) | (lapse[missed - 1] < NEVER))
+    touched[UNRATED] += _count(had_left)
+    touched[UNSEEN] += _count(~had_left)
 
 
 def of_ratings(group: Array, actions: Actions, calendar: Calendar, touched: Counter[str]) -> Spells:
