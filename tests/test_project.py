@@ -50,7 +50,7 @@ LAYERS = [
     {"io", "checks", "study", "result"},
     {"pairwise", "example"},
     {"joint"},
-    {"estimation"},
+    {"estimation", "saved"},
     {"risk"},
     {"report"},
     {"cli", "research"},

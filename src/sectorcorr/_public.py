@@ -13,6 +13,7 @@ from sectorcorr.panel import Panel
 from sectorcorr.result import Fit
 from sectorcorr.risk.portfolio_loss import loss, sensitivity
 from sectorcorr.risk.result import Loss
+from sectorcorr.saved.fits import load_fit
 from sectorcorr.study.runner import run_study
 
 __version__ = _version("sectorcorr")
@@ -30,6 +31,7 @@ __all__ = [
     "estimate",
     "example_panel",
     "forecast",
+    "load_fit",
     "loss",
     "plan",
     "read_panel",

@@ -1,5 +1,6 @@
 """Defines `Fit`, the result of `estimate` by any method."""
 
+import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -123,6 +124,9 @@ class Fit:
     _sampled: Any = None
     _model: Any = None
     memory: pd.Series | None = None
+    # Of a fit that was loaded: its file's name and checksum, and the versions that made it.
+    _origin: str = ""
+    _versions: dict[str, str] | None = None
 
     @property
     def asset_correlation(self) -> pd.DataFrame:
@@ -151,6 +155,36 @@ class Fit:
         from sectorcorr.joint.fit import yearly
 
         return yearly(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to a file, with its history, its options and its posterior draws.
+
+        `load_fit` reads it back, and every command takes it in place of a history.
+
+        Parameters
+        ----------
+        path : str or Path
+            By custom it ends in ".fit".
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import sectorcorr
+        >>> fit = sectorcorr.estimate(sectorcorr.example_panel())
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(f"{folder}/history.fit")
+        """
+        from sectorcorr.saved.fits import save_fit
+
+        save_fit(self, path)
+
+    @property
+    def _record(self) -> list[str]:
+        """Names the file that the fit was loaded from, if it was."""
+        if not self._origin:
+            return []
+        versions = ", ".join(f"{name} {number}" for name, number in (self._versions or {}).items())
+        return [f"Fit: {self._origin}, made by {versions}"]
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each pair of sectors.

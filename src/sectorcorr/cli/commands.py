@@ -2,19 +2,21 @@
 
 import argparse
 from pathlib import Path
+from typing import NamedTuple
 
 import sectorcorr
 from sectorcorr import example as examples
 from sectorcorr.cli import flags
 from sectorcorr.cli.output import check_output, emit, emit_workbook, format_of, say, warn
+from sectorcorr.cli.source import USUAL_SEED, Source
 from sectorcorr.errors import check_count
 from sectorcorr.estimation import any_method, compare, other_prior
 from sectorcorr.estimators import DEFAULT
 from sectorcorr.files import atomic, write_text
 from sectorcorr.io.matrix import read_matrix
-from sectorcorr.io.portfolio import read_portfolio
+from sectorcorr.io.portfolio import Portfolio, read_portfolio
 from sectorcorr.joint.backtesting import tested_spans
-from sectorcorr.joint.fit import JOINT, check_yearly
+from sectorcorr.joint.fit import JOINT
 from sectorcorr.joint.forecasting import MOST_STEPS
 from sectorcorr.pairwise import planning
 from sectorcorr.panel import Panel
@@ -28,43 +30,49 @@ from sectorcorr.risk.result import Loss
 from sectorcorr.risk.scenarios import check_scenario
 
 
-def _read(args: argparse.Namespace) -> Panel:
-    panel = sectorcorr.read_panel(args.file, **flags.reading_options(args))
-    say(repr(panel))
-    return panel
+class Analysis(NamedTuple):
+    fit: Fit
+    loss: Loss | None
+    against: Comparison | None
+
+    @property
+    def further_warnings(self) -> list[str]:
+        """Those of the loss that the fit has not given already."""
+        of_loss = self.loss.warnings if self.loss else []
+        return [message for message in of_loss if message not in self.fit.warnings]
 
 
-def _fit(args: argparse.Namespace, panel: Panel, method: str) -> Fit:
-    yearly = args.yearly and check_yearly(panel, method)
-    fit = sectorcorr.estimate(panel, method, rng=args.seed, **flags.given(args, flags.ESTIMATION))
-    return fit.yearly() if yearly else fit
+def _portfolio(args: argparse.Namespace, panel: Panel, method: str) -> Portfolio:
+    portfolio = read_portfolio(args.portfolio, flags.portfolio_options(args), panel.sectors)
+    say("\n".join(portfolio.reading))
+    grades = panel.grades if method == JOINT else []
+    under_names(portfolio.frame, panel.sectors, grades, "the history")
+    return portfolio
 
 
-def _analyse(args: argparse.Namespace, panel: Panel) -> tuple[Fit, Loss | None, Comparison | None]:
+def _analyse(args: argparse.Namespace, source: Source) -> Analysis:
     """All files are read and matched before the long work starts."""
-    method = any_method(args.method or (JOINT if args.portfolio else DEFAULT))
+    panel = source.panel
+    method = source.method(JOINT if args.portfolio else DEFAULT)
     assumptions = check_choices(args.level, args.t_copula, args.downturn_lgd)
-    other, scenario = (
-        read_matrix(args.against) if args.against else None,
-        flags.scenario(args.scenario),
-    )
-    portfolio = loss = None
+    other = read_matrix(args.against) if args.against else None
+    scenario = flags.scenario(args.scenario)
+    portfolio = None
     if args.portfolio:
-        check_scenario(scenario, panel.sectors, panel, method == JOINT, args.yearly)
-        portfolio = read_portfolio(args.portfolio, flags.portfolio_options(args), panel.sectors)
-        say("\n".join(portfolio.reading))
-        grades = panel.grades if method == JOINT else []
-        under_names(portfolio.frame, panel.sectors, grades, "the history")
+        check_scenario(scenario, panel.sectors, panel, method == JOINT, source.yearly)
+        portfolio = _portfolio(args, panel, method)
     elif scenario or any(assumptions):
         raise sectorcorr.InputError("a scenario or an assumption needs --portfolio")
-    fit = _fit(args, panel, method)
+
+    fit = source.fit(method)
     warn(fit.warnings)
+    loss = None
     if portfolio:
-        job = job_of(fit, portfolio.frame, scenario, assumptions, args.level, fit.seed)
+        job = job_of(fit, portfolio.frame, scenario, assumptions, args.level, source.seed)
         loss = compute(job, portfolio, {"Against": other})
     against = compare_with(fit, other) if other else None
     warn(against.warnings if against else [])
-    return fit, loss, against
+    return Analysis(fit, loss, against)
 
 
 def example(args: argparse.Namespace) -> None:
@@ -80,8 +88,8 @@ def example(args: argparse.Namespace) -> None:
 
 def clean(args: argparse.Namespace) -> None:
     if args.output:
-        check_output(args)
-    panel = _read(args)
+        check_output(args, args.output)
+    panel = Source(args).panel
     table = panel.to_frame().assign(**{"obligors_assumed": True} if panel.obligors_assumed else {})
     for column in {"sector", "grade"} & set(table):
         table[column] = text.no_formulas(table[column])
@@ -90,8 +98,9 @@ def clean(args: argparse.Namespace) -> None:
 
 
 def estimate(args: argparse.Namespace) -> None:
-    method, form = any_method(args.method or DEFAULT), format_of(args, list(text.FORMATS))
-    fit = _fit(args, _read(args), method)
+    any_method(args.method or DEFAULT)  # refuses before the reading
+    form = format_of(args, list(text.FORMATS))
+    fit = Source(args).fit(DEFAULT)
     if form == "xlsx":
         emit_workbook(workbook.of_fit(fit), args.output)
     else:
@@ -102,9 +111,10 @@ def estimate(args: argparse.Namespace) -> None:
 def forecast(args: argparse.Namespace) -> None:
     form = format_of(args, ("table", "json"))
     check_count("steps", args.steps, 1, MOST_STEPS)
-    fit = _fit(args, _read(args), JOINT)
+    source = Source(args, own_flags=("seed", "confidence_level"))
+    fit = source.fit(JOINT)
     level = flags.given(args, ["confidence_level"])
-    ahead = sectorcorr.forecast(fit, args.steps, rng=args.seed, **level)
+    ahead = sectorcorr.forecast(fit, args.steps, rng=source.seed, **level)
     if form == "xlsx":
         emit_workbook(workbook.of_forecast(ahead), args.output)
     else:
@@ -114,8 +124,11 @@ def forecast(args: argparse.Namespace) -> None:
 
 def backtest(args: argparse.Namespace) -> None:
     form = format_of(args, ("table", "json"))
-    options = flags.given(args, ["confidence_level", "yearly", "draws", *flags.JOINT])
-    test = sectorcorr.backtest(_read(args), args.first_tested, rng=args.seed, **options)
+    source = Source(args, own_flags=("seed", "confidence_level", "draws"))
+    options = flags.given(args, ["confidence_level", "draws"]) | source.joint_options()
+    test = sectorcorr.backtest(
+        source.panel, args.first_tested, yearly=source.yearly, rng=source.seed, **options
+    )
     if form == "xlsx":
         emit_workbook(workbook.of_backtest(test), args.output)
     else:
@@ -133,8 +146,10 @@ def _write_loans(result: Loss, form: str, output: Path) -> None:
 
 
 def loss(args: argparse.Namespace) -> None:
-    form, output = format_of(args, ("table", "json", "csv", "parquet")), args.output
-    fit, result, against = _analyse(args, _read(args))
+    form = format_of(args, ("table", "json", "csv", "parquet"))
+    output = args.output
+    analysis = _analyse(args, Source(args, own_flags=("seed",)))
+    fit, result, against = analysis
     assert result is not None  # this command requires a portfolio
     if output and form in ("csv", "parquet"):  # standard output is then free for the figures
         _write_loans(result, form, output)
@@ -143,7 +158,7 @@ def loss(args: argparse.Namespace) -> None:
         lines = "\n".join(text.settings_lines(fit))
         emit(f"{lines}\n\n{loss_text.as_table(result, against, args.sensitivity)}", form, output)
         return
-    warn([message for message in result.warnings if message not in fit.warnings])
+    warn(analysis.further_warnings)
     if form == "json":
         emit(loss_text.as_json(result, against, fit.warnings, args.sensitivity), form, output)
     elif form == "csv":
@@ -165,26 +180,32 @@ def _has_a_whole_year(panel: Panel, start: str | None) -> bool:
 def report(args: argparse.Namespace) -> None:
     from sectorcorr.report.page import page
 
-    check_output(args)
-    panel, start, test = _read(args), args.backtest or None, None
+    check_output(args, args.output)
+    source = Source(args, own_flags=("seed",))
+    panel = source.panel
+    start = args.backtest or None
     if args.backtest is not None:
         tested_spans(panel, start, yearly=False)  # refuses before the long work
-    fit, result, against = _analyse(args, panel)
-    warn([message for message in result.warnings if message not in fit.warnings] if result else [])
+    analysis = _analyse(args, source)
+    fit, result, against = analysis
+    warn(analysis.further_warnings)
+    test = None
     if args.backtest is not None:
-        options = flags.given(args, flags.JOINT)
         yearly = fit.is_yearly and _has_a_whole_year(panel, start)
-        test = sectorcorr.backtest(panel, start, yearly=yearly, rng=args.seed, **options)
+        options = source.joint_options()
+        test = sectorcorr.backtest(panel, start, yearly=yearly, rng=source.seed, **options)
     second = other_prior(fit) if fit.posterior else None
     write_text(args.output, page(compare(fit), result, against, second, test))
     say(f"Wrote {args.output}")
 
 
 def plan(args: argparse.Namespace) -> None:
-    panel = None if args.file is None else _read(args)
+    panel = None if args.file is None else Source(args, own_flags=("seed",)).panel
     warn(panel.warnings if panel else [])
     names = ("T", "n", "p", "rho", "gamma", "precision", "methods", "replicates")
-    found = sectorcorr.plan(panel, rng=args.seed, **flags.given(args, names))
+    found = sectorcorr.plan(
+        panel, rng=USUAL_SEED if args.seed is None else args.seed, **flags.given(args, names)
+    )
     if args.format == "table":
         emit(plan_text.as_table(found, planning.LENGTHS[-1]), args.format)
     else:
@@ -196,7 +217,7 @@ def study(args: argparse.Namespace) -> None:
     from sectorcorr.study.runner import run
     from sectorcorr.study.store import save_results
 
-    check_output(args)
+    check_output(args, args.output)
     design, checkpoint = load_study(args.file), Path(f"{args.output}.checkpoint")
     results = run(design, workers=args.workers, scheduler=args.scheduler, checkpoint=checkpoint)
     save_results(results, args.output, design.settings())

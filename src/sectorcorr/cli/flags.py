@@ -5,6 +5,7 @@ import csv
 import dataclasses
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from sectorcorr.errors import InputError
@@ -16,7 +17,7 @@ from sectorcorr.joint.history import OUTLIERS, SEASONS
 from sectorcorr.joint.model import PRIORS
 from sectorcorr.pairwise.pair import INTERVALS
 
-FILE = "CSV, TSV, a workbook, Parquet, Stata or R data, also zipped; - for standard input"
+FILE = "a saved fit, or a history: text, a workbook, Parquet, Stata or R data; - for standard input"
 JOINT = ("outliers", "detrend", "prior", "season", "breaks")
 ESTIMATION = ("interval", "confidence_level", "draws", "simulations", *JOINT)
 
@@ -73,7 +74,7 @@ def reading() -> argparse.ArgumentParser:
 
 def seeded() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(add_help=False)
-    parser.add_argument("--seed", type=int, default=1, help="default: 1")
+    parser.add_argument("--seed", type=int, help="default: 1, or that of a saved fit")
     return parser
 
 
@@ -103,6 +104,7 @@ def fitted(confidence: float) -> argparse.ArgumentParser:
     text = "of a bootstrap (default: 1000), or of joint's posterior (default: 8000 up)"
     parser.add_argument("--draws", type=int, help=text)
     parser.add_argument("--yearly", action="store_true", help="one-year figures, by joint")
+    parser.add_argument("--save", type=Path, metavar="FIT", help="keep the fit, to use as FILE")
     return parser
 
 

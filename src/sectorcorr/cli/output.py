@@ -43,14 +43,16 @@ def emit(result: str, form: str, output: Path | None = None) -> None:
     print(result, flush=True)
 
 
-def check_output(args: argparse.Namespace) -> None:
-    """Before the work, not after it."""
-    output, names = args.output, ("file", "obligors_from", "portfolio", "against")
-    sources = [Path(source) for name in names if (source := getattr(args, name, None))]
-    if output.is_dir() or (
-        output.exists() and any(s.exists() and output.samefile(s) for s in sources)
-    ):
+def check_output(args: argparse.Namespace, output: Path) -> None:
+    """Refuses an output that cannot be written, before the work and not after it."""
+    names = "file", "obligors_from", "portfolio", "against"
+    sources = [Path(getattr(args, name)) for name in names if getattr(args, name, None)]
+    is_an_input = output.exists() and any(s.exists() and output.samefile(s) for s in sources)
+    if output.is_dir() or is_an_input:
         raise InputError(f"{output} is a folder or the input itself: choose another output")
+    saved = getattr(args, "save", None)
+    if saved and args.output and saved.resolve() == args.output.resolve():
+        raise InputError(f"--save and --output both name {output}: choose another for one")
     if output.exists() and not output.is_file():  # a pipe or a device, which needs no folder
         return
     folder = next(parent for parent in output.resolve().parents if parent.exists())
@@ -62,7 +64,7 @@ def format_of(args: argparse.Namespace, formats: Sequence[str]) -> str:
     """--format, or else what the output's suffix says."""
     if args.output is None:
         return args.format or "table"
-    check_output(args)
+    check_output(args, args.output)
     suffixes = {suffix: form for suffix, form in _SUFFIXES.items() if form in (*formats, "xlsx")}
     form = suffixes.get(args.output.suffix.lower())
     if args.format and form not in ("xlsx", "parquet"):

@@ -31,7 +31,7 @@ def _undefined_draws(size: int) -> dict[str, Array]:
     return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
 
 
-def _draws(panel: Panel, sampled: Sampled, model: Vasicek) -> dict[str, Array]:
+def posterior_draws(panel: Panel, sampled: Sampled, model: Vasicek) -> dict[str, Array]:
     """Returns `Fit.posterior`, in the panel's order of sectors and grades."""
     names = panel.sectors
     draws = {
@@ -66,7 +66,7 @@ def _estimates(
         draws = _undefined_draws(len(panel.sectors))
     else:
         model = sampled.law.long_run(length)
-        draws = _draws(panel, sampled, model)
+        draws = posterior_draws(panel, sampled, model)
         fields["factors"] = _factors(panel, sampled, model)
         fields["_model"] = model
 

@@ -124,7 +124,8 @@ def settings_lines(fit: Fit) -> list[str]:
 
 def record_lines(fit: Fit | Backtest) -> list[str]:
     made = f"Seed: {fit.seed}", f"Made by sectorcorr {version('sectorcorr')}."
-    return [*fit.panel.reading, f"SHA-256 of the input: {fit.panel.sha256}", *made]
+    saved = fit._record if isinstance(fit, Fit) else []
+    return [*fit.panel.reading, f"SHA-256 of the input: {fit.panel.sha256}", *saved, *made]
 
 
 def repair_line(fit: Fit) -> str:

@@ -26,7 +26,7 @@ def _rows(frame: pd.DataFrame) -> list[list[Any]]:
 def _notes(warnings: list[str], record: list[str]) -> Sheets:
     return {
         "warnings": [["warning"], *([line] for line in dict.fromkeys(warnings))],
-        "record": [["record"], *([line] for line in record)],
+        "record": [["record"], *([line] for line in dict.fromkeys(record))],
     }
 
 

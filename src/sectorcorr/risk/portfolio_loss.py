@@ -20,6 +20,8 @@ from sectorcorr.risk.positions import known_sectors
 from sectorcorr.risk.result import Loss
 from sectorcorr.risk.scenarios import Wanted
 from sectorcorr.risk.sensitivities import sensitivity_table
+from sectorcorr.saved.archive import is_saved_fit
+from sectorcorr.saved.fits import load_fit
 from sectorcorr.seeds import seed_from
 
 if TYPE_CHECKING:
@@ -122,7 +124,11 @@ def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]
             *(w for w in portfolio.warnings if not of_kind([w], "loans or pools")),
             *(message for given in files.values() for message in given.warnings),
         ],
-        record=[f"Portfolio: {portfolio.record}", *(f"{k}: {v.record}" for k, v in files.items())],
+        record=[
+            f"Portfolio: {portfolio.record}",
+            *(f"{k}: {v.record}" for k, v in files.items()),
+            *(job.fit._record if job.fit else []),
+        ],
         reading=portfolio.reading,
         loans=loans,
         largest=_largest(job, loans),
@@ -140,10 +146,10 @@ def _prepared(
     fit: Any, portfolio: Any, reading: Any, scenario: Wanted, rng: Any, *choices: Any
 ) -> tuple[Job, Portfolio, Input | None]:
     """`choices` are the level, t_copula and downturn_lgd."""
-    assumptions, matrix = (
-        check_choices(*choices),
-        None if isinstance(fit, Fit) else read_matrix(fit),
-    )
+    assumptions = check_choices(*choices)
+    if is_saved_fit(fit):
+        fit = load_fit(fit)
+    matrix = None if isinstance(fit, Fit) else read_matrix(fit)
     source = matrix.frame if matrix else fit
     book = read_portfolio(portfolio, reading, list(matrix.frame if matrix else fit.gamma))
     return (
@@ -175,7 +181,7 @@ def loss(
 
     Parameters
     ----------
-    fit : Fit, or a square DataFrame or file of factor correlations
+    fit : Fit or the path of a saved one, or a square DataFrame or file of factor correlations
         Only a joint fit carries the uncertainty of the estimates into the result.
     portfolio : DataFrame or file
         Columns `sector`, `exposure` and `lgd`, in up to 5,000,000 rows. The optional `pd` and `rho`

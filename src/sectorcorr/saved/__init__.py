@@ -1,0 +1,1 @@
+"""Writes a fit to a file, and reads it back."""
