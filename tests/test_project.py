@@ -43,7 +43,7 @@ def test_a_simulation_depends_on_its_code_and_on_no_plot(root):
 
 # From the bottom up. A part may import those of the layers below it.
 LAYERS = [
-    {"errors", "files", "cores", "_jit", "_moved"},
+    {"errors", "files", "cores", "_jit", "_moved", "_upward"},
     {"model", "seeds", "notices", "periods"},
     {"estimators", "timeline"},
     {"panel"},
@@ -55,15 +55,13 @@ LAYERS = [
     {"report"},
     {"cli", "research"},
 ]
-# A result's own methods may call upward, to show it or to derive another.
-RESULTS = {"result.py", "risk/result.py", "joint/forecasting.py", "joint/backtesting.py"}
 STAGES = ["formats", "parse", "detect", "tidy"]
 
 
-def imports(path, lazy=True):
-    """The files of the package that this one imports; with `lazy`, those inside functions too."""
+def imports(path):
+    """The files of the package that this one imports, inside its functions too."""
     tree, found = ast.parse(path.read_text(encoding="utf-8")), set()
-    for node in ast.walk(tree) if lazy else tree.body:
+    for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             assert not node.level
             package, *parts = node.module.split(".")
@@ -89,7 +87,7 @@ def code_of(path):
     found, waiting = set(), [path]
     while waiting:
         found.add(file := waiting.pop())
-        new = imports(file, file.relative_to(PACKAGE).as_posix() not in RESULTS) - found
+        new = imports(file) - found
         waiting += [f for f in new if f.relative_to(PACKAGE).parts[0] not in ("io", "report")]
     return found
 
@@ -98,7 +96,7 @@ def test_imports_run_one_way():
     height = {part: i for i, layer in enumerate(LAYERS) for part in layer}
     for path in set(PACKAGE.rglob("*.py")) - {*PACKAGE.glob("__*.py"), PACKAGE / "_public.py"}:
         name = path.relative_to(PACKAGE)
-        for other in imports(path, name.as_posix() not in RESULTS):
+        for other in imports(path):
             own, part = (p.relative_to(PACKAGE).with_suffix("").parts for p in (path, other))
             assert part[0] == own[0] or height[part[0]] < height[own[0]], (name, other)
             if own[0] == part[0] == "io" and own[1] in STAGES:

@@ -91,3 +91,15 @@ def test_the_json_of_a_forecast_and_a_backtest_keeps_its_keys(released, command,
             for column in {"period", "sector", "way", "observed"} & set(old):
                 assert list(old[column]) == list(new[column])
     assert set(then) <= set(now)
+
+
+def test_a_saved_fit_opens_whole_and_gives_the_figures_that_it_gave(released):
+    fit = sectorcorr.load_fit(released / "fourth/quarters.fit")
+    then = json.loads((released / "fourth/figures.json").read_text())
+    assert fit.panel.grades == ["A", "B", "C"] and fit.options["breaks"] == ["2023Q1"]
+    assert fit.warnings == then["warnings"]
+    np.testing.assert_array_equal(fit.gamma_low, then["gamma_low"])
+    np.testing.assert_allclose(fit.yearly().p_by_grade, then["yearly_p_by_grade"], rtol=1e-9)
+    book = pd.DataFrame({"sector": fit.panel.sectors, "exposure": 100, "lgd": 0.4})
+    result = sectorcorr.loss(fit, book, scenario="next", rng=1)
+    assert result.expected_loss == pytest.approx(then["expected_loss"], rel=1e-9)

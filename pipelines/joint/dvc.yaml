@@ -29,6 +29,8 @@ stages:
       deps:
         - reference/census_correlations.csv
         - src/sectorcorr/_jit.py
+        - src/sectorcorr/_upward.py
+        - src/sectorcorr/saved
         - src/sectorcorr/cores.py
         - src/sectorcorr/errors.py
         - src/sectorcorr/estimation.py
@@ -68,6 +70,8 @@ stages:
       deps:
         - data/census_firm_exits.csv
         - src/sectorcorr/_jit.py
+        - src/sectorcorr/_upward.py
+        - src/sectorcorr/saved
         - src/sectorcorr/cores.py
         - src/sectorcorr/errors.py
         - src/sectorcorr/estimation.py
@@ -104,6 +108,8 @@ stages:
       - data/flanders_quarterly.csv
       - data/flanders_monthly.csv
       - src/sectorcorr/_jit.py
+      - src/sectorcorr/_upward.py
+      - src/sectorcorr/saved
       - src/sectorcorr/cores.py
       - src/sectorcorr/errors.py
       - src/sectorcorr/estimation.py
@@ -134,6 +140,8 @@ stages:
     deps:
       - data/us_bank_charge_offs.csv
       - src/sectorcorr/_jit.py
+      - src/sectorcorr/_upward.py
+      - src/sectorcorr/saved
       - src/sectorcorr/cores.py
       - src/sectorcorr/errors.py
       - src/sectorcorr/estimation.py
@@ -162,6 +170,8 @@ stages:
     cmd: python -m sectorcorr.research.joint.what_if
     deps:
       - src/sectorcorr/_jit.py
+      - src/sectorcorr/_upward.py
+      - src/sectorcorr/saved
       - src/sectorcorr/cores.py
       - src/sectorcorr/errors.py
       - src/sectorcorr/estimation.py

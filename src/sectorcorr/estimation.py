@@ -137,7 +137,8 @@ def estimate(
     else:
         asked = {"outliers": outliers == "discount", "detrend": detrend, "prior": prior}
         asked |= {"season": season == "auto", "breaks": bool(options.breaks)}
-        if name := next((name for name, given in asked.items() if given), None):
+        name = next((name for name, given in asked.items() if given), None)
+        if name:
             raise InputError(f"{name} is an option of the joint model", remedy="add --method joint")
         fit = estimate_quietly(as_panel(panel), settings, seed_from(rng), progress)
     announce(fit.warnings[len(fit.panel.warnings) :])  # read_panel has raised its own already
@@ -146,7 +147,8 @@ def estimate(
 
 def compare(fit: Fit) -> dict[str, Fit]:
     """The fit first, then the main pairwise methods on the same panel, without intervals."""
-    fits, profiled = {fit.method: fit}, fit._pairs
+    fits = {fit.method: fit}
+    profiled = fit._pairs
     for name in (name for name in _COMPARED if name != fit.method):
         settings = Settings(name, "none")
         if METHODS[name].likelihood and profiled is not None:  # one profile gives ml and bayes

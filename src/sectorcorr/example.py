@@ -70,7 +70,8 @@ def example_panel() -> Panel:
 
 def quarterly_example() -> pd.DataFrame:
     """Returns simulated quarters of five of those sectors, with grades, a season and two speeds."""
-    rng, sectors = np.random.RandomState(2), _SECTORS.iloc[[1, 2, 3, 4, 5]]
+    rng = np.random.RandomState(2)
+    sectors = _SECTORS.iloc[[1, 2, 3, 4, 5]]
     quarters = pd.period_range("2009Q1", "2024Q4", freq="Q")
     slow = rng.standard_normal((len(quarters), len(sectors) + 1))
     for t in range(1, len(slow)):
@@ -96,7 +97,8 @@ def example_portfolio() -> pd.DataFrame:
 
 def example_loans() -> pd.DataFrame:
     """Returns 2,000 invented loans, in the sectors and the grades of the quarterly example."""
-    rng, sectors = np.random.RandomState(3), _SECTORS.iloc[1:6]
+    rng = np.random.RandomState(3)
+    sectors = _SECTORS.iloc[1:6]
     owner = rng.randint(1500, size=2000)
     sector = rng.choice(sectors.index, 1500, p=sectors.exposure / sectors.exposure.sum())[owner]
     grade = rng.choice(list(_GRADES), 1500, p=[share for share, _ in _GRADES.values()])[owner]

@@ -6,9 +6,12 @@ from typing import Any
 
 from sectorcorr.errors import EstimationWarning
 
-# These change what a reader may conclude, the gravest first. The report's summary shows them.
+# These change what a reader may conclude, the gravest first. The report lists them first.
 GRAVE = (
     "assumed obligors",
+    "loans or pools",
+    "nobody leaves",
+    "not yearly",
     "not converged",
     "sum of sectors",
     "no migration",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sectorcorr import _upward
 from sectorcorr.panel import Panel
 
 if TYPE_CHECKING:
@@ -152,9 +153,7 @@ class Fit:
         >>> fit.yearly().gamma.equals(fit.gamma)
         True
         """
-        from sectorcorr.joint.fit import yearly
-
-        return yearly(self)
+        return _upward.yearly_fit(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a file, with its history, its options and its posterior draws.
@@ -174,9 +173,7 @@ class Fit:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     fit.save(f"{folder}/history.fit")
         """
-        from sectorcorr.saved.fits import save_fit
-
-        save_fit(self, path)
+        _upward.save_fit(self, path)
 
     @property
     def _record(self) -> list[str]:
@@ -231,16 +228,10 @@ class Fit:
         >>> figure.get_suptitle()
         'Factor correlations (bayes)'
         """
-        from sectorcorr.report.fit_figures import overview  # importing matplotlib is slow
-
-        return overview(self)
+        return _upward.fit_figure(self)
 
     def __repr__(self) -> str:
-        from sectorcorr.report.text import as_table
-
-        return as_table(self)
+        return _upward.fit_text(self)
 
     def _repr_html_(self) -> str:
-        from sectorcorr.report.page import fragment
-
-        return fragment(self)
+        return _upward.fit_html(self)

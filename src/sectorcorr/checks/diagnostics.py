@@ -24,7 +24,8 @@ def _is_serial(history: History, places: np.ndarray, level: float) -> bool:
     g = history.probit - history.probit.mean()
     lag_one = (g[1:] * g[:-1]) @ (np.diff(places) == 1) / (g @ g)
     # The mean and the standard deviation of this statistic for independent normal periods.
-    mean, sd = -1 / periods, (periods - 2) / (periods * (periods - 1) ** 0.5)
+    mean = -1 / periods
+    sd = (periods - 2) / (periods * (periods - 1) ** 0.5)
     return bool(lag_one > mean - ndtri(level) * sd)
 
 
@@ -36,7 +37,8 @@ def sector_flags(
     for sector, covered in zip(panel.sectors, in_matrix, strict=True):
         places = np.flatnonzero(panel.obligors[sector].notna())
         (history,) = panel.histories(sector)
-        events, survivors = history.defaults.sum(), (history.obligors - history.defaults).sum()
+        events = history.defaults.sum()
+        survivors = (history.obligors - history.defaults).sum()
         mixed = ((history.rate > 0) & (history.rate < 1)).any()
         rows.append(
             {
@@ -94,7 +96,8 @@ def sector_warnings(
         "season": ("Default rates follow a season in {}, which raises gamma and rho", season),
     }
     for kind, (cause, remedy) in messages.items():
-        if names := list(flags.index[flags[kind]]):
+        names = list(flags.index[flags[kind]])
+        if names:
             yield Notice(kind, cause.format(listing(names, "sectors")), remedy, names)
     if shifts:
         where = [f"{sector} from {period}" for sector, period in shifts.items()]

@@ -38,7 +38,8 @@ def outlier_table(panel: Panel, expected_rate: Array, chance: Array | None = Non
 
 def _standardised(history: History) -> tuple[Array, Array]:
     """A sector's probits in robust standard deviations, and the variance of each, noise and all."""
-    probit, half = history.probit, 0.5 / history.obligors.sum()
+    probit = history.probit
+    half = 0.5 / history.obligors.sum()
     rate = np.clip(np.median(history.rate), half + history.rate.mean() / 4, 1 - half)
     noise = probit_noise(rate, 1) ** 2 / history.obligors
     centred = probit - np.median(probit)
@@ -52,7 +53,8 @@ def _far_from_the_rest(history: History, variance: Array, others: Array, level: 
 
     The worst periods are taken out one by one, so that two outliers cannot hide each other.
     """
-    weight, probit = 1 / np.sqrt(variance), history.probit
+    weight = 1 / np.sqrt(variance)
+    probit = history.probit
     design = np.column_stack([weight, weight * others])
     # However well the line fits, a count keeps its binomial noise.
     noise = probit_noise((history.defaults.sum() + 0.5) / (history.obligors.sum() + 1), 1)
@@ -61,10 +63,12 @@ def _far_from_the_rest(history: History, variance: Array, others: Array, level: 
     rates = (history.defaults + 0.6) / (history.obligors + 1.2)
     own = np.array([probit_noise(rate, 1) for rate in rates]) * weight / np.sqrt(history.obligors)
     extra = np.sqrt(np.maximum(own**2 - least**2, 0) / 2)
-    kept, suspects = np.ones(len(probit), bool), np.full(len(probit), np.nan)
-    found = suspects.copy()
+    kept = np.ones(len(probit), bool)
+    suspects = np.full(len(probit), np.nan)
+    outliers = suspects.copy()
     for taken in range(math.ceil(_MOST_SHARE * len(probit))):
-        solver, free = np.linalg.pinv(design * kept[:, None]), kept.sum() - 3
+        solver = np.linalg.pinv(design * kept[:, None])
+        free = kept.sum() - 3
         unexplained = np.maximum(1 - (design * solver.T).sum(axis=1), 1e-12)  # 1 - leverage
         residual = kept * (weight * probit - design @ (solver @ (weight * probit)))
         without = np.sqrt(np.maximum(residual @ residual - residual**2 / unexplained, 0) / free)
@@ -74,22 +78,25 @@ def _far_from_the_rest(history: History, variance: Array, others: Array, level: 
         suspects[worst] = probit[worst] - residual[worst] / unexplained[worst] / weight[worst]
         # Trimming makes the rest look tighter than they are, so later steps need more.
         if 2 * stdtr(free, -t[worst]) < level / (1 + 9 * taken):
-            found = suspects.copy()
-    return found
+            outliers = suspects.copy()
+    return outliers
 
 
 def find_outliers(panel: Panel) -> pd.DataFrame:
     """Counts far from both their sector's usual rate and what the others show in that period."""
     seen = panel.obligors.notna().to_numpy()
-    scores, variances = np.full(seen.shape, np.nan), {}
+    scores = np.full(seen.shape, np.nan)
+    variances = {}
     for k, sector in enumerate(panel.sectors):
         (history,) = panel.histories(sector)
         if len(history.rate) >= _FEWEST_PERIODS and np.ptp(history.rate) > 0:
             scores[seen[:, k], k], variances[k] = _standardised(history)
 
-    expected, level = np.full(seen.shape, np.nan), _FALSE_ALARMS / seen.sum()
+    expected = np.full(seen.shape, np.nan)
+    level = _FALSE_ALARMS / seen.sum()
     for k, variance in variances.items():
-        (history,), own = panel.histories(panel.sectors[k]), scores[seen[:, k], k]
+        (history,) = panel.histories(panel.sectors[k])
+        own = scores[seen[:, k], k]
         rest = np.ma.masked_invalid(np.delete(scores[seen[:, k]], k, axis=1))
         others = np.ma.median(rest, axis=1).filled(0)
         probit = _far_from_the_rest(history, variance, others, level)

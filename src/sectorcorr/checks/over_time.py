@@ -36,7 +36,8 @@ def _precisions(periods: int, per_year: float) -> Array:
     """Returns the errors' precision by point of the grid and by frequency, without the mean."""
     phi = _YEARLY_PHI[:, None, None] ** (1 / per_year)
     cosines = np.cos(np.pi * np.arange(1, periods) / periods)
-    slow, white = (1 - phi**2) / (1 + phi**2 - 2 * phi * cosines), _WHITE_SHARES[:, None]
+    slow = (1 - phi**2) / (1 + phi**2 - 2 * phi * cosines)
+    white = _WHITE_SHARES[:, None]
     return 1 / ((1 - white) * slow + white).reshape(-1, periods - 1)
 
 
@@ -56,13 +57,16 @@ def _p_values(y: Array, known: Array, tested: Array, together: bool, per_year: f
     before = (weights * residual**2).sum(axis=1, keepdims=True)
     if together:
         residual, _, evidence = regress(np.vstack([known, tested]))
-        after, count = (weights * residual**2).sum(axis=1, keepdims=True), len(tested)
+        after = (weights * residual**2).sum(axis=1, keepdims=True)
+        count = len(tested)
     else:
         explained = (solver @ tested.T * ((known * weights[:, None]) @ tested.T)).sum(axis=1)
         size = np.maximum(weights @ tested.T**2 - explained, 1e-9)
-        after, count = before - ((weights * residual) @ tested.T) ** 2 / size, 1
+        after = before - ((weights * residual) @ tested.T) ** 2 / size
+        count = 1
         evidence = evidence - np.log(size)
-    after, free = np.maximum(after, 1e-12), len(y) - len(known) - count
+    after = np.maximum(after, 1e-12)
+    free = len(y) - len(known) - count
     chance = softmax((evidence - free * np.log(after)) / 2, axis=0)
     return (chance * fdtrc(count, free, (before - after).clip(0) / count / after * free)).sum(
         axis=0
@@ -90,14 +94,16 @@ def find_changes(
 
     def test(series: pd.Series) -> tuple[float, float, float, str]:
         places = np.flatnonzero(np.isfinite(series))
-        y, steps = series.to_numpy()[places], line.steps[places]
+        y = series.to_numpy()[places]
+        steps = line.steps[places]
         if len(y) < _FEWEST_PERIODS or y.std() < 1e-9:
             return 1, 1, 1, ""
         named = places >= np.array(breaks, int)[:, None]
         named = named[named.any(axis=1) & ~named.all(axis=1)]
         has_season = line.per_year > 1 and len(y) >= 2 * line.per_year
         season = waves(steps, line.per_year) if has_season else named[:0]
-        known, slope = np.vstack([named, season]), steps[None] / steps[-1]
+        known = np.vstack([named, season])
+        slope = steps[None] / steps[-1]
         if len(y) - len(known) < 5:
             return 1, 1, 1, ""
         trend = 1 if detrended else _p_values(y, known, slope, False, line.per_year)[0]
@@ -115,7 +121,7 @@ def find_changes(
         zip(columns, test((table / table.std()).mean(axis=1)), strict=True)
     )
     # Half of the false alarms go to the sectors one by one, and half to their average.
-    found = {
+    rejected = {
         name: (own[name] < FALSE_ALARMS / 2 / len(own))
         | ((own[name] <= max(_JOINS_IN, own[name].min())) & (together[name] < FALSE_ALARMS / 2))
         for name in columns[:3]
@@ -123,5 +129,5 @@ def find_changes(
     if together["shift"] < FALSE_ALARMS / 2:
         own["period"] = own.period.where(own["shift"] < FALSE_ALARMS, together["period"])
     # A shift looks like a trend, and the reverse: the one that fits better is named.
-    shifted = found["shift"] & ~(found["trend"] & (own.trend < own["shift"]))
-    return Findings(found["trend"] & ~shifted, found["season"], own.period[shifted].to_dict())
+    shifted = rejected["shift"] & ~(rejected["trend"] & (own.trend < own["shift"]))
+    return Findings(rejected["trend"] & ~shifted, rejected["season"], own.period[shifted].to_dict())

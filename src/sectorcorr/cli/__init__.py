@@ -41,7 +41,8 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--portfolio", action="store_true", help="print a portfolio for it instead")
     sub.add_argument("--quarterly", action="store_true", help="quarters by grade; or their loans")
 
-    history, estimation = flags.history(), flags.estimation()
+    history = flags.history()
+    estimation = flags.estimation()
     sub = command(commands.clean, "write any history that can be read as a plain CSV", history)
     sub.add_argument("-o", "--output", type=Path, help="a file")
 
@@ -129,7 +130,8 @@ def run() -> None:
     logger = logging.getLogger("sectorcorr")
     logger.addHandler(logging.StreamHandler())
     logger.setLevel(logging.INFO)
-    if (code := main()) == 130:
+    code = main()
+    if code == 130:
         sys.stderr.flush()
         os._exit(code)  # at once: a thread may still be compiling
     sys.exit(code)

@@ -153,7 +153,8 @@ def loss(args: argparse.Namespace) -> None:
     assert result is not None  # this command requires a portfolio
     if output and form in ("csv", "parquet"):  # standard output is then free for the figures
         _write_loans(result, form, output)
-        form, output = "table", None
+        form = "table"
+        output = None
     if form == "table":
         lines = "\n".join(text.settings_lines(fit))
         emit(f"{lines}\n\n{loss_text.as_table(result, against, args.sensitivity)}", form, output)
@@ -203,13 +204,16 @@ def plan(args: argparse.Namespace) -> None:
     panel = None if args.file is None else Source(args, own_flags=("seed",)).panel
     warn(panel.warnings if panel else [])
     names = ("T", "n", "p", "rho", "gamma", "precision", "methods", "replicates")
-    found = sectorcorr.plan(
+    precision = sectorcorr.plan(
         panel, rng=USUAL_SEED if args.seed is None else args.seed, **flags.given(args, names)
     )
     if args.format == "table":
-        emit(plan_text.as_table(found, planning.LENGTHS[-1]), args.format)
+        emit(plan_text.as_table(precision, planning.LENGTHS[-1]), args.format)
     else:
-        emit((plan_text.as_json if args.format == "json" else plan_text.as_csv)(found), args.format)
+        emit(
+            (plan_text.as_json if args.format == "json" else plan_text.as_csv)(precision),
+            args.format,
+        )
 
 
 def study(args: argparse.Namespace) -> None:
@@ -218,7 +222,8 @@ def study(args: argparse.Namespace) -> None:
     from sectorcorr.study.store import save_results
 
     check_output(args, args.output)
-    design, checkpoint = load_study(args.file), Path(f"{args.output}.checkpoint")
+    design = load_study(args.file)
+    checkpoint = Path(f"{args.output}.checkpoint")
     results = run(design, workers=args.workers, scheduler=args.scheduler, checkpoint=checkpoint)
     save_results(results, args.output, design.settings())
     checkpoint.unlink()

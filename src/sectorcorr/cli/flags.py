@@ -21,7 +21,8 @@ FILE = "a saved fit, or a history: text, a workbook, Parquet, Stata or R data; -
 JOINT = ("outliers", "detrend", "prior", "season", "breaks")
 ESTIMATION = ("interval", "confidence_level", "draws", "simulations", *JOINT)
 
-_REPEATED, _SWITCH = {"action": "append"}, {"action": "store_const", "const": True}
+_REPEATED = {"action": "append"}
+_SWITCH = {"action": "store_const", "const": True}
 _SEVERAL = {"nargs": "+", "action": "extend"}
 # For each of the reader's options: what stands for its value, its help, and anything else.
 _READING: dict[str, tuple[str | None, str, dict[str, Any]]] = {
@@ -146,19 +147,20 @@ def portfolio(required: bool) -> argparse.ArgumentParser:
 
 def given(args: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
     """The flags that were set, so that each default lives in the library alone."""
-    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    values = {name: getattr(args, name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def _by_key(option: str, texts: list[str]) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
+    values: dict[str, list[str]] = {}
     for text in texts:
         # A key that holds the sign itself stands in quotation marks, as in a CSV file.
         pair = re.fullmatch(r'\s*(?:"((?:[^"]|"")+)"|([^=]*[^=\s]))\s*=(.*)', text, re.DOTALL)
         if not pair:
             form = _READING.get(option, _READING["cohort_column"])[0]
             raise InputError(f"{flag(option)} takes {form}, not {text!r}")
-        found.setdefault(pair[2] or pair[1].replace('""', '"'), []).append(pair[3].strip())
-    return found
+        values.setdefault(pair[2] or pair[1].replace('""', '"'), []).append(pair[3].strip())
+    return values
 
 
 def _by_role(option: str, texts: list[str] | None) -> dict[str, str]:
@@ -200,7 +202,8 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
             new: next(csv.reader([",".join(parts)], skipinitialspace=True), [])
             for new, parts in _by_key("merge", args.merge).items()
         }
-    if texts := args.assume_obligors:
+    texts = args.assume_obligors
+    if texts:
         pairs = [text.rpartition("=") for text in texts]
         counts = {sector.strip(): _count(count) for sector, _, count in pairs}
         options["assume_obligors"] = counts[""] if list(counts) == [""] else counts

@@ -28,17 +28,18 @@ def working(
     error: Unclear, options: Options, read: Callable[[Options], Any] | None
 ) -> list[Options]:
     """Options under which `read` succeeds, following further advice where there is some."""
-    waiting, found = [_changed(options, changes) for changes in error.tries], list[Options]()
+    waiting = [_changed(options, changes) for changes in error.tries]
+    readable = list[Options]()
     if read is None:
         return waiting[:_MOST_COMMANDS]
     further_on = []
     for _ in range(_MOST_TRIALS):
-        if not waiting or len(found) == _MOST_COMMANDS:
+        if not waiting or len(readable) == _MOST_COMMANDS:
             break
         trial = waiting.pop(0)
         try:
             read(trial)
-            found.append(trial)
+            readable.append(trial)
         except BadCells:
             further_on.append(trial)
         except Unclear as further:
@@ -46,7 +47,7 @@ def working(
         except InputError:
             pass
     # Where none works, the file has bad cells too, which these will bring to light.
-    return found or further_on[:_MOST_COMMANDS]
+    return readable or further_on[:_MOST_COMMANDS]
 
 
 def _quoted(text: object, marks: str) -> str:

@@ -60,22 +60,23 @@ def load(source: Source) -> Loaded:
 def _layouts(
     sheets: list[Sheet], need: str, options: Options
 ) -> tuple[list[Layout], list[Unclear]]:
-    found, failures = [], []
+    layouts = []
+    failures = []
     for sheet in sheets:
         try:
-            found.append(find_layout(sheet, need, options))
+            layouts.append(find_layout(sheet, need, options))
         except Unclear as error:
             failures.append(error.within(sheet.name, ", ") if sheet.title else error)
-    return found, failures
+    return layouts, failures
 
 
 def _only_layout(sheets: list[Sheet], need: str, options: Options) -> Layout:
-    found, failures = _layouts(sheets, need, options)
+    layouts, failures = _layouts(sheets, need, options)
     option = "obligors_sheet" if need == roles.OBLIGORS else "sheet"
-    if len(found) > 1:
-        raise in_several_sheets([layout.table.sheet for layout in found], option)
-    if found:
-        return found[0]
+    if len(layouts) > 1:
+        raise in_several_sheets([layout.table.sheet for layout in layouts], option)
+    if layouts:
+        return layouts[0]
     halves = (
         _layouts(sheets, roles.OBLIGORS, options)[0]
         if need == roles.BOTH and len(sheets) > 1
@@ -138,9 +139,11 @@ def _panel(
         records = regroup.without_totals(records, log)
 
     # Sorted, so that the order of the rows cannot change the result.
-    present, counted = set(records.sector.unique()), set(records.period.unique())
+    present = set(records.sector.unique())
+    counted = set(records.period.unique())
     order = dict.fromkeys(map(str, options.sectors or sorted(present, key=_natural)))
-    sectors, periods = [s for s in order if s in present], [t for t in periods if t in counted]
+    sectors = [s for s in order if s in present]
+    periods = [t for t in periods if t in counted]
     if len(sectors) < 2:
         raise InputError(
             f"a correlation needs two sectors with counts; found {sectors or 'none'}",
@@ -189,8 +192,11 @@ def _check_first_rows(main: Loaded, need: str, options: Options) -> None:
 def read_history(main: Loaded, second: Loaded | None, options: Options) -> Panel:
     """`second` holds the obligors, where they stand in another file."""
     apart = options.obligors_apart or options.assume_obligors is not None
-    _check_first_rows(main, need := roles.EVENTS if apart else roles.BOTH, options)
-    log, sheets, checksum = Log(), main.sheets(options), main.sha256
+    need = roles.EVENTS if apart else roles.BOTH
+    _check_first_rows(main, need, options)
+    log = Log()
+    sheets = main.sheets(options)
+    checksum = main.sha256
     if not options.picks_sectors:
         named = (sum(map(bool, row.cells)) for sheet in sheets for row in sheet.rows[:60])
         check_size("columns", max(named, default=0), MOST_COLUMNS)

@@ -25,14 +25,19 @@ def _repeats(parts: list[Array]) -> int:
 
 
 def _warn(rows: LongTable, seen: list[Array], defaulted: list[Array], log: Log) -> None:
-    if is_origination(name := rows.name_of("period")):
+    name = rows.name_of("period")
+    if is_origination(name):
         cause = f"{name!r} says when a loan began, so each default is booked to its vintage"
         remedy = "That is no default rate of a period. With the dates of default, use --cohorts"
         log.warnings.append(Notice("vintages", cause, remedy, [name]))
-    if seen and (repeats := _repeats(seen)):
+    if not seen:
+        return
+    repeats = _repeats(seen)
+    if repeats:
         cause = f"{repeats:,} rows repeat a {rows.name_of('id')!r} within a period and sector"
         log.warnings.append(Notice("repeated loans", f"{cause}, and were each counted"))
-    if seen and (repeats := _repeats(defaulted)):
+    repeats = _repeats(defaulted)
+    if repeats:
         cause = (
             f"{repeats:,} defaults are of a {rows.name_of('id')!r} that defaults in another row too"
         )

@@ -66,7 +66,8 @@ def _square_table(sheets: list[Sheet]) -> tuple[Table, list[Row], int, list[int]
 
 
 def _check_matrix(matrix: pd.DataFrame) -> None:
-    values, names = matrix.to_numpy(), matrix.index
+    values = matrix.to_numpy()
+    names = matrix.index
     for wrong, why in (
         (np.isnan(values), "is missing"),
         (np.abs(values) > 1 + _SLACK, "lies outside -1 to 1: write 0.45 or 45%, not 45"),
@@ -100,16 +101,17 @@ def _read(source: Source) -> Input:
     entries = [
         Entry(place_of(table, r, i), table.names[i], r.get(i)) for r in rows for i in columns
     ]
-    found = read_numbers(entries, lambda *_: 0, None, table.sheet.delimiter, Log())
+    parsed = read_numbers(entries, lambda *_: 0, None, table.sheet.delimiter, Log())
     refuse(
-        [f"{e} is not a number" for e, value in zip(entries, found, strict=True) if value is None]
+        [f"{e} is not a number" for e, value in zip(entries, parsed, strict=True) if value is None]
     )
-    values = [value.number / (100 if value.percent else 1) for value in found if value]
+    values = [value.number / (100 if value.percent else 1) for value in parsed if value]
     names = [str(row.get(label)) for row in rows]
     matrix = pd.DataFrame(np.reshape(values, (len(rows), -1)), names, names)
     matrix = matrix.fillna(matrix.T)
     filled = (matrix.count() > 1) | (len(matrix) == 1)
-    _check_matrix(matrix := matrix.loc[filled, filled])
+    matrix = matrix.loc[filled, filled]
+    _check_matrix(matrix)
     record = f"{loaded.name}, SHA-256 {loaded.sha256}"
     return Input((matrix + matrix.T) / 2, record, list(table.sheet.warnings))
 

@@ -8,7 +8,9 @@ from typing import Any
 from sectorcorr.errors import InputError, check_choice
 
 MOST_OBLIGORS = 10**9
-MOST_SECTORS, MOST_PERIODS, MOST_COLUMNS = 1_000, 5_000, 16_384
+MOST_SECTORS = 1_000
+MOST_PERIODS = 5_000
+MOST_COLUMNS = 16_384
 CHOICES = {
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy"),

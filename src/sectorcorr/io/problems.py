@@ -33,7 +33,8 @@ class Unclear(InputError):
         self, cause: str, *tries: dict[str, Any], understood: float = 0, **parts: str
     ) -> None:
         super().__init__(cause, **{"kind": "unclear"} | parts)
-        self.tries, self.understood = tries, understood
+        self.tries = tries
+        self.understood = understood
         self.readings: list[Options] = []  # those of the tries that are worth offering
         self.own_remedy = self.remedy  # without any commands
 
@@ -66,7 +67,8 @@ def refuse(faults: list[str], count: int = 0, skippable: bool = False) -> None:
     """
     if not faults:
         return
-    count, shown = max(count, len(faults)), faults[:MOST_SHOWN]
+    count = max(count, len(faults))
+    shown = faults[:MOST_SHOWN]
     more = [f"and {count - len(shown):,} more"] if count > len(shown) else []
     lines = [f"{count:,} cells cannot be used:", *shown, *more] if count > 1 else faults
     tries = [{"skip_impossible": True}] if skippable else []

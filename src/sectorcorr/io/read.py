@@ -65,12 +65,11 @@ def _read(source: Source, options: Options) -> Panel:
     try:
         return attempt(options)
     except Unclear as error:
-        if not (
-            found := advice.working(error, options, attempt if _is_small(source, main) else None)
-        ):
+        readings = advice.working(error, options, attempt if _is_small(source, main) else None)
+        if not (readings):
             raise
-        advised = error.but(readings=found, own_remedy=error.remedy)
-        raise advice.offering(advised, [advice.call(source, each) for each in found]) from None
+        advised = error.but(readings=readings, own_remedy=error.remedy)
+        raise advice.offering(advised, [advice.call(source, each) for each in readings]) from None
 
 
 def read_panel(

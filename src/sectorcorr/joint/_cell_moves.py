@@ -22,7 +22,9 @@ def _likelihood(cells: Array, t: int, deviation: float) -> tuple[float, float, f
     for g in range(len(cells)):
         cell = cells[g, t]
         parts = binomial(cell.mean + deviation, cell.defaults, cell.survivors)
-        value, slope, bend = value + parts[0], slope + parts[1], bend + parts[2]
+        value = value + parts[0]
+        slope = slope + parts[1]
+        bend = bend + parts[2]
     return value, slope, bend
 
 
@@ -35,8 +37,10 @@ def _draw_deviation(
     The proposal is exact but for a quadratic in place of the log-likelihood, taken at a point that
     does not depend on the present value. Metropolis-Hastings corrects for the difference.
     """
-    cells, old = state.cells[k], state.paths[k, t] + state.noise[k, t]
-    total, weight = precision * mean, precision
+    cells = state.cells[k]
+    old = state.paths[k, t] + state.noise[k, t]
+    total = precision * mean
+    weight = precision
     for g in range(len(cells)):
         cell = cells[g, t]
         total += cell.slope + cell.weight * (cell.around - cell.mean)
@@ -54,7 +58,8 @@ def _draw_deviation(
     def error(x: float) -> float:
         return _likelihood(cells, t, x)[0] - value - (x - at) * (slope + bend * (x - at) / 2)
 
-    sd, outlier = 1 / math.sqrt(posterior), False
+    sd = 1 / math.sqrt(posterior)
+    outlier = False
     if outlier_odds > 0:
         peak = value + step * (slope + bend * step / 2) - precision * (mode - mean) ** 2 / 2
         against = math.exp(peak - state.outlier_density[k, t]) * math.sqrt(precision) * sd
@@ -110,7 +115,8 @@ def fit_quadratics(state: State, rate: float) -> None:
     for k in range(size):
         for g in range(grades):
             for t in range(periods):
-                cell, share = state.cells[k, g, t], rate * state.ordinary[k, t]
+                cell = state.cells[k, g, t]
+                share = rate * state.ordinary[k, t]
                 x = cell.mean + state.paths[k, t] + state.noise[k, t]
                 _, slope, bend = binomial(x, cell.defaults, cell.survivors)
                 cell.around += share * (x - cell.around)

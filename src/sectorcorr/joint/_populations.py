@@ -46,7 +46,9 @@ def mirror(state: State, rng: Any) -> None:
 @in_place
 def _draw_centre(law: Any, values: Any, weights: Any, rng: Any) -> float:
     """Draws the centre of weighted normal values, and returns their sum of squares about it."""
-    precision, total, squares = 1 / law.centre_sd**2, law.mean / law.centre_sd**2, 0.0
+    precision = 1 / law.centre_sd**2
+    total = law.mean / law.centre_sd**2
+    squares = 0.0
     for k in range(len(values)):
         precision += weights[k] / law.spread**2
         total += weights[k] * values[k] / law.spread**2
@@ -64,8 +66,11 @@ def _spread(law: Any, squares: float, count: int, weight: float, rng: Any) -> fl
 @kernel
 def draw_populations(state: State, rng: Any) -> None:
     """Student's t is a normal with a random weight; given the weights, all is conjugate."""
-    size, shared, columns = len(state.sectors), state.shared[0], state.columns
-    values, weights = np.empty(size), np.empty(size)
+    size = len(state.sectors)
+    shared = state.shared[0]
+    columns = state.columns
+    values = np.empty(size)
+    weights = np.empty(size)
     for i, law in enumerate(state.traits):
         if not law.scale:  # all sectors stand at its centre, and walk with it
             continue
@@ -76,7 +81,9 @@ def draw_populations(state: State, rng: Any) -> None:
         squares = _draw_centre(law, values, weights, rng)
         law.spread = _spread(law, squares, size, shared.spread_weight, rng)
 
-    weights[:], squares, first = 1.0, 0.0, 0
+    weights[:] = 1.0
+    squares = 0.0
+    first = 0
     for c, law in enumerate(columns):
         if law.centre_sd:
             for k in range(size):
@@ -86,12 +93,15 @@ def draw_populations(state: State, rng: Any) -> None:
             spread = _spread(law, squares, size * (c + 1 - first), shared.spread_weight, rng)
             for member in columns[first : c + 1]:
                 member.spread = spread if law.centre_sd else law.scale
-            squares, first = 0.0, c + 1
+            squares = 0.0
+            first = c + 1
 
 
 @in_place
 def draw_outlier_share(state: State, rng: Any) -> None:
-    shared, candidates, outliers = state.shared[0], 0.0, 0.0
+    shared = state.shared[0]
+    candidates = 0.0
+    outliers = 0.0
     for k in range(len(state.sectors)):
         for t in range(state.paths.shape[1]):
             candidates += state.outlier_density[k, t] > -np.inf

@@ -137,7 +137,8 @@ def set_residual(state: State, work: Work, k: int) -> None:
 @in_place
 def add_series(state: State, work: Work, k: int, variance: float, columns: int) -> None:
     """Starts the block of a sector's path and noise, for a `residual` with this variance."""
-    sector, block = state.sectors[k], work.block
+    sector = state.sectors[k]
+    block = work.block
     _block.clear(block, columns, state.noise[k], math.exp(-2 * sector.noise))
     _block.add_counts(block, state, k, state.shared[0].two_speeds, 1.0)
     _block.add_shocks(block, work.residual, sector.filter, 1.0, sector.filter, 1 / variance)
@@ -161,7 +162,9 @@ def _take_out(work: Work, k: int) -> None:
 
 @in_place
 def _put_back(state: State, work: Work, k: int) -> None:
-    sectors, weight, column = state.sectors, state.shared[0].prior_periods, work.scatter[k]
+    sectors = state.sectors
+    weight = state.shared[0].prior_periods
+    column = work.scatter[k]
     multiply(state.shocks, state.shocks[k], column)
     column[k] += weight * math.exp(2 * sectors[k].own)
     for j in range(len(column)):
@@ -184,8 +187,10 @@ def _squares_left(state: State, work: Work, k: int) -> float:
 
 @in_place
 def _shock_density(state: State, k: int, view_error: float, squares: float) -> float:
-    (size, periods), weight = state.shocks.shape, state.shared[0].prior_periods
-    nu, scale = weight + size - 1, _unexplained(state.sectors[k], view_error)
+    (size, periods) = state.shocks.shape
+    weight = state.shared[0].prior_periods
+    nu = weight + size - 1
+    scale = _unexplained(state.sectors[k], view_error)
     return (nu * math.log(scale) - (nu + periods) * math.log(weight * scale + squares)) / 2
 
 
@@ -220,7 +225,9 @@ def _step(sector: Any, move: int, step: float, shared: Any) -> float:
 def _walk_with_path_held(
     state: State, work: Work, k: int, view_error: float, steps: Array, tuning: float, rng: Any
 ) -> None:
-    sector, shared, squares = state.sectors[k], state.shared[0], _squares_left(state, work, k)
+    sector = state.sectors[k]
+    shared = state.shared[0]
+    squares = _squares_left(state, work, k)
     current = sector_prior(state, k)
     current += _shock_density(state, k, view_error, squares)
     for move in (HELD_OWN, HELD_COMMON):
@@ -242,7 +249,9 @@ def _walk_with_path_held(
 def _walk_with_path_carried(
     state: State, work: Work, k: int, view_error: float, steps: Array, tuning: float, rng: Any
 ) -> None:
-    sector, shared, distance = state.sectors[k], state.shared[0], work.distances[k]
+    sector = state.sectors[k]
+    shared = state.shared[0]
+    distance = work.distances[k]
     current = _shock_density(state, k, view_error, _squares_left(state, work, k))
     add_series(state, work, k, _unexplained(sector, view_error), 0)
     current += sector_density(state, k) - _block.measure_distance(work.block, distance)
@@ -269,7 +278,9 @@ def _walk_with_path_carried(
 @in_place
 def _draw_regression(state: State, work: Work, k: int, view_error: float, rng: Any) -> float:
     """Draws the sector's part of Sigma, which sets `expected`. Returns the variance about it."""
-    sectors, weight, periods = state.sectors, state.shared[0].prior_periods, len(work.factor)
+    sectors = state.sectors
+    weight = state.shared[0].prior_periods
+    periods = len(work.factor)
     squares = weight * _unexplained(sectors[k], view_error) + _squares_left(state, work, k)
     variance = squares / rng.chisquare(weight + len(sectors) - 1 + periods)
     # Noise with the covariance Psi + U U' is a sum over their parts, and needs no factorisation.
@@ -292,12 +303,16 @@ def _draw_regression(state: State, work: Work, k: int, view_error: float, rng: A
 @in_place
 def _add_regression(state: State, work: Work, k: int, variance: float) -> None:
     """Adds the regression's coefficients to the block, after those of the design."""
-    block, sectors = work.block, state.sectors
-    periods, start, shared_part = len(work.factor), len(state.columns), 0.0
+    block = work.block
+    sectors = state.sectors
+    periods = len(work.factor)
+    start = len(state.columns)
+    shared_part = 0.0
     for j in range(len(sectors)):
         shared_part += sectors[j].common * work.regression[j]
     for j in range(len(sectors)):
-        c, shocks = start + j, state.shocks[j]
+        c = start + j
+        shocks = state.shocks[j]
         if j == k:  # it takes no part, but keeps its place
             block.square[c, c] = 1.0
             continue
@@ -312,7 +327,8 @@ def _add_regression(state: State, work: Work, k: int, variance: float) -> None:
 @in_place
 def _draw_block(state: State, work: Work, k: int, variance: float, step: float, rng: Any) -> bool:
     """Draws the path, the noise, the coefficients and the regression together."""
-    block, start = work.block, 2 * len(work.factor)
+    block = work.block
+    start = 2 * len(work.factor)
     for t in range(len(work.factor)):
         work.residual[t] = state.shocks[k, t] - work.expected[t]
     add_series(state, work, k, variance, len(block.square))

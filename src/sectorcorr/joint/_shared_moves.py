@@ -48,7 +48,8 @@ SHARED_MOVES = len(WALKS) + 1  # the last is `draw_shared`
 @in_place
 def fill_scatter(state: State, scatter: Array) -> None:
     """Sets Psi + U U', the scale of Sigma's posterior."""
-    sectors, weight = state.sectors, state.shared[0].prior_periods
+    sectors = state.sectors
+    weight = state.shared[0].prior_periods
     fill_gram(state.shocks, scatter)
     for i in range(len(sectors)):
         scatter[i, i] += weight * math.exp(2 * sectors[i].own)
@@ -59,10 +60,13 @@ def fill_scatter(state: State, scatter: Array) -> None:
 @in_place
 def _log_density(state: State, work: Work) -> float:
     """Returns the log density of the whole state, but for terms that no walk changes."""
-    (size, periods), weight, root = state.paths.shape, state.shared[0].prior_periods, work.scatter
+    (size, periods) = state.paths.shape
+    weight = state.shared[0].prior_periods
+    root = work.scatter
     fill_scatter(state, root)
     cholesky(root, size)
-    nu, total = weight + size - 1, population_density(state)
+    nu = weight + size - 1
+    total = population_density(state)
     signal = 1.0  # |Psi| is this times the product of prior_periods own^2
     for k, sector in enumerate(state.sectors):
         signal += (sector.common * math.exp(-sector.own)) ** 2
@@ -75,7 +79,8 @@ def _log_density(state: State, work: Work) -> float:
 @in_place
 def _step(state: State, what: int, step: float) -> float:
     """Takes the step, and returns its log Jacobian. The step -`step` would undo it."""
-    shared, size = state.shared[0], len(state.sectors)
+    shared = state.shared[0]
+    size = len(state.sectors)
     if what == PRIOR_PERIODS:
         beyond = shared.prior_periods - shared.fewest_periods
         shared.prior_periods = shared.fewest_periods + math.exp(step) * beyond
@@ -260,10 +265,12 @@ def draw_shared(state: State, work: Work, precision: Array, step: float, rng: An
 
     A learnt centre moves with its coefficients. The swing's loadings stay, as the swing moves.
     """
-    block, start = work.block, 2 * state.paths.shape[1]
+    block = work.block
+    start = 2 * state.paths.shape[1]
     count = len(state.columns) - int(state.shared[0].two_speeds)
     shares = _add_shared_series(state, work, precision, count)
-    on_columns, on_centres = np.empty((len(shares), count)), np.zeros(count)
+    on_columns = np.empty((len(shares), count))
+    on_centres = np.zeros(count)
     for c, law in enumerate(state.columns[:count]):
         for k in range(len(shares)):
             on_columns[k, c] = shares[k] if law.follows else 1.0
@@ -275,7 +282,8 @@ def draw_shared(state: State, work: Work, precision: Array, step: float, rng: An
             apart = (on_columns[k, c] - on_centres[c]) / law.spread
             block.square[c, c] += apart**2
             block.slope[start + c] += apart * (law.centre - state.coefficients[k, c]) / law.spread
-    kept, gain = _keep_all(state, work), 0.0
+    kept = _keep_all(state, work)
+    gain = 0.0
     for k in range(len(shares)):
         _block.add_design(block, state, k, _swing_loading(state, k), shares[k], on_columns[k])
         gain -= counts_density(state, k, True)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from sectorcorr import _upward
 from sectorcorr.cores import on_all_cores
 from sectorcorr.errors import InputError, check_choice, check_count, check_level, listing
 from sectorcorr.io.read import as_panel
@@ -75,14 +76,10 @@ class Backtest:
 
     def plot(self) -> "Figure":
         """Returns each sector's predictions against what happened."""
-        from sectorcorr.report.time_figures import predictions  # importing matplotlib is slow
-
-        return predictions(self)
+        return _upward.backtest_figure(self)
 
     def __repr__(self) -> str:
-        from sectorcorr.report.time_text import backtest_table
-
-        return backtest_table(self)
+        return _upward.backtest_text(self)
 
 
 def tested_spans(panel: Panel, start: object, yearly: bool) -> dict[str, range]:

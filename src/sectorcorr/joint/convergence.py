@@ -20,7 +20,8 @@ def _halves(draws: Array) -> Array:
 
 def _variances(halves: Array) -> tuple[Array, Array]:
     """Within the half chains, and in all."""
-    length, within = halves.shape[1], halves.var(axis=1, ddof=1).mean(axis=0)
+    length = halves.shape[1]
+    within = halves.var(axis=1, ddof=1).mean(axis=0)
     return within, within * (length - 1) / length + halves.mean(axis=1).var(axis=0, ddof=1)
 
 
@@ -31,7 +32,8 @@ def split_r_hat(draws: Array) -> Array:
 
 def _effective_size(draws: Array) -> Array:
     halves = _halves(draws)
-    length, (within, pooled) = halves.shape[1], _variances(halves)
+    length = halves.shape[1]
+    (within, pooled) = _variances(halves)
     spectrum = fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * length, axis=1)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=0)
     covariance = fft.irfft(power, axis=0)[: length - length % 2] / length

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sectorcorr import _upward
 from sectorcorr.errors import InputError, check_count, check_level, listing
 from sectorcorr.notices import Notice, announce, of_kind
 from sectorcorr.result import Fit
@@ -57,14 +58,10 @@ class Forecast:
 
     def plot(self) -> "Figure":
         """Returns a fan chart of each sector, after its history."""
-        from sectorcorr.report.time_figures import fan_chart  # importing matplotlib is slow
-
-        return fan_chart(self)
+        return _upward.forecast_figure(self)
 
     def __repr__(self) -> str:
-        from sectorcorr.report.time_text import forecast_table
-
-        return forecast_table(self)
+        return _upward.forecast_text(self)
 
 
 def _warnings(fit: Fit) -> Iterator[Notice]:

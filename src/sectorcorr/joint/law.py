@@ -278,7 +278,8 @@ class RateLaw(NamedTuple):
         state = self.draws.state
         response = self.dynamics.newest  # the state that a unit shock leaves
         variance = self._fast_variance
-        carried, sds = [], []
+        carried = []
+        sds = []
         for _ in span:
             state = self.dynamics.advance(state)
             variance = variance + self._shock_variance * response[..., 0] ** 2

@@ -9,7 +9,9 @@ from sectorcorr.joint.convergence import FEWEST_EFFECTIVE, LARGEST_R_HAT, effect
 from sectorcorr.joint.law import RateLaw, Vasicek
 from sectorcorr.model import Array
 
-_NEAR, _FAR = 1.5, 3.5  # two points of the tail, in standard deviations
+# Two points of the tail, in standard deviations.
+_NEAR = 1.5
+_FAR = 3.5
 
 
 class Posterior(NamedTuple):

@@ -27,11 +27,13 @@ def _probit_lines(z: Array, hits: Array, trials: Array, line: Array, slope: floa
     Weak priors keep the fit finite where hits and misses do not overlap.
     """
     design = np.column_stack([np.ones_like(z), z])
-    prior, precision = np.array([0, slope]), np.array([1 / 100, 4 / slope**2])
+    prior = np.array([0, slope])
+    precision = np.array([1 / 100, 4 / slope**2])
     for _ in range(25):
         eta = np.clip(line @ design.T, -30, 30)
         log_density = -(eta**2) / 2 - math.log(2 * math.pi) / 2
-        up, down = np.exp(log_density - log_ndtr(eta)), np.exp(log_density - log_ndtr(-eta))
+        up = np.exp(log_density - log_ndtr(eta))
+        down = np.exp(log_density - log_ndtr(-eta))
         misses = trials - hits
         score = (hits * up - misses * down) @ design - precision * (line - prior)
         weight = hits * up * (up + eta) + misses * down * (down - eta)
@@ -65,19 +67,24 @@ def parametric_interval(
     often the simulated statistic passes the observed one. A first round of draws locates the
     line, and each later round is spent at its current ends.
     """
-    first, second = moment_sector(a), moment_sector(b)
-    observed, periods = float(statistic(a, b)), len(a.defaults)
+    first = moment_sector(a)
+    second = moment_sector(b)
+    observed = float(statistic(a, b))
+    periods = len(a.defaults)
     if not np.multiply(first.rho, second.rho).item() > 0 or math.isnan(observed):
         return -1.0, 1.0
     shrink = _attenuation(first) * _attenuation(second)
-    edge, slope = math.atanh(shrink), math.sqrt(periods)
+    edge = math.atanh(shrink)
+    slope = math.sqrt(periods)
     # The statistic may or may not shrink, so the first round spans both cases.
     near, far = sorted(
         math.atanh(x) for x in (shrink * observed, np.clip(observed, -shrink, shrink))
     )
     centre = (near + far) / 2
     levels = np.linspace(max(near - 3 / slope, -edge), min(far + 3 / slope, edge), _PILOT_LEVELS)
-    z, tallies, line = np.empty(0), np.empty((3, 0)), np.array([[0, slope], [0, slope]])
+    z = np.empty(0)
+    tallies = np.empty((3, 0))
+    line = np.array([[0, slope], [0, slope]])
     sides = np.array([-reach, reach])
     for round_ in range(_ROUNDS):
         count = (draws + round_) // _ROUNDS
@@ -109,7 +116,9 @@ def block_stretch(
     resamples of single periods. Few blocks understate a variance and leave it uncertain, which
     the fixed-b factor and Student's quantile make up for.
     """
-    x, y, periods = a.probit, b.probit, len(a.defaults)
+    x = a.probit
+    y = b.probit
+    periods = len(a.defaults)
     persistence = np.nan_to_num(correlation(x[1:], x[:-1]) * correlation(y[1:], y[:-1]))
     persistence = min(abs(float(persistence)), 0.97)
     # Andrews's rule for the product of two AR(1) series.
@@ -120,9 +129,11 @@ def block_stretch(
         starts = rng.integers(periods, size=(draws, math.ceil(periods / block), 1))
         picks = (starts + np.arange(block)).reshape(draws, -1)[:, :periods] % periods
         z = np.arctanh(np.clip(correlation(x[picks], y[picks]), -1 + 1e-12, 1 - 1e-12))
-        z, share = z[np.isfinite(z)], block / periods
+        z = z[np.isfinite(z)]
+        share = block / periods
         return float(z.std()) / math.sqrt(1 - share + share**2 / 3) if z.size else 0.0
 
-    in_blocks, singly = spread(length), spread(1)
+    in_blocks = spread(length)
+    singly = spread(1)
     student = stdtrit(max(1.5 * (periods / length - 1), 1), ndtr(reach)) / reach
     return max(in_blocks / singly * student, 1.0) if singly > 0 else 1.0

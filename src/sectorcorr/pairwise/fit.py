@@ -36,7 +36,8 @@ def _margins(history: History, method: str) -> tuple[float, float]:
 
 def estimate_pairs(panel: Panel, settings: Settings, seed: int, progress: bool) -> pd.DataFrame:
     """The fields of PairEstimate and `periods`, indexed by the two names."""
-    names, rows = list(itertools.combinations(panel.sectors, 2)), []
+    names = list(itertools.combinations(panel.sectors, 2))
+    rows = []
     quiet: dict[str, Any] = {} if progress else {"disable": True}
     for pair in tqdm(names, settings.method, unit="pair", delay=2, mininterval=0.5, **quiet):
         ordered = sorted(pair)
@@ -46,7 +47,8 @@ def estimate_pairs(panel: Panel, settings: Settings, seed: int, progress: bool) 
 
 
 def assemble(panel: Panel, settings: Settings, seed: int, pairs: pd.DataFrame) -> Fit:
-    sectors, likelihood = panel.sectors, METHODS[settings.method].likelihood
+    sectors = panel.sectors
+    likelihood = METHODS[settings.method].likelihood
 
     def matrix(column: str, diagonal: Any) -> pd.DataFrame:
         values = np.empty((len(sectors),) * 2, pairs[column].dtype)
@@ -59,7 +61,8 @@ def assemble(panel: Panel, settings: Settings, seed: int, pairs: pd.DataFrame) -
     own = pd.DataFrame(margins, sectors, ["p", "rho"])
     gamma = matrix("gamma", 1)
     repaired, kept = repair(gamma.to_numpy())
-    moves, outliers = np.nan_to_num(repaired - gamma.to_numpy()), find_outliers(panel)
+    moves = np.nan_to_num(repaired - gamma.to_numpy())
+    outliers = find_outliers(panel)
     changes = find_changes(panel, outliers)
     flags = diagnostics.sector_flags(panel, own.rho, outliers, changes, kept)
     automatic = "profile" if likelihood else "parametric"

@@ -15,7 +15,8 @@ _SHORT = 10
 
 def pair_warnings(pairs: pd.DataFrame, settings: Settings) -> Iterator[Notice]:
     """`pairs` has the fields of PairEstimate and `periods`, indexed by the two names."""
-    method, undefined = METHODS[settings.method], pairs.gamma.isna()
+    method = METHODS[settings.method]
+    undefined = pairs.gamma.isna()
     too_short = pairs.periods < FEWEST_PERIODS
     checks = [
         (
@@ -57,7 +58,8 @@ def pair_warnings(pairs: pd.DataFrame, settings: Settings) -> Iterator[Notice]:
         ),
     ]
     for kind, chosen, cause, remedy in checks:
-        if names := [" / ".join(pair) for pair in pairs.index[chosen]]:
+        names = [" / ".join(pair) for pair in pairs.index[chosen]]
+        if names:
             yield Notice(kind, cause.format(listing(names, "pairs")), remedy, names)
 
 

@@ -42,7 +42,8 @@ def estimate_pair(
         h.rate.any() and h.rate.min() < 1 for h in (a, b)
     ):
         return PairEstimate()
-    method, interval = METHODS[settings.method], settings.interval
+    method = METHODS[settings.method]
+    interval = settings.interval
     reach = float(ndtri((1 + settings.confidence_level) / 2))
     # A stream of its own keeps the estimate the same whichever interval is asked for.
     resampling = np.random.default_rng(rng.integers(2**63))
@@ -54,7 +55,7 @@ def estimate_pair(
         curve = profile(a, b, reach * stretch)
         if curve is None:
             return PairEstimate()
-        found = PairEstimate(
+        estimate = PairEstimate(
             getattr(curve, settings.method),
             p_value_zero=curve.p_value(0, stretch),
             p_value_one=curve.p_value(1, stretch),
@@ -64,14 +65,15 @@ def estimate_pair(
             loadings=curve.loadings,
         )
     else:
-        curve, found = None, PairEstimate(float(method(a, b, rng, settings.simulations)))
+        curve = None
+        estimate = PairEstimate(float(method(a, b, rng, settings.simulations)))
 
-    if interval == "none" or math.isnan(found.gamma):
-        return found
+    if interval == "none" or math.isnan(estimate.gamma):
+        return estimate
     if curve is not None and interval != "parametric":
         low, high = curve.interval(reach * stretch)
     else:
         statistic = method.stand_in or method.function
         low, high = parametric_interval(statistic, a, b, reach, settings.draws, resampling, stretch)
     # An estimate that shrinks can fall outside an interval for the true gamma.
-    return found._replace(low=min(low, found.gamma), high=max(high, found.gamma))
+    return estimate._replace(low=min(low, estimate.gamma), high=max(high, estimate.gamma))

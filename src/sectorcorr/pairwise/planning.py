@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ import pandas as pd
 from scipy.special import chdtri
 from tqdm import tqdm
 
-from sectorcorr.cores import available_cores
+from sectorcorr.cores import on_all_cores
 from sectorcorr.errors import InputError, check_count
 from sectorcorr.estimators import METHODS, method_name
 from sectorcorr.estimators.direct import moments
@@ -78,13 +77,14 @@ class _Trial(NamedTuple):
         draws = stream(self.seed, length, *pilot)
         inner = stream(self.seed, length, self.method, *pilot)
         simulations = _PILOT_SIMULATIONS if pilot else SIMULATIONS
-        step, found = max(1, _DATES_AT_ONCE // length), []
+        step = max(1, _DATES_AT_ONCE // length)
+        parts = []
         for done in range(0, count, step):
             panels = simulate_pair(
                 first, second, self.gamma, size=(min(step, count - done),), rng=draws
             )
-            found.append(METHODS[self.method](*panels, inner, simulations))
-        return np.concatenate(found)
+            parts.append(METHODS[self.method](*panels, inner, simulations))
+        return np.concatenate(parts)
 
     def summary(self, length: int) -> pd.Series:
         return pd.Series(
@@ -116,14 +116,16 @@ def _periods_needed(trial: _Trial, periods: int, rmse: float, precision: float) 
         while i + 1 < len(lengths) and trial.clearly_too_short(lengths[i], precision):
             i += 1
     while error(i) > precision:
-        if (i := i + 1) == len(lengths):
+        i = i + 1
+        if i == len(lengths):
             return math.nan
     while i and error(i - 1) <= precision:
         i -= 1
     if not i:
         return lengths[0]
     # The mean square error is close to linear in 1 / T.
-    squares, inverses = [error(i) ** 2, error(i - 1) ** 2], [1 / lengths[i], 1 / lengths[i - 1]]
+    squares = [error(i) ** 2, error(i - 1) ** 2]
+    inverses = [1 / lengths[i], 1 / lengths[i - 1]]
     return math.ceil(1 / np.interp(precision**2, squares, inverses) - 1e-9)
 
 
@@ -189,9 +191,11 @@ def plan(
     values, pair = ({}, []) if panel is None else _from_panel(panel)
     given = {"T": T, "n": n, "p": p, "rho": rho}
     values |= {name: value for name, value in given.items() if value is not None}
-    if missing := [name for name in given if name not in values]:
+    missing = [name for name in given if name not in values]
+    if missing:
         raise InputError(f"give a history, or else T, n, p and rho (missing: {', '.join(missing)})")
-    periods, gamma = checked("T", values["T"]), checked("gamma", gamma)
+    periods = checked("T", values["T"])
+    gamma = checked("gamma", gamma)
     check_count("T", periods, FEWEST_PERIODS, 2000)
     check_count("replicates", replicates, 20)
     if not 0 < precision < 1:
@@ -200,17 +204,14 @@ def plan(
     chosen = [methods] if isinstance(methods, str) else list(methods or METHODS)
     if any(str(name).lower() == "joint" for name in chosen):
         raise InputError("plan simulates one pair, so it takes the pairwise methods, not joint")
-    names, seed = list(dict.fromkeys(map(method_name, chosen))), seed_from(rng)
+    names = list(dict.fromkeys(map(method_name, chosen)))
+    seed = seed_from(rng)
 
     trials = [_Trial(name, margins, gamma, replicates, seed) for name in names]
     quiet: dict[str, Any] = {} if progress else {"disable": True}
-    pool = ThreadPoolExecutor(available_cores())
-    try:
-        rows = pool.map(partial(_row, periods=periods, precision=precision), trials)
-        shown = tqdm(rows, "planning", len(names), unit="method", delay=2, **quiet)
-        result = pd.DataFrame(list(shown), pd.Index(names, name="method"))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    rows = on_all_cores(partial(_row, periods=periods, precision=precision), trials)
+    shown = tqdm(rows, "planning", len(names), unit="method", delay=2, **quiet)
+    result = pd.DataFrame(list(shown), pd.Index(names, name="method"))
     used = {"gamma": gamma, "precision": precision, "replicates": replicates, "seed": seed}
     result.attrs = {"sectors": pair, "T": periods, **margins, **used}
     if panel is not None and panel.obligors_assumed:

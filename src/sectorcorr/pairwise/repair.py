@@ -39,9 +39,13 @@ def repair(gamma: Array) -> tuple[Array, Array]:
     none remain, and keeps NaN in its row and column.
     """
     kept = np.ones(len(gamma), bool)
-    while (undefined := (np.isnan(gamma) & np.outer(kept, kept)).sum(axis=1)).any():
+    while True:
+        undefined = (np.isnan(gamma) & np.outer(kept, kept)).sum(axis=1)
+        if not undefined.any():
+            break
         kept[undefined.argmax()] = False
-    repaired, block = np.full(gamma.shape, np.nan), np.ix_(kept, kept)
+    repaired = np.full(gamma.shape, np.nan)
+    block = np.ix_(kept, kept)
     repaired[block] = nearest_correlation(gamma[block])
     return repaired, kept
 
@@ -51,7 +55,8 @@ def rounded(matrix: Array, decimals: int) -> Array:
 
     Where rounding alone would lose it, all correlations shrink by the least that is enough.
     """
-    identity, shrink = np.eye(len(matrix)), 0.0
+    identity = np.eye(len(matrix))
+    shrink = 0.0
     while True:
         written = np.round((1 - shrink) * matrix + shrink * identity, decimals) + 0.0
         if np.linalg.eigvalsh(written)[0] > 10.0**-decimals * len(matrix):

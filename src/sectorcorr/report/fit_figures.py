@@ -66,10 +66,8 @@ def like_together(matrix: pd.DataFrame) -> pd.DataFrame:
 def _heat_map(ax: Any, gamma: pd.DataFrame, most_numbered: int = 20) -> None:
     """Up to `most_numbered` sectors, each cell shows its number."""
     matrix = like_together(gamma)
-    size, names = (
-        len(matrix),
-        [short(name, 26 if most_numbered >= 20 else 15) for name in matrix.index],
-    )
+    size = len(matrix)
+    names = [short(name, 26 if most_numbered >= 20 else 15) for name in matrix.index]
     colours = colormaps["RdBu_r"].with_extremes(bad="#bbbbbb")
     image = ax.imshow(matrix, cmap=colours, vmin=-1, vmax=1, aspect="auto")  # fixed clips names
     style = {
@@ -88,7 +86,8 @@ def _heat_map(ax: Any, gamma: pd.DataFrame, most_numbered: int = 20) -> None:
         ax.figure.colorbar(image, ax=ax, shrink=0.6, label=label, ticks=[-1, 0, 1])
     if size <= most_numbered:
         for (i, j), value in np.ndenumerate(matrix):
-            ink, font = "white" if abs(value) > 0.6 else "black", 8 if size <= 8 else 7
+            ink = "white" if abs(value) > 0.6 else "black"
+            font = 8 if size <= 8 else 7
             ax.text(j, i, number(value, 2), ha="center", va="center", color=ink, fontsize=font)
 
 
@@ -106,10 +105,12 @@ def thumbnail(fit: Fit) -> Figure:
 
 
 def _intervals(ax: Any, fit: Fit, beside: Fit | None = None) -> None:
-    pairs, style = fit.to_frame(), look(fit.method) | {"linestyle": "", "clip_on": False}
+    pairs = fit.to_frame()
+    style = look(fit.method) | {"linestyle": "", "clip_on": False}
     labelled = len(pairs) <= MOST_LABELLED_PAIRS
     order = pairs.index if labelled else pairs.gamma.sort_values(ascending=False).index
-    pairs, y = pairs.loc[order], np.arange(len(pairs))
+    pairs = pairs.loc[order]
+    y = np.arange(len(pairs))
     small = {} if labelled else {"markersize": 1.5, "marker": "o"}
     level = f"{100 * fit.confidence_level:g}% interval" if fit.interval != "none" else None
     ax.hlines(

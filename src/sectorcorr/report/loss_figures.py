@@ -14,7 +14,8 @@ _MOST_BARS = 12
 
 
 def _distribution(ax: Any, loss: Loss) -> None:
-    chances, tail = loss._exceedance, 1 - loss.level
+    chances = loss._exceedance
+    tail = 1 - loss.level
     lines = {"estimates": (BLUE, "at the estimates"), "predictive": (RED, "predictive")}
     for name in chances:
         colour, label = lines[name]
@@ -39,7 +40,8 @@ def _contributions(ax: Any, loss: Loss, title: str, table: Any) -> None:
     if len(table) > _MOST_BARS:
         title += f" (top {_MOST_BARS})"
     table = table.sort_values("contribution", ascending=False).head(_MOST_BARS)
-    y, exposure = np.arange(len(table)), table.exposure / loss.sectors.exposure.sum()
+    y = np.arange(len(table))
+    exposure = table.exposure / loss.sectors.exposure.sum()
     ax.barh(y - 0.2, table.contribution / (loss.es or 1), 0.4, color=BLUE, label="of the ES")
     ax.barh(y + 0.2, exposure, 0.4, color="#bbbbbb", label="of the exposure")
     ax.set_yticks(y, [short(str(name), 20) for name in table.index], fontsize=8, parse_math=False)

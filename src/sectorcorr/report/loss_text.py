@@ -92,10 +92,11 @@ def borrower_table(loss: Loss, most: int = 10) -> pd.DataFrame:
 
 
 def sensitivity_table(loss: Loss) -> pd.DataFrame:
-    found, columns = loss.sensitivity, {}
+    figures = loss.sensitivity
+    columns = {}
     for name, title in (("var", "VaR"), ("es", "ES")):
-        columns[title] = found[name].map(lambda value: amount(value, loss))
-        changes = found[f"{name}_change"].round(3) + 0.0
+        columns[title] = figures[name].map(lambda value: amount(value, loss))
+        changes = figures[f"{name}_change"].round(3) + 0.0
         columns[f"{title} change"] = changes.map("{:+.1%}".format).where(changes.notna(), "n/a")
     return pd.DataFrame(columns).reset_index()
 

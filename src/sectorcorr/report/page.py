@@ -1,9 +1,7 @@
 """A fit as HTML: a fragment for notebooks, and a whole page that needs nothing else."""
 
 import base64
-import textwrap
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import jinja2
@@ -11,13 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr.joint.backtesting import Backtest
-from sectorcorr.notices import as_notice, gravest_first
+from sectorcorr.notices import gravest_first
 from sectorcorr.report import loss_text, text, time_text
 from sectorcorr.result import Fit
 from sectorcorr.risk.against import Comparison
 from sectorcorr.risk.result import Loss
-
-_MOST_IN_SUMMARY = 3
 
 
 def _render(template: str, fit: Fit, **values: Any) -> str:
@@ -51,12 +47,6 @@ def side_by_side(fits: dict[str, Fit]) -> pd.DataFrame:
     }
     table = pd.DataFrame({name: frame.gamma for name, frame in frames.items()})
     return table.rename_axis(["sector", "with"])
-
-
-def _causes(messages: Iterable[str]) -> list[str]:
-    """Returns what each warning is about, without its remedy, and cut to a line or two."""
-    causes = (as_notice(message).cause for message in messages)
-    return [textwrap.shorten(f"{cause}.", 190, placeholder=" …") for cause in causes]
 
 
 def _how_sure(fit: Fit) -> str:
@@ -119,23 +109,22 @@ def page(
     compared = fits | (
         {f"{other_prior.options['prior']} prior": other_prior} if other_prior else {}
     )
-    messages = [*fit.warnings, *(against.warnings if against else [])]
+    results = [result for result in (fit, loss, test, against) if result is not None]
+    messages = dict.fromkeys(message for result in results for message in result.warnings)
+    of_other_inputs = loss.record if loss else [against.record] if against else []
     return _render(
         "page.html",
         fit,
         images=images,
         beside=beside.method,
         loss=loss,
-        loss_caveats=_causes(loss.warnings if loss else []),
         test=test,
         against=against,
-        warnings=messages,
-        gravest=_causes(gravest_first(messages)[:_MOST_IN_SUMMARY]),
+        warnings=gravest_first(messages),
         how_sure=_how_sure(fit),
         prior_line=_prior_line(fit, other_prior),
         outliers=text.outlier_table(fit),
         compared=side_by_side(compared).map(text.number).reset_index(),
         titles={name: text.method_title(name) for name in fits},
-        record=text.record_lines(fit)
-        + ([*loss.record, *loss.reading] if loss else [against.record] if against else []),
+        made_by=dict.fromkeys([*of_other_inputs, *text.made_by(fit)]),
     )

@@ -20,7 +20,9 @@ _COLOURS = (
     "#44AA99 #DDCC77 #663333 #117733"
 )
 _MARKERS = "*hpos^vDPX<>dHo"
-INK, BLUE, RED = "#333333", "#0072B2", "#D55E00"
+INK = "#333333"
+BLUE = "#0072B2"
+RED = "#D55E00"
 SYMBOLS = {"T": "$T$", "n": "$n$", "p": "$p$", "rho": r"$\rho$", "gamma": r"$\gamma$"}
 
 
@@ -47,7 +49,8 @@ class Figure(matplotlib.figure.Figure):
 def look(estimator: str) -> dict[str, Any]:
     name = estimator.lower()
     place = list(METHODS).index(name) % len(_MARKERS) if name in METHODS else -1  # joint comes last
-    colour, marker = _COLOURS.split()[place], _MARKERS[place]
+    colour = _COLOURS.split()[place]
+    marker = _MARKERS[place]
     return {"color": colour, "marker": marker, "markersize": 8 if marker == "*" else 5}
 
 
@@ -78,7 +81,8 @@ def lines_by_level(ax: Any, table: Any) -> None:
 
 def box(ax: Any, x: int, estimator: str, quantiles: Sequence[float]) -> None:
     """A box from the 5%, 25%, 50%, 75% and 95% quantiles."""
-    (q05, q25, median, q75, q95), colour = quantiles, look(estimator)["color"]
+    (q05, q25, median, q75, q95) = quantiles
+    colour = look(estimator)["color"]
     ax.vlines([x, x], [q05, q25], [q95, q75], color=colour, linewidth=[1.5, 12])
     ax.plot(x, median, "o", color="white", markeredgecolor=colour)
 

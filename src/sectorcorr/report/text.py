@@ -106,7 +106,8 @@ def settings_lines(fit: Fit) -> list[str]:
     method = f"Method: {fit.method} ({method_title(fit.method)})."
     if fit.method in METHODS and METHODS[fit.method].shrinks:
         method += " It shrinks toward 0 where data is thin; compare with ml."
-    if options := fit.options:
+    options = fit.options
+    if options:
         method += f" {options_line(options)}"
     intervals = "none"
     if fit.interval != "none":
@@ -122,10 +123,15 @@ def settings_lines(fit: Fit) -> list[str]:
     return [*lines, f"{ASSUMED}."] if fit.panel.obligors_assumed else lines
 
 
-def record_lines(fit: Fit | Backtest) -> list[str]:
-    made = f"Seed: {fit.seed}", f"Made by sectorcorr {version('sectorcorr')}."
-    saved = fit._record if isinstance(fit, Fit) else []
-    return [*fit.panel.reading, f"SHA-256 of the input: {fit.panel.sha256}", *saved, *made]
+def made_by(result: Fit | Backtest) -> list[str]:
+    """Returns the input, the saved fit if there was one, and the version that made a result."""
+    saved = result._record if isinstance(result, Fit) else []
+    release = f"Made by sectorcorr {version('sectorcorr')}."
+    return [f"SHA-256 of the input: {result.panel.sha256}", *saved, release]
+
+
+def record_lines(result: Fit | Backtest) -> list[str]:
+    return [*result.panel.reading, f"Seed: {result.seed}", *made_by(result)]
 
 
 def repair_line(fit: Fit) -> str:
@@ -217,7 +223,9 @@ def aligned(table: pd.DataFrame, text_columns: int = 0) -> str:
 
 def as_table(fit: Fit) -> str:
     parts = ["\n".join(settings_lines(fit)), aligned(sector_table(fit))]
-    parts += [] if (grades := grade_table(fit)) is None else [aligned(grades)]
+    grades = grade_table(fit)
+    if grades is not None:
+        parts.append(aligned(grades))
     if 2 < len(fit.gamma) <= _WIDEST_MATRIX:
         matrix = fit.gamma.map(number)
         matrix.columns = [s[:7] for s in matrix.columns]
@@ -244,7 +252,8 @@ def as_csv(fit: Fit) -> str:
     pairs = fit.to_frame()
     for side in "12":
         names = pairs[f"sector_{side}"]
-        pairs[f"p_{side}"], pairs[f"rho_{side}"] = names.map(fit.p), names.map(fit.rho)
+        pairs[f"p_{side}"] = names.map(fit.p)
+        pairs[f"rho_{side}"] = names.map(fit.rho)
         pairs[f"sector_{side}"] = names.map(spreadsheet_text)
     assumed = {"obligors_assumed": True} if fit.panel.obligors_assumed else {}
     return csv_text(pairs.assign(**assumed), fit.panel.sectors)

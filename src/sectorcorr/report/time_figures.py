@@ -47,7 +47,8 @@ def _past_rates(fit: Fit) -> pd.DataFrame:
 
 
 def fan_chart(ahead: Forecast) -> Figure:
-    past, level = _past_rates(ahead.fit), ahead.confidence_level
+    past = _past_rates(ahead.fit)
+    level = ahead.confidence_level
     title = "Default rates, and the forecast of the default probability"
     periods = past.index.append(ahead.rate.index)
     figure, axes = by_sector(title, list(ahead.rate.dropna(axis=1)), periods)
@@ -73,10 +74,12 @@ def predictions(test: Backtest) -> Figure:
     tables = {"All sectors together": test.totals} | tables
     title = "Forecasts from the past alone, against what happened"
     figure, axes = by_sector(title, list(tables), periods)
-    interval, size = f"{100 * test.confidence_level:g}% interval", 3 if len(periods) < 50 else 1.5
+    interval = f"{100 * test.confidence_level:g}% interval"
+    size = 3 if len(periods) < 50 else 1.5
     for name, ax in axes.items():
         rows = tables[name]
-        x, held = periods.get_indexer(rows.period), rows.observed.between(rows.low, rows.high)
+        x = periods.get_indexer(rows.period)
+        held = rows.observed.between(rows.low, rows.high)
         ax.bar(x, rows.high - rows.low, 1, rows.low, color=BLUE, alpha=0.2, lw=0, label=interval)
         ax.plot(x, rows.predicted, "_" if len(x) < 3 else "-", color=BLUE, lw=1, label="forecast")
         ax.plot(x[held], rows.observed[held], "o", color=INK, markersize=size, label="observed")

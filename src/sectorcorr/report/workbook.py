@@ -32,7 +32,8 @@ def _notes(warnings: list[str], record: list[str]) -> Sheets:
 
 def of_fit(fit: Fit, warnings: Any = (), record: Any = ()) -> Sheets:
     """`warnings` and `record` are those of whatever was computed from the fit."""
-    matrix, panel = text.exported_matrix(fit), fit.panel
+    matrix = text.exported_matrix(fit)
+    panel = fit.panel
     names = ("p", "p_low", "p_high", "rho", "rho_low", "rho_high", "persistence", "memory")
     sectors = {
         "periods": panel.obligors.count(),
@@ -51,7 +52,8 @@ def of_fit(fit: Fit, warnings: Any = (), record: Any = ()) -> Sheets:
     if len(fit.outliers):
         sheets["outliers"] = _rows(fit.outliers)
     for name in ("factors", "season", "p_by_grade"):
-        if (table := getattr(fit, name)) is not None:
+        table = getattr(fit, name)
+        if table is not None:
             table = table.rename_axis(table.index.name or "sector")
             sheets[name] = _rows(table.reset_index(allow_duplicates=True))
     return sheets
@@ -97,14 +99,15 @@ def _fill(sheet: Any, rows: list[list[Any]]) -> None:
     def cell(value: Any, heading: bool, wrapped: bool) -> Any:
         if not isinstance(value, str):
             return None if pd.isna(value) else value
-        found = WriteOnlyCell(sheet, text.printable(value))
+        written = WriteOnlyCell(sheet, text.printable(value))
         # Set as text, or a name that starts with = would be a formula.
-        found.data_type, found.number_format = "s", "@" if len(value) < 255 else "General"
+        written.data_type = "s"
+        written.number_format = "@" if len(value) < 255 else "General"
         if heading:
-            found.font = Font(bold=True)
+            written.font = Font(bold=True)
         if wrapped and len(value) > _WIDEST:
-            found.alignment = Alignment(wrap_text=True)
-        return found
+            written.alignment = Alignment(wrap_text=True)
+        return written
 
     # A line of prose below a table runs on across the columns, and sets no width.
     in_columns = [len(row) > 1 or len(rows[0]) == 1 for row in rows]

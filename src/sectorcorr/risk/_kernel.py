@@ -14,16 +14,20 @@ from scipy.special import ndtr, ndtri
 
 from sectorcorr._jit import compiled
 from sectorcorr.model import Array
+from sectorcorr.risk.samples import SAME_LOSS
 
-SAME_LOSS = 1e-9  # two losses this close, as a share, differ by rounding alone
-_EDGE, _STEPS = 8.5, 128  # of the table of Phi, in probits and in steps to a probit
+_EDGE = 8.5  # of the table of Phi, in probits
+_STEPS = 128  # to a probit
 _PHI = ndtr(np.arange(-_EDGE * _STEPS, _EDGE * _STEPS + 2) / _STEPS)
-_PHI[:1], _PHI[-2:] = 0.0, 1.0
+_PHI[:1] = 0.0
+_PHI[-2:] = 1.0
 _NORMAL = ndtri((np.arange(4096) + 0.5) / 4096)
 _MANY = 25.0  # a count with a larger variance is as good as its Cornish-Fisher expansion
 _TOO_MANY = 300.0  # a tilt this far cannot be summed up term by term, and its period weighs nothing
 
-_kernel = compiled(fastmath={"reassoc", "contract", "nsz", "arcp"}, error_model="numpy")
+_kernel = compiled(
+    "risk/samples.py", fastmath={"reassoc", "contract", "nsz", "arcp"}, error_model="numpy"
+)
 
 
 class Classes(NamedTuple):
@@ -72,7 +76,8 @@ def _phi(x: float) -> float:
     x = min(max(x, -_EDGE), _EDGE)
     whole = int((x + _EDGE) * _STEPS)
     i = np.uint64(whole)  # unsigned, so that numba need not allow for counting from the end
-    part, rise = (x + _EDGE) * _STEPS - whole, _PHI[i + np.uint64(1)] - _PHI[i]
+    part = (x + _EDGE) * _STEPS - whole
+    rise = _PHI[i + np.uint64(1)] - _PHI[i]
     return _PHI[i] + part * rise * (1 + (1 - part) * x / (2 * _STEPS))  # with Phi's curvature
 
 
@@ -92,14 +97,18 @@ def binomial_quantile(n: float, p: float, u: float, exact_up_to: float) -> float
     """Exact up to that variance."""
     variance = n * p * (1 - p)
     if variance > exact_up_to:
-        z, sd = _normal_quantile(u), math.sqrt(variance - 1 / 12)  # rounding adds the twelfth
-        skew, kurtosis = (1 - 2 * p) / sd, (1 - 6 * p * (1 - p)) / variance
+        z = _normal_quantile(u)
+        sd = math.sqrt(variance - 1 / 12)  # rounding adds the twelfth
+        skew = (1 - 2 * p) / sd
+        kurtosis = (1 - 6 * p * (1 - p)) / variance
         z += skew * (z * z - 1) / 6 + z * (
             kurtosis * (z * z - 3) / 24 - skew**2 * (2 * z * z - 5) / 36
         )
         return min(max(np.floor(n * p + sd * z + 0.5), 0.0), n)
     rare, rest = (p, u) if p <= 0.5 else (1 - p, 1 - u)
-    count, term, odds = 0.0, math.exp(n * math.log1p(-rare)), rare / (1 - rare)
+    count = 0.0
+    term = math.exp(n * math.log1p(-rare))
+    odds = rare / (1 - rare)
     while rest > term > 0:
         rest -= term
         term *= odds * (n - count) / (count + 1)
@@ -114,7 +123,9 @@ def _fill(
 ) -> float:
     """Sets each item's law in this period, and returns the part of the loss that is certain."""
     chance, cost, trials, p, size, scatter = items[:6]
-    threshold, slope, singles = classes.threshold[draw], classes.slope[draw], len(stakes.obligors)
+    threshold = classes.threshold[draw]
+    slope = classes.slope[draw]
+    singles = len(stakes.obligors)
     for j in range(len(chance)):
         cost[j] = slope[j] * factors[np.uint64(classes.sector[j])]
     for j in range(len(chance)):
@@ -127,13 +138,21 @@ def _fill(
         for j in range(len(chance)):
             cost[j] = chance[j]
     for i in range(singles):
-        trials[i], p[i] = stakes.obligors[i], chance[i]
+        trials[i] = stakes.obligors[i]
+        p[i] = chance[i]
         size[i] = stakes.size[i] * (cost[i] / chance[i] if downturn and chance[i] > 0 else 1.0)
-    chance, cost = chance[singles:], cost[singles:]
+    chance = chance[singles:]
+    cost = cost[singles:]
     for band in range(stakes.moments.shape[1]):
-        loans, stake = stakes.moments[0, band], stakes.moments[1, band]
-        squares, i = stakes.moments[2, band], singles + band
-        defaults, mean, plain, square, crowded = 1e-300, 1e-300, 1e-300, 0.0, 0.0
+        loans = stakes.moments[0, band]
+        stake = stakes.moments[1, band]
+        squares = stakes.moments[2, band]
+        i = singles + band
+        defaults = 1e-300
+        mean = 1e-300
+        plain = 1e-300
+        square = 0.0
+        crowded = 0.0
         for j in range(len(chance)):
             defaults += loans[j] * chance[j]
             mean += stake[j] * cost[j]
@@ -142,7 +161,8 @@ def _fill(
             crowded += stake[j] * cost[j] * chance[j]
         # The binomial with the band's mean and variance.
         trials[i] = max(np.ceil(defaults / max(crowded / mean, 1e-9) - 1e-6), 1.0)
-        p[i], size[i] = min(defaults / trials[i], 1.0), mean / defaults
+        p[i] = min(defaults / trials[i], 1.0)
+        size[i] = mean / defaults
         scatter[i] = size[i] * max(square / plain - size[i], 0.0)
     certain = stakes.lost
     for j in range(len(cost)):
@@ -153,8 +173,13 @@ def _fill(
 @_kernel
 def _tilt(items: Items, stakes: Stakes, wanted: float) -> bool:
     """Sets the tilt that brings the items' mean loss closest to `wanted`, if any is of use."""
-    trials, p, size, growth = items.trials, items.p, items.size, items.growth
-    mean, variance, largest = 0.0, 0.0, 0.0
+    trials = items.trials
+    p = items.p
+    size = items.size
+    growth = items.growth
+    mean = 0.0
+    variance = 0.0
+    largest = 0.0
     for i in range(len(p)):
         mean += trials[i] * p[i] * size[i]
         variance += trials[i] * p[i] * (1 - p[i]) * size[i] ** 2
@@ -164,10 +189,12 @@ def _tilt(items: Items, stakes: Stakes, wanted: float) -> bool:
         return False
     for i in range(len(p)):  # for now, 1 where the count can be tilted
         growth[i] = trials[i] * p[i] * (1 - p[i]) <= _MANY
-    low, high = 0, len(stakes.growth)
+    low = 0
+    high = len(stakes.growth)
     while high - low > 1:
         middle = (low + high) // 2
-        trial, mean = stakes.growth[middle], 0.0
+        trial = stakes.growth[middle]
+        mean = 0.0
         for i in range(len(p)):
             extra = p[i] * (trial[i] - 1) * growth[i]
             mean += trials[i] * size[i] * (p[i] + extra) / (1 + extra)
@@ -182,7 +209,9 @@ def _draw(items: Items, singles: int, key: int, first: int, tilted: bool) -> flo
     """Sets the counts, and returns their loss."""
     loss = 0.0
     for i in range(len(items.p)):
-        n, p, u = items.trials[i], items.p[i], _uniform(key, first + 2 * i)
+        n = items.trials[i]
+        p = items.p[i]
+        u = _uniform(key, first + 2 * i)
         growth = items.growth[i] if tilted else 1.0
         if n == 1:
             count = 1.0 if (1 - u) * (1 + p * (growth - 1)) < p * growth else 0.0
@@ -200,9 +229,11 @@ def _draw(items: Items, singles: int, key: int, first: int, tilted: bool) -> flo
 @_kernel
 def _likelihood_ratio(items: Items) -> float:
     """Of the tilted law over the true one, at these counts."""
-    log_ratio, product = 0.0, 1.0
+    log_ratio = 0.0
+    product = 1.0
     for i in range(len(items.p)):
-        growth, extra = items.growth[i], items.p[i] * (items.growth[i] - 1)
+        growth = items.growth[i]
+        extra = items.p[i] * (items.growth[i] - 1)
         if items.defaults[i] > 0:
             log_ratio += items.defaults[i] * math.log(growth)
         if items.trials[i] > 1:
@@ -210,7 +241,8 @@ def _likelihood_ratio(items: Items) -> float:
         else:  # one logarithm serves many loans
             product *= 1 + extra
             if product > 1e200:
-                log_ratio, product = log_ratio - math.log(product), 1.0
+                log_ratio = log_ratio - math.log(product)
+                product = 1.0
     return math.exp(min(log_ratio - math.log(product), 600.0))
 
 
@@ -233,7 +265,8 @@ def _credit(
         if i == len(items.p):  # the infinitely fine part
             share = _in_tail(loss, tail[0], tail[1]) * 2 / (1 + ratio)
         else:
-            growth, struck = items.growth[i] if tilted else 1.0, items.defaults[i] / items.trials[i]
+            growth = items.growth[i] if tilted else 1.0
+            struck = items.defaults[i] / items.trials[i]
             others = ratio * (1 + items.p[i] * (growth - 1))
             share = struck * _in_tail(loss, tail[0], tail[1]) * 2 / (1 + others / growth)
             share += (
@@ -262,9 +295,19 @@ def simulate(
 
     If `tail` holds a VaR and the share of the periods at it that count as tail, `rates` is filled.
     """
-    by_class, by_item = np.zeros((2, len(classes.sector))), np.zeros((6, len(stakes.size)))
-    a, b, c, d, e, f = by_item[0], by_item[1], by_item[2], by_item[3], by_item[4], by_item[5]
-    items, losses = Items(by_class[0], by_class[1], a, b, c, d, e, f), np.empty(weights.shape)
+    class_count = len(classes.sector)
+    item_count = len(stakes.size)
+    items = Items(
+        chance=np.zeros(class_count),
+        cost=np.zeros(class_count),
+        trials=np.zeros(item_count),
+        p=np.zeros(item_count),
+        size=np.zeros(item_count),
+        scatter=np.zeros(item_count),
+        growth=np.zeros(item_count),
+        defaults=np.zeros(item_count),
+    )
+    losses = np.empty(weights.shape)
     first = 0
     for draw in range(len(factors)):
         for t in range(factors.shape[1]):
@@ -284,10 +327,10 @@ def simulate(
 @_kernel
 def products(points: Array, rows: Array) -> Array:
     """Returns points @ rows.mT. BLAS would start threads of its own, which fight with ours."""
-    found = np.empty((points.shape[0], points.shape[1], rows.shape[1]))
-    for draw, t, i in np.ndindex(found.shape):
+    product = np.empty((points.shape[0], points.shape[1], rows.shape[1]))
+    for draw, t, i in np.ndindex(product.shape):
         total = 0.0
         for k in range(points.shape[2]):
             total += points[draw, t, k] * rows[draw, i, k]
-        found[draw, t, i] = total
-    return found
+        product[draw, t, i] = total
+    return product

@@ -23,16 +23,20 @@ class Comparison(NamedTuple):
 
 
 def simultaneous(draws: Array, level: float) -> Array:
-    """Each column's own interval, stretched until `level` of the draws lie in all at once."""
+    """Returns each column's interval, stretched until `level` of the draws lie in all at once."""
     z = np.arctanh(draws.clip(-1 + 1e-12, 1 - 1e-12))
     low, middle, high = np.quantile(z, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
-    reach = np.maximum((z - middle) / (high - middle), (z - middle) / (low - middle)).max(axis=1)
-    return np.tanh(middle + max(np.quantile(reach, level), 1) * (np.array([low, high]) - middle))
+    toward_high = (z - middle) / (high - middle)
+    toward_low = (z - middle) / (low - middle)
+    stretch_of_draw = np.maximum(toward_high, toward_low).max(axis=1)
+    stretch = max(np.quantile(stretch_of_draw, level), 1)
+    return np.tanh(middle + stretch * (np.array([low, high]) - middle))
 
 
 def compare_with(fit: Fit, other: Input) -> Comparison:
     """A joint fit gives a band from its draws; a pairwise one is widened by Bonferroni's rule."""
-    theirs, level = matched(fit.panel.sectors, list(other.frame.index)), fit.confidence_level
+    theirs = matched(fit.panel.sectors, list(other.frame.index))
+    level = fit.confidence_level
     pairs = fit.to_frame()
     pairs = pairs[pairs.sector_1.isin(theirs) & pairs.sector_2.isin(theirs)]
     warnings = list(other.warnings)
@@ -57,7 +61,8 @@ def compare_with(fit: Fit, other: Input) -> Comparison:
         interval = fit.interval if fit.interval in ("parametric", "block") else "auto"
         settings = Settings(fit.method, interval, 1 - (1 - level) / len(pairs), fit.draws)
         wider = estimate_quietly(fit.panel, settings, fit.seed, True)
-        low, high = wider.gamma_low.to_numpy()[i, j], wider.gamma_high.to_numpy()[i, j]
+        low = wider.gamma_low.to_numpy()[i, j]
+        high = wider.gamma_high.to_numpy()[i, j]
     values = [other.frame.loc[theirs[a], theirs[b]] for a, b in pairs.iloc[:, :2].to_numpy()]
     table = pairs[["sector_1", "sector_2"]].assign(
         other=values, gamma=pairs.gamma, low=low, high=high

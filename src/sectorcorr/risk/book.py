@@ -16,7 +16,9 @@ MOST_EXACT = 1000  # a book with no more distinct rows is simulated without any 
 SINGLES = 256  # of a larger book; fewer, down to an eighth, if they are small
 _SMALL = 1e-4  # as a share of the whole stake
 _BAND_EDGES = 1 / np.array([32, 8, 4, 2.5, 1.7, 1.3])  # as shares of the largest size in any band
-_PD_STEP, _RHO_STEP, _LGD_STEP = 0.1, 0.04, 0.4  # in the probit, the root and the logarithm
+_PD_STEP = 0.1  # of a class, in the probit
+_RHO_STEP = 0.04  # in the root
+_LGD_STEP = 0.4  # in the logarithm
 _MOST_SEARCHED = 200_000  # rows, for equal ones
 
 
@@ -76,7 +78,8 @@ def _groups(*keys: Array) -> Array:
 
 def merged(rows: Rows, group: Array) -> Rows:
     """Returns one row for each group, with the group's expected loss."""
-    stake, member = np.bincount(group, rows.stake), np.empty(group.max(initial=-1) + 1, np.int64)
+    stake = np.bincount(group, rows.stake)
+    member = np.empty(group.max(initial=-1) + 1, np.int64)
     member[group] = np.arange(len(group))
     return rows.take(member)._replace(
         stake=stake,
@@ -96,41 +99,70 @@ def _classes(rows: Rows, exact: bool, by_lgd: bool) -> Array:
     return _groups(rows.sector, rows.figure, rows.own_pd, rows.own_rho, *keys[: 3 if by_lgd else 2])
 
 
+def _single_rows(rows: Rows, size: Array, exact: bool) -> Array:
+    """Returns the places of the rows that are simulated one by one.
+
+    They are sorted by what they hold, so that the order of the rows cannot change a figure.
+    """
+    is_single = size > 0
+    if not exact:
+        large = np.count_nonzero(size > _SMALL * rows.stake.sum())
+        most = np.clip(large, SINGLES // 8, SINGLES)
+        is_single[np.argpartition(size, -most)[:-most]] = False
+    places = np.flatnonzero(is_single)
+    keys = rows.rho, rows.pd, rows.stake, size, rows.sector
+    return places[np.lexsort([key[places] for key in keys])]
+
+
+def _bands(size: Array) -> tuple[Array, int]:
+    """Returns each size's band, and the number of bands. The infinitely fine come last."""
+    is_finite = size > 0
+    band = np.searchsorted(_BAND_EDGES * size.max(initial=0), size).astype(np.int8)
+    is_used = np.bincount(band[is_finite]) > 0
+    count = int(is_used.sum())
+    band[is_finite] = (np.cumsum(is_used) - 1)[band[is_finite]]
+    band[~is_finite] = count
+    return band, count
+
+
+def _moments(rows: Rows, size: Array, band: Array, group: Array, shape: tuple[int, int]) -> Array:
+    """Returns the sums of the loans' sizes to the powers 0, 1 and 2, by band and class."""
+    cell = band.astype(np.int64) * shape[1] + group
+    powers = np.where(size > 0, rows.obligors, 0), rows.stake, rows.stake * size
+    sums = [np.bincount(cell, power, shape[0] * shape[1]) for power in powers]
+    return np.array(sums, float).reshape(3, *shape)
+
+
 def book_of(rows: Rows, by_lgd: bool = False, lost: float = 0.0) -> Book:
     """Every row must have a stake. `by_lgd` keeps unlike LGDs apart, as a downturn LGD needs."""
-    alike = np.arange(len(rows.stake))
-    if len(alike) <= _MOST_SEARCHED:
-        alike = _groups(_classes(rows, True, True), rows.stake / rows.obligors)
-        rows = merged(rows, alike)
-    size, exact = rows.stake / rows.obligors, len(rows.stake) <= MOST_EXACT
-    single = size > 0
-    if not exact:
-        most = np.clip(np.count_nonzero(size > _SMALL * rows.stake.sum()), SINGLES // 8, SINGLES)
-        single[np.argpartition(size, -most)[:-most]] = False
-    order = np.flatnonzero(single)  # sorted, so that the order of the rows cannot change a figure
-    order = order[
-        np.lexsort([x[order] for x in (rows.rho, rows.pd, rows.stake, size, rows.sector)])
-    ]
-    rest, size, singles = rows.take(~single), size[~single], int(single.sum())
-    home, band = np.zeros(len(single), np.int32), np.zeros(len(single), np.int8)
-    home[order] = np.arange(singles)
-    home[~single] = singles + (pooled := _classes(rest, exact, by_lgd))
-    classes, finite = merged(rest, pooled), size > 0
+    merged_into = np.arange(len(rows.stake))
+    if len(merged_into) <= _MOST_SEARCHED:
+        merged_into = _groups(_classes(rows, exact=True, by_lgd=True), rows.stake / rows.obligors)
+        rows = merged(rows, merged_into)
+    size = rows.stake / rows.obligors
+    exact = len(size) <= MOST_EXACT
+    singles = _single_rows(rows, size, exact)
+    is_pooled = np.ones(len(size), bool)
+    is_pooled[singles] = False
 
-    own_band = np.searchsorted(_BAND_EDGES * size.max(initial=0), size).astype(np.int8)
-    used = np.bincount(own_band[finite]) > 0
-    bands, count = int(used.sum()), len(classes.stake)
-    own_band[finite], own_band[~finite] = (np.cumsum(used) - 1)[own_band[finite]], bands
-    band[~single], cell = own_band, own_band.astype(np.int64) * count + pooled
-    powers = np.where(finite, rest.obligors, 0), rest.stake, rest.stake * size
-    sums = np.array([np.bincount(cell, x, (bands + 1) * count) for x in powers], float)
-    sums = sums.reshape(3, bands + 1, count)
+    pooled = rows.take(is_pooled)
+    pooled_class = _classes(pooled, exact, by_lgd)
+    classes = merged(pooled, pooled_class)
+    pooled_band, bands = _bands(size[is_pooled])
+    shape = bands + 1, len(classes.stake)
+    moments = _moments(pooled, size[is_pooled], pooled_band, pooled_class, shape)
+
+    home = np.zeros(len(size), np.int32)
+    home[singles] = np.arange(len(singles))
+    home[is_pooled] = len(singles) + pooled_class
+    band = np.zeros(len(size), np.int8)
+    band[is_pooled] = pooled_band
     return Book(
-        Rows(*map(np.concatenate, zip(rows.take(order), classes, strict=True))),
-        singles,
-        sums[:, :bands].copy(),
-        sums[1, bands].copy(),
-        home[alike],
-        band[alike],
-        lost,
+        classes=Rows(*map(np.concatenate, zip(rows.take(singles), classes, strict=True))),
+        singles=len(singles),
+        moments=moments[:, :bands].copy(),
+        fine=moments[1, bands].copy(),
+        home=home[merged_into],
+        band=band[merged_into],
+        lost=lost,
     )

@@ -37,7 +37,8 @@ def period_of(job: Job) -> tuple[str, list[Notice]]:
 
 def _assumed(job: Job) -> Iterator[Notice]:
     laid = "an assumption laid over the fit, which the history was not tested for"
-    if freedom := job.assumptions.t_copula:
+    freedom = job.assumptions.t_copula
+    if freedom:
         yield Notice("assumption", f"The t copula with {freedom:g} degrees of freedom is {laid}")
     if job.assumptions.downturn_lgd:
         yield Notice("assumption", f"The downturn LGD of Frye and Jacobs is {laid}")
@@ -51,7 +52,8 @@ def _assumed(job: Job) -> Iterator[Notice]:
 
 def _summed(job: Job) -> Iterator[Notice]:
     """A pool of unlike pds moves less, in probits, than each of its loans does."""
-    rows, names = job.positions.rows, job.positions.sectors
+    rows = job.positions.rows
+    names = job.positions.sectors
     weight = rows.head_count * (rows.own_pd & ~rows.own_rho)
     total = np.bincount(rows.sector, weight) + 1e-300
     slope, p = (
@@ -59,7 +61,8 @@ def _summed(job: Job) -> Iterator[Notice]:
         for x in (np.exp(-(ndtri(rows.pd) ** 2) / 2), rows.pd)
     )
     left = ((slope + 1e-300) / (np.exp(-(ndtri(p.clip(0, 1)) ** 2) / 2) + 1e-300)) ** 2
-    if spread := [name for name, x in zip(names, left, strict=True) if x < _LEAST_SHARE_OF_RHO]:
+    spread = [name for name, x in zip(names, left, strict=True) if x < _LEAST_SHARE_OF_RHO]
+    if spread:
         yield Notice(
             "summed grades",
             f"The portfolio's own pds spread widely within {listing(spread, 'sectors')}, whose rho "
@@ -93,7 +96,9 @@ def _of_level(job: Job, fit: Fit) -> Iterator[Notice]:
 
 
 def _of_fit(job: Job, fit: Fit) -> Iterator[Notice]:
-    rows, names, loans = job.positions.rows, job.positions.sectors, job.positions.loans
+    rows = job.positions.rows
+    names = job.positions.sectors
+    loans = job.positions.loans
     if fit.p_by_grade is None:
         yield from _summed(job)
         if (loans.grade.notna() & loans.pd.isna()).any():
@@ -120,7 +125,8 @@ def _of_fit(job: Job, fit: Fit) -> Iterator[Notice]:
     if fit._sampled is not None:
         yield from _of_level(job, fit)
         yield from ends_early(fit.panel, names)
-    if flat := [names[k] for k in np.unique(rows.sector[~rows.own_rho & (rows.rho == 0)])]:
+    flat = [names[k] for k in np.unique(rows.sector[~rows.own_rho & (rows.rho == 0)])]
+    if flat:
         cause = f"rho is 0 for {listing(flat, 'sectors')}, so its default rate is taken as certain"
         yield Notice("only noise", cause, place=flat)
     yield from of_kind(fit.warnings, "assumed obligors", "no migration")
@@ -136,7 +142,8 @@ def caveats(job: Job, figures: pd.DataFrame) -> Iterator[Notice]:
         )
     yield from _assumed(job)
     errors = figures.var_se / figures["var"]
-    if rough := [f"{name} ({e:.1%})" for name, e in errors.items() if e > _LARGEST_ERROR]:
+    rough = [f"{name} ({e:.1%})" for name, e in errors.items() if e > _LARGEST_ERROR]
+    if rough:
         yield Notice(
             "Monte Carlo error",
             f"The Monte Carlo error of the VaR is above 1% for: {', '.join(rough)}",
@@ -149,6 +156,7 @@ def caveats(job: Job, figures: pd.DataFrame) -> Iterator[Notice]:
     yield from period_of(job)[1]
     listed = set(job.positions.loans.sector.cat.categories)
     everyone = job.fit.panel.sectors if job.fit else job.gamma.index
-    if absent := [name for name in everyone if name not in listed]:
+    absent = [name for name in everyone if name not in listed]
+    if absent:
         cause = f"The portfolio has no row for {listing(absent, 'sectors')}: no exposure is assumed"
         yield Notice("no exposure", cause, place=absent)

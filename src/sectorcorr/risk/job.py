@@ -58,8 +58,15 @@ class Job:
         draws = Draws(self.own(law or self.scenario.at_estimates))
         return self._simulation(book or self.book, draws)
 
+    @cached_property
+    def simulation(self) -> "Simulation":
+        """That of the main figures, at the estimates."""
+        return self.at_estimates()
+
     def over_posterior(self) -> "Simulation | None":
-        fit, law, chosen = self.fit, self.scenario.drawn, self.scenario.draws
+        fit = self.fit
+        law = self.scenario.drawn
+        chosen = self.scenario.draws
         if fit is None or fit.posterior is None or law is None:
             return None
         ratios = pd_figures(fit.posterior["p"], fit.posterior.get("p_by_grade"))[chosen]

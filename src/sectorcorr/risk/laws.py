@@ -78,12 +78,14 @@ class Assumptions(NamedTuple):
 
     def loss_rate(self, rows: Rows, law: Law) -> Array:
         """Returns each row's expected loss for a unit of stake, under a law of one draw."""
-        mean, variance = law.mean[0], law.variances[0]
+        mean = law.mean[0]
+        variance = law.variances[0]
         (pd,) = law.shifted(rows.pd, rows)
         if not mean.any() and np.allclose(variance, 1):
             return pd
         lgd = rows.lgd if self.downturn_lgd else 1.0
-        threshold, shift = self.threshold(pd * lgd), np.sqrt(rows.rho) * mean[rows.sector]
+        threshold = self.threshold(pd * lgd)
+        shift = np.sqrt(rows.rho) * mean[rows.sector]
         spread = np.sqrt(1 - rows.rho * (1 - variance[rows.sector]))
         weights = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
         mixture = zip(self.scale(_NODES), weights, strict=True) if self.t_copula else [(1.0, 1.0)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,34 +18,40 @@ from sectorcorr.risk.caveats import caveats, period_of
 from sectorcorr.risk.job import Job, check_choices, job_of
 from sectorcorr.risk.positions import known_sectors
 from sectorcorr.risk.result import Loss
+from sectorcorr.risk.samples import Sample, Tail
 from sectorcorr.risk.scenarios import Wanted
 from sectorcorr.risk.sensitivities import sensitivity_table
 from sectorcorr.saved.archive import is_saved_fit
 from sectorcorr.saved.fits import load_fit
 from sectorcorr.seeds import seed_from
 
-if TYPE_CHECKING:
-    from sectorcorr.risk.tail import Sample
-
 _COMPARED_ERROR = 0.004  # of a figure that stands beside the main one
 _LARGEST = 20  # borrowers
+_CURVES = "estimates", "predictive"  # the figures whose whole distribution is kept
+_MONEY = ["exposure", "expected_loss", "contribution"]
 
 
 def _other_matrices(job: Job, against: Input | None) -> dict[str, Array]:
-    size, found = len(job.gamma), {}
+    size = len(job.gamma)
+    matrices = {}
     if against is not None:
         fixed = [job.gamma.index[k] for k in job.scenario.fixed or ()]
         names = sorted({*job.positions.sectors, *fixed})
         theirs = list(known_sectors(names, list(against.frame), "the other matrix").values())
-        at, found["other matrix"] = job.gamma.index.get_indexer(names), np.eye(size)
-        found["other matrix"][np.ix_(at, at)] = nearest_correlation(
+        at = job.gamma.index.get_indexer(names)
+        matrices["other matrix"] = np.eye(size)
+        matrices["other matrix"][np.ix_(at, at)] = nearest_correlation(
             against.frame.loc[theirs, theirs].to_numpy()
         )
-    return found | {"one shared factor": np.ones((size, size)), "independent sectors": np.eye(size)}
+    return matrices | {
+        "one shared factor": np.ones((size, size)),
+        "independent sectors": np.eye(size),
+    }
 
 
 def _loans(job: Job, contributions: Array) -> pd.DataFrame:
-    positions, rows = job.positions, job.positions.rows
+    positions = job.positions
+    rows = job.positions.rows
     rate = job.assumptions.loss_rate(rows, job.own(job.scenario.at_estimates))
     return positions.loans[["id", "sector", "exposure"]].assign(
         expected_loss=positions.by_loan(rows.stake * rate),
@@ -55,88 +61,106 @@ def _loans(job: Job, contributions: Array) -> pd.DataFrame:
 
 def _largest(job: Job, loans: pd.DataFrame) -> pd.DataFrame:
     """Returns the single borrowers with the highest contributions, each with all its loans."""
-    listed, money = job.positions.loans, list(loans.columns[2:])
+    listed = job.positions.loans
     if "borrower" in listed:
-        owner, names = listed.borrower.cat.codes.to_numpy(), listed.borrower.cat.categories
+        owner = listed.borrower.cat.codes.to_numpy()
+        names = listed.borrower.cat.categories
     else:
-        owner, names = np.arange(len(loans)), loans.id.array
+        owner = np.arange(len(loans))
+        names = loans.id.array
     parts = np.bincount(owner, loans.contribution.where(listed.obligors == 1, 0))
     top = np.argpartition(parts, -min(_LARGEST, len(parts)))[-_LARGEST:]
     mine = np.isin(owner, top[parts[top] > 0])
     groups = loans[mine].astype({"sector": str}).groupby(owner[mine])
-    table = groups[["sector"]].first().assign(loans=groups.size()).join(groups[money].sum())
+    table = groups[["sector"]].first().assign(loans=groups.size()).join(groups[_MONEY].sum())
     table.insert(0, "borrower", np.asarray(names[table.index.to_numpy()]))
     return table.sort_values("contribution", ascending=False, kind="stable", ignore_index=True)
 
 
-def _exceedance(samples: dict[str, "Sample"], level: float) -> pd.DataFrame:
+def _exceedance(samples: dict[str, Sample], level: float) -> pd.DataFrame:
     """Returns the chance of a higher loss, on a grid that reaches far into the tail."""
     grid = np.linspace(0, max(s.var(1 - (1 - level) / 10) for s in samples.values()) * 1.02, 201)
-    edges, chances = np.append(grid * (1 + 1e-9) + 1e-300, np.inf), {}
+    edges = np.append(grid * (1 + 1e-9) + 1e-300, np.inf)
+    chances = {}
     for name, (losses, weights) in samples.items():
         bins = np.bincount(np.searchsorted(edges, losses), weights, len(edges)) / weights.sum()
         chances[name] = bins[::-1].cumsum()[::-1][1:]
     return pd.DataFrame(chances, grid)
 
 
-def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]) -> Loss:
-    """`matrices` may hold a "Matrix" and an "Against". Warnings are kept, but not raised."""
-    others = _other_matrices(job, matrices.get("Against"))
-    main, drawn, ends = job.at_estimates(), job.over_posterior(), np.full(2, np.nan)
-    found, confidence = main.tail(), job.fit.confidence_level if job.fit else math.nan
-    tails = {"estimates": found}
-    if drawn is not None:
+def _tails(job: Job, against: Input | None) -> tuple[dict[str, Tail], tuple[float, float]]:
+    """Returns the tail of each of the figures, and the interval of the VaR."""
+    others = _other_matrices(job, against)  # refuses before the long work
+    tails = {"estimates": job.simulation.tail()}
+    interval = math.nan, math.nan
+    drawn = job.over_posterior()
+    if job.fit is not None and drawn is not None:
         tails["predictive"] = drawn.predictive_tail()
-        ends = np.quantile(
-            drawn.var_of_each_draw(main), [(1 - confidence) / 2, (1 + confidence) / 2]
-        )
-    distribution = _exceedance({name: tail.sample for name, tail in tails.items()}, job.level)
+        level = job.fit.confidence_level
+        vars_by_draw = drawn.var_of_each_draw(job.simulation)
+        low, high = np.quantile(vars_by_draw, [(1 - level) / 2, (1 + level) / 2])
+        interval = float(low), float(high)
     for name, gamma in others.items():
         other = job.at_estimates(job.scenario.under(gamma))
         tails[name] = other.tail() if name == "other matrix" else other.tail(_COMPARED_ERROR)
-    figures = pd.DataFrame(
-        [t[:4] for t in tails.values()], list(tails), ["var", "es", "var_se", "es_se"]
-    )
-    fine = job.at_estimates(book=job.book.made_fine()).tail() if job.book.singles else found
-    loans = _loans(job, main.contributions(job.positions.rows, found))
-    sectors = loans.groupby("sector", sort=False, observed=True)[list(loans.columns[2:])].sum()
+    return tails, interval
+
+
+def _concentration(job: Job, var: float) -> float:
+    if not job.book.singles:
+        return 0.0
+    return var - job.at_estimates(book=job.book.made_fine()).tail().var
+
+
+def _warnings(
+    job: Job, portfolio: Portfolio, figures: pd.DataFrame, files: list[Input]
+) -> list[str]:
+    gravest = of_kind(portfolio.warnings, "loans or pools")
+    of_portfolio = [message for message in portfolio.warnings if message not in gravest]
+    of_files = [message for file in files for message in file.warnings]
+    return [*gravest, *caveats(job, figures), *job.positions.warnings, *of_portfolio, *of_files]
+
+
+def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]) -> Loss:
+    """`matrices` may hold a "Matrix" and an "Against". Warnings are kept, but not raised."""
+    tails, (var_low, var_high) = _tails(job, matrices.get("Against"))
+    tail = tails["estimates"]
+    rows = [(each.var, each.es, each.var_error, each.es_error) for each in tails.values()]
+    figures = pd.DataFrame(rows, list(tails), ["var", "es", "var_se", "es_se"])
+    drawn_as_curves = {name: each.sample for name, each in tails.items() if name in _CURVES}
+
+    loans = _loans(job, job.simulation.contributions(job.positions.rows, tail))
+    sectors = loans.groupby("sector", sort=False, observed=True)[_MONEY].sum()
     sectors.index = sectors.index.astype(str)
-    files = {name: given for name, given in matrices.items() if given}
+    files = {name: file for name, file in matrices.items() if file}
+    record = [f"Portfolio: {portfolio.record}"]
+    record += [f"{name}: {file.record}" for name, file in files.items()]
+    record += job.fit._record if job.fit else []
     return Loss(
         expected_loss=float(sectors.expected_loss.sum()),
-        var=found.var,
-        es=found.es,
-        var_low=float(ends[0]),
-        var_high=float(ends[1]),
+        var=tail.var,
+        es=tail.es,
+        var_low=var_low,
+        var_high=var_high,
         predictive_var=float(figures["var"].get("predictive", math.nan)),
         predictive_es=float(figures.es.get("predictive", math.nan)),
         contributions=sectors.contribution,
         figures=figures,
         sectors=sectors,
         level=job.level,
-        confidence_level=confidence,
+        confidence_level=job.fit.confidence_level if job.fit else math.nan,
         seed=job.seed,
         period=period_of(job)[0],
-        warnings=[
-            *of_kind(portfolio.warnings, "loans or pools"),  # the gravest of all
-            *caveats(job, figures),
-            *job.positions.warnings,
-            *(w for w in portfolio.warnings if not of_kind([w], "loans or pools")),
-            *(message for given in files.values() for message in given.warnings),
-        ],
-        record=[
-            f"Portfolio: {portfolio.record}",
-            *(f"{k}: {v.record}" for k, v in files.items()),
-            *(job.fit._record if job.fit else []),
-        ],
+        warnings=_warnings(job, portfolio, figures, list(files.values())),
+        record=record,
         reading=portfolio.reading,
         loans=loans,
         largest=_largest(job, loans),
-        concentration=found.var - fine.var,
+        concentration=_concentration(job, tail.var),
         scenario=job.scenario.title,
         t_copula=job.assumptions.t_copula,
         downturn_lgd=job.assumptions.downturn_lgd,
-        _exceedance=distribution,
+        _exceedance=_exceedance(drawn_as_curves, job.level),
         _job=job,
         defaulted_loss=job.book.lost,
     )

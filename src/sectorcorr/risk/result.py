@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sectorcorr import _upward
 from sectorcorr.risk.sensitivities import sensitivity_table
 
 if TYPE_CHECKING:
@@ -98,11 +99,7 @@ class Loss:
 
     def plot(self) -> "Figure":
         """Returns the loss distribution, the contributions, and the sensitivities as a tornado."""
-        from sectorcorr.report.loss_figures import overview  # importing matplotlib is slow
-
-        return overview(self)
+        return _upward.loss_figure(self)
 
     def __repr__(self) -> str:
-        from sectorcorr.report.loss_text import as_table
-
-        return as_table(self)
+        return _upward.loss_text(self)

@@ -33,7 +33,9 @@ def _worst_period(job: Job, fit: Fit, labels: list[str]) -> tuple[str, Law]:
 
 
 def _variants(job: Job) -> Iterator[tuple[str, "Simulation"]]:
-    fit, names, rows = job.fit, job.gamma.index, job.book.classes
+    fit = job.fit
+    names = job.gamma.index
+    rows = job.book.classes
     yield BASE, job.at_estimates()
     if fit is not None and fit.interval != "none":
         for end, matrix in (("low", fit.gamma_low), ("high", fit.gamma_high)):

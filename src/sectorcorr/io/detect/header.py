@@ -21,15 +21,15 @@ from sectorcorr.io.problems import Unclear, Understood
 
 
 def _layout(table: Table, need: str, options: Options) -> Layout:
-    period, sector = (
-        period_columns(table.names, options),
-        find_column("sector", table.names, options),
-    )
+    period = period_columns(table.names, options)
+    sector = find_column("sector", table.names, options)
     clues = Clues(table, period, sector, need, options)
-    if error := not_a_history(table, options):
+    error = not_a_history(table, options)
+    if error:
         raise error
     for shape in SHAPES:
-        if layout := shape(clues):
+        layout = shape(clues)
+        if layout:
             return layout
     raise _no_labels(clues)
 
@@ -41,7 +41,8 @@ def _counts_up(table: Table, column: int) -> bool:
 
 
 def _no_labels(clues: Clues) -> Unclear:
-    table, options = clues.table, clues.options
+    table = clues.table
+    options = clues.options
     measures = sum(bool(candidates(role, table.names, options)) for role in known.MEASURES)
     recognised = bool(clues.period) + (clues.sector is not None) + measures
     if len(table.names) == 1:
@@ -55,10 +56,12 @@ def _no_labels(clues: Clues) -> Unclear:
         )
     free = [i for i in clues.others() if table.names[i] and not is_measure(table.names[i])]
     if not clues.period:
-        role, likely = "period", [i for i in free if table.is_dated(i) or _counts_up(table, i)]
+        role = "period"
+        likely = [i for i in free if table.is_dated(i) or _counts_up(table, i)]
     else:
         repeats = [i for i in free if 1 < len(table.distinct(i)) <= len(table.body) / 2]
-        role, likely = "sector", [i for i in free if not table.is_numeric(i)] or repeats
+        role = "sector"
+        likely = [i for i in free if not table.is_numeric(i)] or repeats
     given = f" named {options.column(role)!r}" if options.column(role) else ""
     return Unclear(
         f"no column for the {role}{given}",
@@ -70,7 +73,8 @@ def _no_labels(clues: Clues) -> Unclear:
 
 def find_layout(sheet: Sheet, need: str, options: Options) -> Layout:
     """The first row, or pair of rows, that makes a whole header."""
-    closest, above = Unclear("there is no data", understood=Understood.NOTHING), 0
+    closest = Unclear("there is no data", understood=Understood.NOTHING)
+    above = 0
     for table in tables(sheet):
         numbers = [name for name in table.names if holds_number(name) and not is_dated(name)]
         if len(table.titles) > above + 1 and closest.understood >= Understood.LABELS and numbers:

@@ -65,15 +65,16 @@ def measure_of(row: Row, columns: Sequence[int]) -> str:
 
 
 def chosen(measures: list[Measure], clues: Clues) -> dict[str, int]:
-    found = roles.choose(measures, clues.need, clues.options)
-    if roles.missing(found, clues.need):
-        raise roles.refusal(measures, found, clues.need)
-    return found
+    by_role = roles.choose(measures, clues.need, clues.options)
+    if roles.missing(by_role, clues.need):
+        raise roles.refusal(measures, by_role, clues.need)
+    return by_role
 
 
 def measure_column(clues: Clues, columns: list[int]) -> int | None:
     """A column whose labels name what the numbers beside them are."""
-    table, options = clues.table, clues.options
+    table = clues.table
+    options = clues.options
     for i in (i for i in columns if not table.is_numeric(i)):
         labels = table.distinct(i)
         named = [
@@ -104,9 +105,9 @@ def one_measure_a_row(shape: str, clues: Clues, values: list[Values], by: int | 
         sample += [row.get(v.column) for v in values] if len(sample) < _MOST_MEASURES else []
     measures = [Measure(*pair) for pair in samples.items()]
     try:
-        found = {measures[i].name: role for role, i in chosen(measures, clues).items()}
+        role_of_label = {measures[i].name: role for role, i in chosen(measures, clues).items()}
     except Unclear as error:
         labels = ", ".join(repr(m.name) for m in measures[:12] if m.is_numeric)
         cause = f"{table.names[by]!r} names the measures {labels}, which count as columns"
         raise error.but(cause=f"{cause}: {error.cause}") from None
-    return Layout(shape, table, clues.period, clues.sector, values, [by, *units], found)
+    return Layout(shape, table, clues.period, clues.sector, values, [by, *units], role_of_label)

@@ -14,7 +14,7 @@ NUMBERS = ("exposure", "lgd", "recovery", "pd", "rho", "obligors")
 ROLES = ("sector", *NUMBERS, "grade", "id", "borrower", "currency", "status", "flag")
 
 
-def _counts_and_ids(table: Table, names: list[str], found: dict[str, list[int]]) -> None:
+def _counts_and_ids(table: Table, names: list[str], possible: dict[str, list[int]]) -> None:
     """ "Number" or "obligor" may count the loans of a pool, or name one loan."""
     counts = [
         i
@@ -23,12 +23,14 @@ def _counts_and_ids(table: Table, names: list[str], found: dict[str, list[int]])
     ]
     for i in (i for i, name in enumerate(names) if known.is_named(name, known.VAGUE_COUNT)):
         in_order = Measure(names[i], table.sample(i)).numbers_the_rows
-        if in_order or not table.is_numeric(i) or (i in found["borrower"] and found["id"]):
+        if in_order or not table.is_numeric(i) or (i in possible["borrower"] and possible["id"]):
             counts = [other for other in counts if other != i]
-            found["id"] += [i] if in_order and i not in found["borrower"] else []
+            possible["id"] += [i] if in_order and i not in possible["borrower"] else []
     plain = [i for i in counts if not known.is_named(names[i], known.VAGUE_COUNT)]
-    found["obligors"] = [i for i in plain if known.plain(names[i]) == "obligors"] or plain or counts
-    found["borrower"] = [i for i in found["borrower"] if i not in found["obligors"]]
+    possible["obligors"] = (
+        [i for i in plain if known.plain(names[i]) == "obligors"] or plain or counts
+    )
+    possible["borrower"] = [i for i in possible["borrower"] if i not in possible["obligors"]]
 
 
 def _sector(table: Table, names: list[str], sectors: Sequence[str]) -> list[int]:

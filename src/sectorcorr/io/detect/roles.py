@@ -12,7 +12,10 @@ from sectorcorr.io.parse.numbers import holds_number, parse, whole_numbers
 from sectorcorr.io.parse.units import unit_of
 from sectorcorr.io.problems import Unclear, Understood
 
-BOTH, EVENTS, OBLIGORS = "both", "events", "obligors"  # what a table is to supply
+# What a table is to supply.
+BOTH = "both"
+EVENTS = "events"
+OBLIGORS = "obligors"
 _MOST_COMPARED = 8  # columns of counts
 
 
@@ -56,16 +59,16 @@ class Measure(NamedTuple):
 def _obligors(measures: Sequence[Measure], options: Options) -> int | None:
     given = options.obligors_column is not None
     names = ["" if m.numbers_the_rows and not given else m.name for m in measures]
-    found = candidates("obligors", names, options)
-    if len(found) == 1 and known.is_named(names[found[0]], known.PERHAPS_MONEY):
+    possible = candidates("obligors", names, options)
+    if len(possible) == 1 and known.is_named(names[possible[0]], known.PERHAPS_MONEY):
         counts = [i for i, name in enumerate(names) if known.is_named(name, known.PLAINLY_A_COUNT)]
         others = [
             i for i in counts if measures[i].could_be_counts and options.obligors_column is None
         ]
-        found = others + found
-    if len(found) > 1:
-        raise rivals("obligors", [names[i] for i in found])
-    return found[0] if found else None
+        possible = others + possible
+    if len(possible) > 1:
+        raise rivals("obligors", [names[i] for i in possible])
+    return possible[0] if possible else None
 
 
 def _agree(count: Measure, obligors: Measure, rate: Measure, share: float = 1.0) -> bool:
@@ -97,7 +100,8 @@ def _count_beside_a_vague_rate(
         if obligors is not None and _agree(measures[i], measures[obligors], measures[rate]):
             return i
     if others:
-        names, vague = [measures[i].name for i in others[:3]], measures[rate].name
+        names = [measures[i].name for i in others[:3]]
+        vague = measures[rate].name
         raise Unclear(
             f"{' or '.join(map(repr, names))} could be the count of defaults, and "
             f"{vague!r} could be their observed rate or something else, such as a forecast",
@@ -148,11 +152,10 @@ def _gives_counts(obligors: Measure, rate: Measure) -> bool:
 
 def _witnessed(measures: Sequence[Measure], obligors: int, options: Options) -> dict[str, int]:
     """Takes a vague name for the obligors if nothing speaks against it, or finds what fits."""
-    names, vague = [measure.name for measure in measures], measures[obligors]
-    defaults, rate = (
-        candidates("defaults", names, options)[:1],
-        candidates("rate", names, options)[:1],
-    )
+    names = [measure.name for measure in measures]
+    vague = measures[obligors]
+    defaults = candidates("defaults", names, options)[:1]
+    rate = candidates("rate", names, options)[:1]
     counts = [i for i, m in enumerate(measures) if m.name and m.could_be_counts and i not in rate]
     counts = [i for i in counts if not unit_of(names[i]).kind][:_MOST_COMPARED]
     fitting = [
@@ -160,11 +163,11 @@ def _witnessed(measures: Sequence[Measure], obligors: int, options: Options) -> 
         for r, d, n in itertools.product(rate, defaults or counts, counts)
         if d != n and options.rate_column is None and _agree(measures[d], measures[n], measures[r])
     ]
-    if (
-        found := [roles for roles in fitting if roles["obligors"] == obligors]
-        or fitting[: len(fitting) == 1]
-    ):
-        return found[0]
+    confirmed = [roles for roles in fitting if roles["obligors"] == obligors] or fitting[
+        : len(fitting) == 1
+    ]
+    if confirmed:
+        return confirmed[0]
     largest = [max(whole_numbers(measure.sample) or [0]) for measure in measures]
     least = largest[defaults[0]] if defaults else largest[obligors]
     rivals = [names[i] for i in counts if i not in (obligors, *defaults) and largest[i] > least]
@@ -243,7 +246,8 @@ def refusal(measures: Sequence[Measure], roles: dict[str, int], need: str) -> Un
             remedy="Give the obligors with --obligors-from FILE, or say roughly how many a "
             "sector has with --assume-obligors N",
         )
-    if survivors := [m.name for m in free if m.of_survivors and not counts]:
+    survivors = [m.name for m in free if m.of_survivors and not counts]
+    if survivors:
         return Unclear(
             f"no column for the {' or '.join(lacking)}: {survivors[0]!r} is about those "
             "that did not default",

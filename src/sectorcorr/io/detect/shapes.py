@@ -35,10 +35,12 @@ _PERIOD_AND_SECTOR = (
 
 
 def _starts_with_numbers(table: Table, columns: Sequence[int]) -> bool:
-    """Or else the header is a title, or the upper half of one."""
+    """Whether numbers or units follow the header. If not, it is a title, or half a header."""
     for row in table.body[:3]:
-        if cells := [row.get(i) for i in columns if not is_missing(row.get(i))]:
-            return any(map(holds_number, cells)) or all(unit_of(f"({c})").kind for c in cells)
+        cells = [row.get(i) for i in columns if not is_missing(row.get(i))]
+        if cells:
+            are_units = all(unit_of(f"({text})").kind for text in cells)
+            return are_units or any(map(holds_number, cells))
     return bool(table.body)
 
 
@@ -49,61 +51,85 @@ def _label_as_sector(clues: Clues, columns: list[int]) -> int | None:
     table = clues.table
     units = candidates("unit", table.names, clues.options)
     labels = {i: table.distinct(i) for i in columns if i not in units}
-    varied = [i for i in labels if len(labels[i]) > 1] or [i for i in labels if labels[i]][:1]
-    named = [i for i in varied if not table.is_numeric(i)] or varied
-    combinations = {tuple(map(row.get, named)) for row in table.body if all(map(row.get, named))}
-    if any(len(labels[i]) < len(combinations) for i in named):  # more than a code and its name
-        raise rivals("sector", [table.names[i] for i in named])
-    return max(named, key=lambda i: sum(map(len, labels[i])), default=None)
+    varied = [i for i in labels if len(labels[i]) > 1]
+    filled = [i for i in labels if labels[i]]
+    possible = varied or filled[:1]
+    in_words = [i for i in possible if not table.is_numeric(i)]
+    possible = in_words or possible
+
+    # A code and its name tell the same rows apart. Anything else is a further dimension.
+    by_row = [tuple(map(row.get, possible)) for row in table.body]
+    combinations = set(filter(all, by_row))
+    if any(len(labels[i]) < len(combinations) for i in possible):
+        raise rivals("sector", [table.names[i] for i in possible])
+    return max(possible, key=lambda i: sum(map(len, labels[i])), default=None)
+
+
+def _columns_of_periods(clues: Clues) -> list[int]:
+    """Returns the columns that are headed by periods; none if the periods do not run across."""
+    table = clues.table
+    names = table.names
+    may_be_numbered = clues.sector is not None and not clues.period  # then 1, 2, 3 are periods too
+    columns = [
+        i for i, name in enumerate(names) if is_dated(name) or (may_be_numbered and name.isdigit())
+    ]
+    if len(columns) < 2:
+        return []
+    periods_repeat = len({names[i] for i in columns}) < len(columns)
+    is_a_row_of_data = any(holds_number(name) for i, name in enumerate(names) if i not in columns)
+    lacks_labels = columns[0] == 0 and clues.sector is None
+    periods_run_down = any(map(table.is_dated, clues.period))
+    if periods_repeat or is_a_row_of_data or lacks_labels or periods_run_down:
+        return []
+    return columns if _starts_with_numbers(table, columns) else []
 
 
 def _periods_across(clues: Clues) -> Layout | None:
-    table, names = clues.table, clues.table.names
-    numbered = clues.sector is not None and not clues.period  # then 1, 2, 3 are periods too
-    columns = [i for i, name in enumerate(names) if is_dated(name) or (numbered and name.isdigit())]
-    if len(columns) < 2 or len({names[i] for i in columns}) < len(columns):
-        return None
-    stray = any(holds_number(name) for i, name in enumerate(names) if i not in columns)
-    if stray or (not columns[0] and clues.sector is None) or any(map(table.is_dated, clues.period)):
-        return None
-    if not _starts_with_numbers(table, columns):
+    """One column for each period."""
+    names = clues.table.names
+    columns = _columns_of_periods(clues)
+    if not columns:
         return None
     clues = clues._replace(period=[])
     # To the right of the periods stand totals and notes, unless the heading says otherwise.
     headed = candidates("measure", names, clues.options)
     labels = [i for i in clues.others() if i < columns[0] or i in headed]
-    by = measure_column(clues, labels)
-    clues = clues._replace(sector=_label_as_sector(clues, [i for i in labels if i != by]))
+    measure = measure_column(clues, labels)
+    sector = _label_as_sector(clues, [i for i in labels if i != measure])
+    if sector is None:
+        return None
     values = [Values(i, None, None, period=names[i]) for i in columns]
-    return None if clues.sector is None else one_measure_a_row("periods across", clues, values, by)
+    return one_measure_a_row("periods across", clues._replace(sector=sector), values, measure)
 
 
 def _measure_and_value(clues: Clues) -> Layout | None:
+    """One column of values, and one that says what each of them counts."""
     table = clues.table
     if not clues.period or clues.sector is None:
         return None
     numeric = [i for i in clues.others() if table.names[i] and table.is_numeric(i)]
-    named = [i for i in numeric if known.sureness("value", table.names[i]) is not None]
-    long = any(candidates(role, table.names, clues.options) for role in known.MEASURES)
-    if len(named or numeric) != 1 or (len(numeric) > 1 and long):
+    called_value = [i for i in numeric if known.sureness("value", table.names[i]) is not None]
+    possible = called_value or numeric
+    names_a_measure = any(candidates(role, table.names, clues.options) for role in known.MEASURES)
+    if len(possible) != 1 or (len(numeric) > 1 and names_a_measure):
         return None
+
     labels = clues.others(*numeric)
-    by = measure_column(clues, labels)
-    if by is None and named and clues.need == roles.BOTH:  # some label must tell the counts apart
-        by = next((i for i in labels if len(table.distinct(i)) > 1), None)
-    if by is None and not named:
+    measure = measure_column(clues, labels)
+    if measure is None and not called_value:
         return None
-    return one_measure_a_row(
-        "measure and value", clues, [Values((named or numeric)[0], None, None)], by
-    )
+    if measure is None and clues.need == roles.BOTH:  # some label must tell the counts apart
+        measure = next((i for i in labels if len(table.distinct(i)) > 1), None)
+    return one_measure_a_row("measure and value", clues, [Values(possible[0], None, None)], measure)
 
 
 def _long(clues: Clues) -> Layout | None:
     if not clues.period or clues.sector is None:
         return None
-    table, columns = clues.table, clues.others()
-    found = chosen([Measure(table.names[i], table.sample(i)) for i in columns], clues)
-    values = [Values(columns[i], role, table.names[columns[i]]) for role, i in found.items()]
+    table = clues.table
+    columns = clues.others()
+    by_role = chosen([Measure(table.names[i], table.sample(i)) for i in columns], clues)
+    values = [Values(columns[i], role, table.names[columns[i]]) for role, i in by_role.items()]
     return Layout("long", table, clues.period, clues.sector, values)
 
 
@@ -121,25 +147,30 @@ def _periods_repeat(clues: Clues) -> bool:
 
 
 def _wide_group(key: str, words: dict[int, str], strict: bool, clues: Clues) -> dict[str, int]:
-    """The column of each role among those of one sector; none for a stray column."""
-    options, columns = clues.options, list(words)
-    # The user may have named the word without its unit.
-    given, bare = list(map(options.column, known.MEASURES)), lambda word: word.partition(" (")[0]
-    names = [bare(word) if bare(word) in given else word for word in words.values()]
-    measures = [
-        Measure(name, clues.table.sample(i)) for name, i in zip(names, columns, strict=True)
-    ]
-    found = roles.choose(measures, clues.need, options)
-    # A lone word must be a name of its role.
-    if len(names) == 1 and any(sureness(role, names[0], options) is None for role in found):
-        found = {}
-    if not roles.missing(found, clues.need):
-        return {role: columns[i] for role, i in found.items()}
+    """Returns the column of each role among those of one sector; none for a stray column."""
+    options = clues.options
+    columns = list(words)
+    given = list(map(options.column, known.MEASURES))
+    measures = []
+    for column, word in words.items():
+        without_unit = word.partition(" (")[0]  # the user may have named it so
+        name = without_unit if without_unit in given else word
+        measures.append(Measure(name, clues.table.sample(column)))
+
+    by_role = roles.choose(measures, clues.need, options)
+    first_word = measures[0].name
+    is_alone = len(measures) == 1
+    if is_alone and any(sureness(role, first_word, options) is None for role in by_role):
+        by_role = {}  # a lone word must be a name of its role
+    if not roles.missing(by_role, clues.need):
+        return {role: columns[i] for role, i in by_role.items()}
+
     # "Row no" is a stray column; "Retail_No" beside "Retail_Dflts" is half a sector.
-    half = len(names) > 1 or (bool(found) and (len(names[0]) > 5 or "rate" in found))
-    wanted = key in options.sectors if options.sectors else not known.is_total(key)
-    if strict and half and wanted:
-        error = roles.refusal(measures, found, clues.need)
+    is_telling = bool(by_role) and (len(first_word) > 5 or "rate" in by_role)
+    is_half_a_sector = is_telling or not is_alone
+    is_wanted = key in options.sectors if options.sectors else not known.is_total(key)
+    if strict and is_half_a_sector and is_wanted:
+        error = roles.refusal(measures, by_role, clues.need)
         cause = f"sector {key!r} needs a column of obligors and one of defaults or rates"
         raise error.but(cause=f"{cause}: {error.cause}", understood=Understood.HALF_A_SECTOR)
     return {}
@@ -147,35 +178,46 @@ def _wide_group(key: str, words: dict[int, str], strict: bool, clues: Clues) -> 
 
 def _wide(clues: Clues) -> Layout | None:
     """Columns such as "Retail defaults"; or "2008 defaults", with sectors down the rows."""
-    table, options = clues.table, clues.options
-    groups = wide.groups({i: table.names[i] for i in clues.others()}, options)
-    unnamed = [0] if not table.names[0] else []  # a table's index, saved without a name
-    across = bool(groups) and all(map(is_dated, groups)) and not clues.period
-    period = [] if across else clues.period or ([] if options.period_column else unnamed)
-    sector = clues.sector if clues.sector is not None or not across else next(iter(unnamed), None)
-    if (sector is None) == across or not (across or period):
-        return None
+    table = clues.table
+    groups = wide.groups({i: table.names[i] for i in clues.others()}, clues.options)
+    has_bare_index = not table.names[0]  # a table's index, saved without a name
+    periods_across = bool(groups) and all(map(is_dated, groups)) and not clues.period
+
+    period = clues.period
+    sector = clues.sector
+    if periods_across:
+        if sector is None and not has_bare_index:
+            return None
+        sector = sector or 0
+    else:
+        if not period and has_bare_index and not clues.options.period_column:
+            period = [0]
+        if sector is not None or not period:
+            return None
     if any(map(is_measure, table.names)) and _periods_repeat(clues):
         return None
-    values = [
-        Values(i, role, words[i], *((None, key) if across else (key, None)))
-        for key, words in groups.items()
-        for role, i in _wide_group(key, words, len(groups) > 1, clues).items()
-    ]
-    shape = "periods across" if across else "wide"
+
+    values = []
+    for key, words in groups.items():
+        for role, i in _wide_group(key, words, len(groups) > 1, clues).items():
+            place = {"period": key} if periods_across else {"sector": key}
+            values.append(Values(i, role, words[i], **place))
+    shape = "periods across" if periods_across else "wide"
     return Layout(shape, table, period, sector, values) if values else None
 
 
 def _sectors_across(clues: Clues) -> Layout | None:
     """One column for each sector."""
-    table, options = clues.table, clues.options
+    table = clues.table
+    options = clues.options
     if not clues.period and not options.period_column and table.is_dated(0):
         clues = clues._replace(period=[0])
     if not clues.period or clues.sector is not None or options.sector_column:
         return None
     named = [i for i in clues.others() if table.names[i]]
     columns = [i for i in named if table.is_numeric(i) or all(map(is_missing, table.sample(i)))]
-    names, labels = [table.names[i] for i in columns], [i for i in named if i not in columns]
+    names = [table.names[i] for i in columns]
+    labels = [i for i in named if i not in columns]
     if len(set(names)) < max(len(names), 2) or any(map(is_measure, names)):
         return None
     by = measure_column(clues, labels)
@@ -187,21 +229,21 @@ def _sectors_across(clues: Clues) -> Layout | None:
 
 def _both_across(clues: Clues) -> Layout | None:
     """Columns such as "Retail 2008", with the measures down the rows."""
-    table, values = clues.table, []
     if clues.period or clues.sector is not None:
         return None
-    for i, name in enumerate(table.names):
-        ends = [re.fullmatch(form, name) for form in _PERIOD_AND_SECTOR]
-        dated = [(end["period"], end["sector"]) for end in ends if end and is_dated(end["period"])]
-        values += [Values(i, None, None, sector, period) for period, sector in dated[:1]]
-    by = (
-        measure_column(clues, clues.others(*(v.column for v in values)))
-        if len(values) > 3
-        else None
-    )
-    return (
-        None if by is None else one_measure_a_row("sectors and periods across", clues, values, by)
-    )
+    values = []
+    for i, name in enumerate(clues.table.names):
+        for form in _PERIOD_AND_SECTOR:
+            halves = re.fullmatch(form, name)
+            if halves and is_dated(halves["period"]):
+                values.append(Values(i, None, None, halves["sector"], halves["period"]))
+                break
+    if len(values) < 4:
+        return None
+    measure = measure_column(clues, clues.others(*(each.column for each in values)))
+    if measure is None:
+        return None
+    return one_measure_a_row("sectors and periods across", clues, values, measure)
 
 
 SHAPES: list[Callable[[Clues], Layout | None]] = [

@@ -82,10 +82,10 @@ def loan_columns(table: Table, options: Options) -> dict[str, int]:
         raise _lacking(table, "period", dated, len(flags))
     if len(flags) != 1:
         raise _lacking(table, "defaults", flags or _flags(table), 2)
-    found = dict(zip(("period", "part"), period, strict=False))
-    found |= _sector_and_grade(table, options, [*period, *flags]) | {"default": flags[0]}
-    ids = [i for i in identifying(names, options) if i not in found.values()]
-    return found | ({"id": ids[0]} if ids else {})
+    columns = dict(zip(("period", "part"), period, strict=False))
+    columns |= _sector_and_grade(table, options, [*period, *flags]) | {"default": flags[0]}
+    ids = [i for i in identifying(names, options) if i not in columns.values()]
+    return columns | ({"id": ids[0]} if ids else {})
 
 
 def _holds_dates(table: Table, column: int) -> bool:
@@ -249,27 +249,30 @@ def not_a_history(table: Table, options: Options) -> Unclear | None:
         or counts - set(ids)
     ):
         return None
-    period, has_id = candidates("period", names, options), bool(set(ids) - counts)
+    period = candidates("period", names, options)
+    has_id = bool(set(ids) - counts)
     began = [i for i, name in enumerate(names) if is_origination(name)]
     if not period and not began and not has_id:
         return None
-    found, flags = _by_name(table, options), _flags(table)
+    possible = _by_name(table, options)
+    flags = _flags(table)
     again = has_id and len({row.get(ids[0]) for row in table.body}) < len(table.body) * 0.9
-    has_outcome = found["default"] or _says_why_it_closed(table, found, {})
-    yearly, cohorts = {"cohorts": "year", "period_column": None}, "--cohorts year, quarter or month"
-    if found["start"] and has_outcome and not (period and again):
+    has_outcome = possible["default"] or _says_why_it_closed(table, possible, {})
+    yearly = {"cohorts": "year", "period_column": None}
+    cohorts = "--cohorts year, quarter or month"
+    if possible["start"] and has_outcome and not (period and again):
         cause = "be a loan tape, with a row for each loan"
         return _other_kind(cause, f"Form its cohorts with {cohorts}", yearly)
-    if began and flags and set(period) <= set(began) and (has_id or found["flag"]):
+    if began and flags and set(period) <= set(began) and (has_id or possible["flag"]):
         cause = "be a loan tape that says whether a loan defaulted, but not when"
         return _other_kind(cause, f"Add the date of each default, and then use {cohorts}")
     keys = [*period, *candidates("sector", names, options)]
     rows = list(zip(*map(table.sample, keys), strict=True))
-    if period and ((found["flag"] and len(set(rows)) < len(rows)) or (flags and has_id)):
+    if period and ((possible["flag"] and len(set(rows)) < len(rows)) or (flags and has_id)):
         cause = "have one row for each loan and period, with a flag for default"
         return _other_kind(cause, "--one-row-per-loan counts them up", {"one_row_per_loan": True})
     measured = any(set(candidates(role, names, options)) - set(ids) for role in known.MEASURES)
-    if has_id and found["rating"] and found["date"] and not measured:
+    if has_id and possible["rating"] and possible["date"] and not measured:
         cause = "be a rating history, with a row for each change of a rating"
         return _other_kind(cause, f"Form its cohorts with {cohorts}", yearly)
     return None

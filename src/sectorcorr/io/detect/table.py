@@ -14,7 +14,8 @@ from sectorcorr.io.parse.periods import is_dated
 from sectorcorr.io.parse.units import unit_of
 from sectorcorr.io.problems import Unclear, Understood
 
-_SEARCHED_ROWS, _SEARCHED_BLOCK = 60, 5100  # for the header, and for a second block
+_SEARCHED_ROWS = 60  # for the header
+_SEARCHED_BLOCK = 5100  # rows, for a second block
 _SAMPLE = 300  # rows, enough to tell what a column holds
 _ROLES = ("period", "sector", *known.MEASURES)
 
@@ -78,7 +79,8 @@ def in_several_sheets(sheets: list[Sheet], option: str) -> Unclear:
 
 def sureness(role: str, name: str, options: Options) -> int | None:
     """How surely a name stands for a role, where the user has the last word."""
-    if (given := options.column(role)) is not None:
+    given = options.column(role)
+    if given is not None:
         return (0 if name == given else 1) if same_name(name, given) else None
     # A name that the user gave to one role plays no other.
     if any(same_name(name, given) for given in filter(None, map(options.column, _ROLES))):
@@ -91,11 +93,11 @@ def sureness(role: str, name: str, options: Options) -> int | None:
 def candidates(role: str, names: Sequence[str], options: Options) -> list[int]:
     """The columns with the surest name of the role. One to select by or sum over comes last."""
     taken = options.dimensions
-    ranks = {
-        i: (any(same_name(name, other) for other in taken), rank)
-        for i, name in enumerate(names)
-        if (rank := sureness(role, name, options)) is not None
-    }
+    ranks = {}
+    for i, name in enumerate(names):
+        rank = sureness(role, name, options)
+        if rank is not None:
+            ranks[i] = any(same_name(name, other) for other in taken), rank
     return [i for i in ranks if ranks[i] == min(ranks.values())]
 
 
@@ -151,10 +153,10 @@ def one_for_each_role(
 
 
 def find_column(role: str, names: Sequence[str], options: Options) -> int | None:
-    found = candidates(role, names, options)
-    if len(found) > 1:
-        raise rivals(role, [names[i] for i in found])
-    return found[0] if found else None
+    columns = candidates(role, names, options)
+    if len(columns) > 1:
+        raise rivals(role, [names[i] for i in columns])
+    return columns[0] if columns else None
 
 
 def period_columns(names: Sequence[str], options: Options) -> list[int]:
@@ -175,7 +177,8 @@ def _joined(upper: Row, lower: Row) -> Row:
     level = any(known.sureness(role, corner) is not None for role in ("sector", "period"))
     across = any(map(is_dated, [*upper.cells[1:], *lower.cells[1:]]))
     wrong = level and (known.sureness("sector", corner) is None) == across
-    names, span = ["" if wrong else corner], upper.get(0)
+    names = ["" if wrong else corner]
+    span = upper.get(0)
     for i in range(1, len(lower.cells)):
         span = upper.get(i) or span
         two = lower.get(i) and lower.get(i) != span
@@ -185,10 +188,12 @@ def _joined(upper: Row, lower: Row) -> Row:
 
 def _with_row_names(table: Table) -> Table:
     """R's write.table gives the column of row names no field in the header."""
-    rows, width = table.body[:_SAMPLE], len(table.names)
+    rows = table.body[:_SAMPLE]
+    width = len(table.names)
     if not table.sheet.delimiter or {len(row.cells) for row in rows} != {width + 1}:
         return table
-    unique, last = len(set(table.sample(0))) == len(rows), table.sample(width)
+    unique = len(set(table.sample(0))) == len(rows)
+    last = table.sample(width)
     named = [i for i, name in enumerate(table.names) if known.sureness("period", name) is not None]
     in_place = any(table.is_dated(i) and not table.is_dated(i + 1) for i in named)
     a_note = table.is_numeric(width - 1) and not table.is_numeric(width)
@@ -227,7 +232,8 @@ def _heading(row: Row) -> str:
 
 def _in_blocks(table: Table) -> Table | None:
     """Blocks under a line of their own: the lines become a column. The header may be repeated."""
-    rows, names = [*table.titles[-1:], table.header, *table.body[:_SEARCHED_BLOCK]], table.names
+    rows = [*table.titles[-1:], table.header, *table.body[:_SEARCHED_BLOCK]]
+    names = table.names
     headed = [_heading(a) for a, b in itertools.pairwise(rows) if b.cells == names and _heading(a)]
     alone = [text for text in map(_heading, rows) if text and is_dated(text)]
     headings = alone if len(alone) > 1 else headed
@@ -239,11 +245,12 @@ def _in_blocks(table: Table) -> Table | None:
     role = "period" if headings is alone else "measure" if measures else "sector"
     if any(known.sureness(role, name) is not None for name in names):
         return None
-    body, heading, rest = list[Row](), "", [*table.titles[-1:], table.header, *table.body]
+    body = list[Row]()
+    heading = ""
+    rest = [*table.titles[-1:], table.header, *table.body]
     for row, after in itertools.pairwise([*rest, Row("", [])]):
-        if (text := _heading(row)) and (
-            is_dated(text) if role == "period" else after.cells == names
-        ):
+        text = _heading(row)
+        if text and (is_dated(text) if role == "period" else after.cells == names):
             heading = text
         elif row.cells != names and (body or heading):
             own = [*map(row.get, range(len(names))), "" if text else heading]

@@ -19,7 +19,8 @@ def _halves(name: str) -> list[tuple[str, str]]:
     marks = re.finditer(r"[\s_.:|/-]+|(?<=[a-z])(?=[A-Z][a-z])", name)
     halves = [(name[: mark.start()], name[mark.end() :]) for mark in marks]
     halves = [(a, b) for a, b in halves if not re.search(r"\([^)]*$", a)]
-    if brackets := re.fullmatch(r"(.+?) ?[(\[](.+)[)\]]", name):
+    brackets = re.fullmatch(r"(.+?) ?[(\[](.+)[)\]]", name)
+    if brackets:
         halves.append((brackets[1], brackets[2]))
     return [
         (key, word)
@@ -36,7 +37,8 @@ def split(name: str, options: Options) -> tuple[str, str] | None:
     # A single letter in brackets is a sector's code, as in "Defaults (K)".
     is_code = last and re.fullmatch("[A-Z]", last[2][1:-1])
     if last and not is_code and (last[2] == "(#)" or unit_of(last[2]).kind):
-        name, unit = last[1], f" {last[2]}"
+        name = last[1]
+        unit = f" {last[2]}"
     bracketed = name.endswith((")", "]"))
     if len(name) > _LONGEST_NAME or (not bracketed and _is_measure(name + unit, options)):
         return None
@@ -45,30 +47,31 @@ def split(name: str, options: Options) -> tuple[str, str] | None:
         named = _is_measure(word, options) and unit_of(unit).kind != "money"
         return named or _is_measure(word + unit, options)
 
-    found = [(key, word) for key, word in _halves(name) if fits(word)]
+    splits = [(key, word) for key, word in _halves(name) if fits(word)]
     for role, words in known.GLUED.items():
         words = words if options.column(role) is None else re.escape(options.column(role) or "")
         for pattern in (f"(?P<key>.+?)(?P<word>{words})", f"(?P<word>{words})(?P<key>.+)"):
-            glued = None if found else re.fullmatch(pattern, name, re.IGNORECASE)
+            glued = None if splits else re.fullmatch(pattern, name, re.IGNORECASE)
             if glued and fits(glued["word"]):
-                found.append((glued["key"], glued["word"]))
-    if not found:
+                splits.append((glued["key"], glued["word"]))
+    if not splits:
         return None
-    key, word = max(found, key=lambda pair: len(pair[1]))
+    key, word = max(splits, key=lambda pair: len(pair[1]))
     return key, word + unit
 
 
 def groups(names: dict[int, str], options: Options) -> dict[str, dict[int, str]]:
     """For each key, the word of each of its columns, those that name no known measure too."""
     parts = {i: split(name, options) for i, name in names.items()}
-    spelling, found = dict[str, str](), dict[str, dict[int, str]]()
+    spelling = dict[str, str]()
+    by_key = dict[str, dict[int, str]]()
     for i, part in parts.items():
         if part:
-            found.setdefault(spelling.setdefault(part[0].casefold(), part[0]), {})[i] = part[1]
-    if not options.picks_sectors and not all(map(is_dated, found)):
-        check_size("sectors", sum(not known.is_total(key) for key in found), MOST_SECTORS)
+            by_key.setdefault(spelling.setdefault(part[0].casefold(), part[0]), {})[i] = part[1]
+    if not options.picks_sectors and not all(map(is_dated, by_key)):
+        check_size("sectors", sum(not known.is_total(key) for key in by_key), MOST_SECTORS)
     unknown = {i: names[i] for i, part in parts.items() if not part}
-    for key, words in found.items():
+    for key, words in by_key.items():
         around = re.compile(rf"(?i)^{re.escape(key)}[\W_]+|[\W_]+{re.escape(key)}$")
         words |= {i: around.sub("", name) for i, name in unknown.items() if around.search(name)}
-    return found
+    return by_key

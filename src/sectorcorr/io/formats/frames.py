@@ -134,7 +134,8 @@ def read_r(content: bytes, options: Options) -> list[Sheet]:
     def bounded(expand: Callable[[Any], Any]) -> Callable[[Any], Any]:
         def checked(state: Any) -> Any:  # R stores 1:1e9 in a few bytes
             nonlocal expanded
-            check_cells(expanded := expanded + abs(int(state.value[0])))
+            expanded += abs(int(state.value[0]))
+            check_cells(expanded)
             return expand(state)
 
         return checked
@@ -152,17 +153,20 @@ def read_r(content: bytes, options: Options) -> list[Sheet]:
     convert = rdata.conversion.SimpleConverter(
         {**rdata.conversion.DEFAULT_CLASS_MAP, **classes}, default_encoding="utf-8"
     ).convert
-    found, rest = {}, parsed.object
+    objects = {}
+    rest = parsed.object
     while rest.info.type.name == "LIST":  # the objects of an RData file, of which some are no data
-        value, name, rest = rest.value[0], convert(cast(Any, rest.tag)), rest.value[1]
+        value = rest.value[0]
+        name = convert(cast(Any, rest.tag))
+        rest = rest.value[1]
         if value.info.type.name in ("VEC", "REAL", "INT"):
-            found[name] = convert(value)
+            objects[name] = convert(value)
     if rest is parsed.object:
         whole = convert(parsed)
-        found = whole if isinstance(whole, dict) else {"data": whole}
+        objects = whole if isinstance(whole, dict) else {"data": whole}
     tables = {
         str(name): value if isinstance(value, pd.DataFrame) else _flattened(value)
-        for name, value in found.items()
+        for name, value in objects.items()
         if isinstance(value, pd.DataFrame) or len(getattr(value, "dims", ())) in (2, 3)
     }
     if not tables:

@@ -106,7 +106,8 @@ def check_cells(count: int) -> None:
 
 def to_rows(word: str, numbered: Iterable[tuple[int, Iterable[Any]]]) -> list[Row]:
     """Returns the rows that are not empty. `word` is "line" or "row", for their places."""
-    rows, size = [], 0
+    rows = []
+    size = 0
     for number, values in numbered:
         cells = list(map(cell, values))
         size += max(len(cells), 1)

@@ -38,7 +38,8 @@ def _shown(about: dict[str, str], text: str) -> str | None:
     if kind == "percentage":
         return workbook.as_shown(100 * float(about["value"]), "%")
     if kind == "float":
-        value, digits = float(about["value"]), re.sub(r"\D", "", text)
+        value = float(about["value"])
+        digits = re.sub(r"\D", "", text)
         shown = re.fullmatch(r"\d+([.,]\d\d?)?", text) and float(text.replace(",", "."))
         if (
             shown
@@ -56,14 +57,22 @@ def _shown(about: dict[str, str], text: str) -> str | None:
 def _scan(content: IO[bytes]) -> dict[str, _Extras]:
     """This also bounds the size first: a few bytes can repeat a cell a billion times."""
     sheets: dict[str, _Extras] = defaultdict(_Extras)
-    sheet, row, column, rows, characters, before = _Extras(), 0, 0, 1, 0, 0
+    sheet = _Extras()
+    row = 0
+    column = 0
+    rows = 1
+    characters = 0
+    before = 0
     for event, element in iterparse(content, ("start", "end")):
-        tag, about = _local(element.tag), {_local(k): v for k, v in element.attrib.items()}
+        tag = _local(element.tag)
+        about = {_local(k): v for k, v in element.attrib.items()}
         if (event, tag) == ("start", "table"):
             before += sheet.height * sheet.width
-            sheet, row = sheets[about["name"]], 0
+            sheet = sheets[about["name"]]
+            row = 0
         elif (event, tag) == ("start", "table-row"):
-            column, rows = 0, int(about.get("number-rows-repeated", 1))
+            column = 0
+            rows = int(about.get("number-rows-repeated", 1))
         elif (event, tag) == ("end", "table-row"):
             if about.get("visibility", "visible") != "visible":
                 sheet.hidden += range(row, min(row + rows, sheet.height))
@@ -75,14 +84,17 @@ def _scan(content: IO[bytes]) -> dict[str, _Extras]:
                 "".join(p.itertext()) for p in element if _local(p.tag) == "p"
             )  # no comment
             if len(element) or {"value-type", "formula"} & set(about):
-                sheet.height, sheet.width = row + rows, max(sheet.width, column + columns)
+                sheet.height = row + rows
+                sheet.width = max(sheet.width, column + columns)
                 check_cells(before + sheet.height * sheet.width)
                 spaces = sum(
                     int(v) for e in element.iter() for k, v in e.items() if _local(k) == "c"
                 )
                 length = len(text) + spaces + len(about.get("string-value", ""))
-                check_unpacked(characters := characters + rows * columns * length)
-                if (shown := _shown(about, text.strip())) is not None:
+                characters += rows * columns * length
+                check_unpacked(characters)
+                shown = _shown(about, text.strip())
+                if shown is not None:
                     places = range(row, row + rows), range(column, column + columns)
                     sheet.shown |= dict.fromkeys(itertools.product(*places), shown)
                 down, across = (
@@ -98,7 +110,8 @@ def _scan(content: IO[bytes]) -> dict[str, _Extras]:
 def _sheet(sheet: Any, extras: _Extras) -> Sheet:
     cells: workbook.Cells = {}
     for number, values in enumerate(sheet.to_python(skip_empty_area=False)):
-        if row := {place: value for place, value in enumerate(values) if value != ""}:
+        row = {place: value for place, value in enumerate(values) if value != ""}
+        if row:
             cells[number] = row
     for (number, place), shown in extras.shown.items():
         cells.setdefault(number, {})[place] = shown

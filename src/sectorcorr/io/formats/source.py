@@ -67,7 +67,10 @@ def _seekable(source: Any, most: int, stack: ExitStack) -> IO[bytes]:
     if not hasattr(source, "read"):
         raise InputError(f"expected a path, a file or a DataFrame, not {type(source).__name__}")
     copy = stack.enter_context(tempfile.SpooledTemporaryFile(MOST_BYTES + _BLOCK))  # noqa: SIM115
-    while copy.tell() <= most and (block := source.read(_BLOCK)):
+    while copy.tell() <= most:
+        block = source.read(_BLOCK)
+        if not block:
+            break
         copy.write(block.encode() if isinstance(block, str) else block)
     return copy
 
@@ -120,7 +123,8 @@ def opened(source: Source, most: int = MOST_BYTES) -> Iterator[Opened]:
         checksum = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
         try:
             for _ in range(_MOST_LAYERS + 1):
-                if (inner := _unpacked(file, max(most, MOST_UNPACKED_BYTES))) is None:
+                inner = _unpacked(file, max(most, MOST_UNPACKED_BYTES))
+                if inner is None:
                     break
                 file = inner
             else:

@@ -70,7 +70,7 @@ def count_lines(block: bytes) -> int:
 def _decoded(file: IO[bytes], encoding: str) -> Iterator[str]:
     decoder = codecs.getincrementaldecoder(encoding)()
     file.seek(0)
-    while block := file.read(_BLOCK):
+    for block in iter(lambda: file.read(_BLOCK), b""):
         yield decoder.decode(block)
     yield decoder.decode(b"", final=True)
 
@@ -134,7 +134,8 @@ def records(
         yield from lines
         ran_out.append(True)
 
-    reader, done = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True), 0
+    reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
+    done = 0
     try:
         for cells in reader:
             # A quote left open would swallow the rows after it without a trace.
@@ -167,7 +168,8 @@ def _likely_delimiter(text: str, least: int = 2) -> str:
 
 def open_text(file: IO[bytes], options: Options, most_bytes: int) -> Text:
     file.seek(0)
-    encoding, warnings = options.encoding or _likely_encoding(file.read(400)), list[str]()
+    encoding = options.encoding or _likely_encoding(file.read(400))
+    warnings = list[str]()
     lines, whole = _survey(file, encoding, most_bytes)
     if not whole:
         if options.encoding or encoding != "utf-8" or not _could_be_windows(file):
@@ -180,7 +182,8 @@ def open_text(file: IO[bytes], options: Options, most_bytes: int) -> Text:
         cause = f"Line {lines} is not UTF-8, so the file was read as Windows-1252"
         remedy = "If a sector's name looks wrong, name the code page with --encoding"
         warnings.append(Notice("encoding", cause, remedy, [f"line {lines}"]))
-        encoding, lines = "cp1252", _survey(file, "cp1252", most_bytes)[0]
+        encoding = "cp1252"
+        lines = _survey(file, "cp1252", most_bytes)[0]
     delimiter = "\t" if options.delimiter in ("tab", "\\t") else options.delimiter
     delimiter = delimiter or _likely_delimiter(next(_decoded(file, encoding))[:_HEAD])
     return Text(file, encoding, delimiter, lines, tuple(warnings))

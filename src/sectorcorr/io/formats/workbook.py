@@ -65,7 +65,8 @@ def as_displayed(value: float, number_format: str) -> str:
         return as_shown(100 * value if "%" in digits else value, "%")  # mere text scales nothing
     if re.search(r"[0#],+(\.[0#]*)?$", digits):
         return Unscaled(cell(value))
-    if fixed := re.fullmatch(r"0+(?:\.(0+))?", digits):
+    fixed = re.fullmatch(r"0+(?:\.(0+))?", digits)
+    if fixed:
         return as_shown(value, f"{value:0{len(digits)}.{len(fixed[1] or '')}f}")
     return cell(value)
 
@@ -79,17 +80,22 @@ def to_sheet(
 ) -> Sheet:
     """`cells` holds only those with content, so that far empty ones cost nothing."""
     height = max(cells, default=-1) + 1
-    width, size = max(map(max, cells.values()), default=-1) + 1, 0
+    width = max(map(max, cells.values()), default=-1) + 1
+    size = 0
     for top, bottom, left, right in merged:
-        if (value := cells.get(top, {}).get(left)) is not None:
-            rows, columns = range(top, min(bottom, height)), range(left, min(right, width))
-            check_cells(size := size + len(rows) * len(columns))
+        value = cells.get(top, {}).get(left)
+        if value is not None:
+            rows = range(top, min(bottom, height))
+            columns = range(left, min(right, width))
+            size += len(rows) * len(columns)
+            check_cells(size)
             for row in filter(cells.__contains__, rows):
                 cells[row] |= dict.fromkeys(columns, Merged(cell(value)))
             cells[top][left] = value
     check_cells(sum(max(row) + 1 for row in cells.values()))
     numbered = ((row + 1, map(cells[row].get, range(max(cells[row]) + 1))) for row in sorted(cells))
-    if hidden := [row + 1 for row in sorted(hidden_rows) if row in cells]:
+    hidden = [row + 1 for row in sorted(hidden_rows) if row in cells]
+    if hidden:
         cause = f"Hidden rows of sheet {title!r} were read like the others"
         notice = Notice("hidden rows", f"{cause}: {listing(hidden, 'rows')}", place=hidden)
         warnings = [*warnings, notice]
@@ -99,8 +105,10 @@ def to_sheet(
 
 
 def within_limit(sheets: Iterable[Sheet]) -> list[Sheet]:
-    kept, size = [], 0
+    kept = []
+    size = 0
     for sheet in sheets:
-        check_cells(size := size + sum(len(row.cells) for row in sheet.rows))
+        size += sum(len(row.cells) for row in sheet.rows)
+        check_cells(size)
         kept.append(sheet)
     return kept

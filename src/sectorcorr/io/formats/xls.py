@@ -8,7 +8,9 @@ from sectorcorr.io.formats import workbook
 from sectorcorr.io.formats.grid import Sheet, Unsaved, check_cells
 from sectorcorr.io.options import Options
 
-_FORMULA, _END, _NO_RESULT = 6, 10, b"\3\0\0\0\0\0\xff\xff"
+_FORMULA = 6
+_END = 10
+_NO_RESULT = b"\3\0\0\0\0\0\xff\xff"
 
 
 def _value(book: Any, cell: Any) -> Any:
@@ -29,7 +31,8 @@ def _unsaved(book: Any, number: int) -> list[tuple[int, int]]:
 
     xlrd shows such a formula as an empty cell, so its records are searched.
     """
-    at, results = book._sh_abs_posn[number], {}
+    at = book._sh_abs_posn[number]
+    results = {}
     while book.biff_version >= 50 and at + 4 <= len(book.mem):
         kind, size = struct.unpack_from("<HH", book.mem, at)
         if kind == _END:
@@ -46,9 +49,11 @@ def _sheet(book: Any, sheet: Any) -> Sheet:
     size = 0
     for number in range(sheet.nrows):
         filled = (place for place, value in enumerate(sheet.row_values(number)) if value != "")
-        if row := {place: _value(book, sheet.cell(number, place)) for place in filled}:
+        row = {place: _value(book, sheet.cell(number, place)) for place in filled}
+        if row:
             cells[number] = row
-            check_cells(size := size + len(row))
+            size += len(row)
+            check_cells(size)
     for number, place in _unsaved(book, sheet.number):
         cells.setdefault(number, {})[place] = Unsaved("=...")
     hidden = [number for number, row in sheet.rowinfo_map.items() if row.hidden]

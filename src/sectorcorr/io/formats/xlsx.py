@@ -20,11 +20,11 @@ def _parser(sheet: Any, source: Any) -> Any:
 
     class Parser(WorkSheetParser):
         def parse_cell(self, element: Any) -> dict[str, Any]:
-            found = super().parse_cell(element)
+            parsed = super().parse_cell(element)
             # A formula that gives the empty text has the type "str".
             if len(element) and element[0].tag == FORMULA_TAG and element.get("t") != "str":
-                found["formula"] = f"={element[0].text or '...'}"
-            return found
+                parsed["formula"] = f"={element[0].text or '...'}"
+            return parsed
 
     book = sheet.parent
     return Parser(source, sheet._shared_strings, True, book.epoch, book._date_formats)
@@ -34,13 +34,19 @@ def _sheet(sheet: Any, to_recalculate: bool) -> Sheet:
     from openpyxl.cell.read_only import ReadOnlyCell
 
     cells: workbook.Cells = {}
-    formats, zeros, computed, size = {}, {}, False, 0
+    formats = {}
+    zeros = {}
+    computed = False
+    size = 0
     with sheet._get_source() as source:
         parser = _parser(sheet, source)
         for number, row in parser.parse():
-            for found in row:
-                value, style, place = found["value"], found["style_id"], found["column"] - 1
-                if formula := found.get("formula"):
+            for parsed in row:
+                value = parsed["value"]
+                style = parsed["style_id"]
+                place = parsed["column"] - 1
+                formula = parsed.get("formula")
+                if formula:
                     computed |= bool(value)
                     if value is None:
                         value = Unsaved(formula)
@@ -80,7 +86,8 @@ def _sheet(sheet: Any, to_recalculate: bool) -> Sheet:
 
 def _transitional(archive: zipfile.ZipFile) -> io.BytesIO:
     """Strict Open XML differs from the usual kind in its namespaces, which openpyxl lacks."""
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as copy:
         for name in archive.namelist():
             usual = rb"http://schemas.openxmlformats.org/\1/2006/"
             copy.writestr(name, re.sub(_STRICT + rb"(\w+)/", usual, archive.read(name)))

@@ -85,8 +85,8 @@ def could_be_date(text: str) -> bool:
 
 def days(texts: list[str], order: str) -> tuple[Array, Array]:
     """Returns each text's day and its span in months, and last those of the empty text."""
-    found = np.array([_day(text, order) for text in [*texts, ""]], np.int32)
-    return found[:, 0], found[:, 1]
+    days_and_spans = np.array([_day(text, order) for text in [*texts, ""]], np.int32)
+    return days_and_spans[:, 0], days_and_spans[:, 1]
 
 
 def months(day: Array) -> Array:

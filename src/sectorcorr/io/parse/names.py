@@ -134,7 +134,8 @@ SURVIVORS = rf"{_COUNT}(?:goods?|(?:non?t?)(?:{_DEFAULTS})|surviv[a-z]*)(?:count
 VAGUE_COUNT = "number|num|no|nr|n|total|count|size|obligor|anzahl"
 PLAINLY_A_COUNT = "n|num|count"
 GLUED = {"obligors": "obligors?|firms|issuers|borrowers", "defaults": "defaults?", "rate": _RATE}
-YEAR, PART_OF_YEAR = "year|yr|jahr", "quarter|qtr|q|quartal|month|monat"
+YEAR = "year|yr|jahr"
+PART_OF_YEAR = "quarter|qtr|q|quartal|month|monat"
 TOTAL = (
     "((grand|sub|overall)?totals?|sum|all|overall|aggregate|gesamt|insgesamt|summe|average|mean)"
     "(all)?(sectors|industries|ratings|rated|grades|segments|years|periods|portfolio|regions)?"
@@ -180,7 +181,8 @@ def names_a_total(text: str) -> bool:
 @lru_cache(2**14)
 def sureness(role: str, name: str) -> int | None:
     """0 for the surest name of the role, and None for no name of it."""
-    kind, bare = unit_of(name).kind, plain(without_unit(name))
+    kind = unit_of(name).kind
+    bare = plain(without_unit(name))
     if role in MEASURES and (kind == "money" or (kind == "rate" and role != "rate")):
         return None
     if role == "rate" and kind != "rate" and sureness("defaults", name) is not None:
@@ -209,7 +211,7 @@ def matched(names: Sequence[str], among: Sequence[str]) -> dict[str, str]:
         by_key.setdefault(key(other), []).append(other)
     alike = {name: by_key.get(key(name), []) for name in names}
     return {
-        n: n if n in found else found[0]
-        for n, found in alike.items()
-        if n in found or len(found) == 1
+        n: n if n in counterparts else counterparts[0]
+        for n, counterparts in alike.items()
+        if n in counterparts or len(counterparts) == 1
     }

@@ -61,19 +61,20 @@ def parse(text: str, mark: str) -> Value | None:
     if is_missing(text):
         return Value(math.nan)
     bare = _FOOTNOTE.sub("", text.replace("\u2212", "-")) if len(text) <= 60 else ""
-    found = _FORMS["." if isinstance(text, Number) else mark].fullmatch(bare)
-    if not found or not (found["whole"] or found["part"]):
+    parts = _FORMS["." if isinstance(text, Number) else mark].fullmatch(bare)
+    if not parts or not (parts["whole"] or parts["part"]):
         return None
-    whole = re.sub(r"\D", "", found["whole"])
-    exact = Decimal(f"{found['sign']}{whole or 0}.{found['part'] or ''}{found['power'] or ''}")
+    whole = re.sub(r"\D", "", parts["whole"])
+    exact = Decimal(f"{parts['sign']}{whole or 0}.{parts['part'] or ''}{parts['power'] or ''}")
     step = float(f"1e{exact.as_tuple().exponent}")
-    value = Value(float(exact), step, bool(found["percent"]), found["group"] in (".", ","))
+    value = Value(float(exact), step, bool(parts["percent"]), parts["group"] in (".", ","))
     return None if math.isinf(value.number) else value
 
 
 @lru_cache(2**16, typed=True)
 def holds_number(text: str) -> bool:
-    return any((value := parse(text, mark)) and not math.isnan(value.number) for mark in ".,")
+    readings = (parse(text, mark) for mark in ".,")
+    return any(value and not math.isnan(value.number) for value in readings)
 
 
 def is_whole(number: float) -> bool:
@@ -161,7 +162,8 @@ def read_numbers(
     if min(penalties.values()) >= 1:  # the caller names the faults
         return values[best[0]]
     readings = {mark: [value or Value(math.nan) for value in values[mark]] for mark in best}
-    if len(likely := _likeliest(entries, readings, delimiter)) != 1:
+    likely = _likeliest(entries, readings, delimiter)
+    if len(likely) != 1:
         pairs = (
             pair for reading in readings.values() for pair in zip(entries, reading, strict=True)
         )

@@ -27,8 +27,8 @@ def is_dated(text: str) -> bool:
     text = without_marks(text)
     if re.fullmatch(r"[\d.,]+", text):
         return bool(re.fullmatch(r"(19|20)\d\d(\.0|\.?[1-4]|\.?[01]\d|[01]\d[0-3]\d)?", text))
-    found = parse(text, "dmy", True) or parse(text, "mdy", True)
-    return bool(found and "1800" <= found.label[:4] <= "2199" and len(found.label) > 3)
+    period = parse(text, "dmy", True) or parse(text, "mdy", True)
+    return bool(period and "1800" <= period.label[:4] <= "2199" and len(period.label) > 3)
 
 
 @lru_cache(2**14)
@@ -58,7 +58,8 @@ def read_periods(places: dict[str, str], date_order: str | None, log: Log) -> di
             place=places[text],
             kind="bad data",
         )
-    periods, other = next(iter(whole.values())), list(whole.values())[-1]
+    periods = next(iter(whole.values()))
+    other = list(whole.values())[-1]
     if periods != other:
         text = next(text for text in texts if periods[text] != other[text])
         ambiguity = f"{text!r} could be day/month or month/day"
@@ -105,7 +106,8 @@ def compared(period: Period, bound: Any, date_order: str | None) -> int:
     text = bound.isoformat() if isinstance(bound, datetime.date) else str(bound).strip()
     dotted = period.kind == "period" and len(period.order) == 2
     limit = parse(text, date_order or "dmy", period.kind == "fiscal year", dotted)
-    own, other = _months(period), limit and _months(limit)
+    own = _months(period)
+    other = limit and _months(limit)
     if limit and re.fullmatch(r"\d{4}", limit.label) and is_dated(period.label):
         difference = int(period.label[:4]) - int(limit.label)
         return (difference > 0) - (difference < 0)

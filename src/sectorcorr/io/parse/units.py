@@ -47,27 +47,31 @@ def _spaced(name: str) -> str:
 
 
 def _amount(text: str) -> float:
-    if power := re.fullmatch(r"(?:10\^|10\*\*|1e)(\d)s?", text):
+    power = re.fullmatch(r"(?:10\^|10\*\*|1e)(\d)s?", text)
+    if power:
         return 10.0 ** int(power[1])
     if re.fullmatch(f"(?:{_POWER})s?|10", text):
         return float(re.sub(r"\D", "", text))
     for words, scale in _WORDS.items():
-        if found := re.fullmatch(f"(.*?)(?: of)? ?(?:{words})", text):
-            return scale * (_amount(found[1]) if found[1] else 1)
+        multiple = re.fullmatch(f"(.*?)(?: of)? ?(?:{words})", text)
+        if multiple:
+            return scale * (_amount(multiple[1]) if multiple[1] else 1)
     return 10.0  # "ten"
 
 
 @lru_cache(2**14)
 def unit_of(name: str) -> Unit:
     text = _spaced(name)
-    if per := re.search(_PER, text):
+    per = re.search(_PER, text)
+    if per:
         return Unit("rate", _amount(per[1]))
     for pattern, scale in _RATES.items():
         if re.search(pattern, text):
             return Unit("rate", scale)
     if re.search(_MONEY, text):
         return Unit("money")
-    if (times := re.search(_TIMES, text)) and len(text) > 1:
+    times = re.search(_TIMES, text)
+    if times and len(text) > 1:
         return Unit("count", _amount(times[1]))
     return Unit("unknown" if re.search(_OTHER, text) else "")
 

@@ -31,18 +31,24 @@ KEYS = ["period", "sector", "grade", "level"]
 
 
 def _wanted_sectors(facts: list[Fact], options: Options, log: Log) -> list[Fact]:
-    found, merges = dict.fromkeys(fact.sector for fact in facts), options.merge or {}
+    present = dict.fromkeys(fact.sector for fact in facts)
+    merges = options.merge or {}
     members = {str(name) for names in merges.values() for name in as_list(names)}
     if options.sectors:
         wanted = set(map(str, options.sectors)) - set(merges) | members
-        spelt = matched(list(wanted), list(found))
-        if absent := sorted(wanted - set(spelt)):
-            raise InputError(f"no sector {absent[0]!r} among {listing(list(found), 'sectors', 20)}")
-        if renamed := {own: name for name, own in spelt.items() if own not in wanted}:
+        spelt = matched(list(wanted), list(present))
+        absent = sorted(wanted - set(spelt))
+        if absent:
+            raise InputError(
+                f"no sector {absent[0]!r} among {listing(list(present), 'sectors', 20)}"
+            )
+        renamed = {own: name for name, own in spelt.items() if own not in wanted}
+        if renamed:
             facts = [fact._replace(sector=renamed.get(fact.sector, fact.sector)) for fact in facts]
     else:
-        wanted = {name for name in found if name in members or not is_total(name)}
-        if totals := [name for name in found if name not in wanted]:
+        wanted = {name for name in present if name in members or not is_total(name)}
+        totals = [name for name in present if name not in wanted]
+        if totals:
             log.warnings.append(
                 Notice(
                     "total",
@@ -61,7 +67,7 @@ def _wanted_periods(
     places = {fact.period: header or fact.row.place for fact in reversed(facts)}
     places = {text: places[text] for text in dict.fromkeys(fact.period for fact in facts)}
     check_size("periods", len(places), MOST_PERIODS)
-    found = kept = periods.read_periods(places, options.date_order, log)
+    present = kept = periods.read_periods(places, options.date_order, log)
     for bound, outside in ((options.start, -1), (options.end, 1)):
         if bound is not None:
             kept = {
@@ -69,14 +75,15 @@ def _wanted_periods(
                 for t, p in kept.items()
                 if periods.compared(p, bound, options.date_order) != outside
             }
-    if found and not kept:
-        span = f"{min(found.values()).label} to {max(found.values()).label}"
+    if present and not kept:
+        span = f"{min(present.values()).label} to {max(present.values()).label}"
         raise InputError(f"--from and --to leave none of the periods, which run from {span}")
     return kept
 
 
 def _unit(role: str, measure: str) -> Unit:
-    unit, is_count = unit_of(measure), role in ("obligors", "defaults")
+    unit = unit_of(measure)
+    is_count = role in ("obligors", "defaults")
     if unit.kind == "money" and role != "check":
         raise InputError(
             f"{measure!r} is money, and a column of money is no count", kind="bad data"
@@ -106,7 +113,8 @@ def _fault(role: str, value: Value | None, scale: float) -> str:
 
 
 def _numbers(layout: Layout, facts: list[Fact], options: Options, log: Log) -> dict[str, Any]:
-    table, units = layout.table, {key: _unit(*key) for key in {(f.role, f.measure) for f in facts}}
+    table = layout.table
+    units = {key: _unit(*key) for key in {(f.role, f.measure) for f in facts}}
     for (role, measure), unit in sorted(units.items()):
         if unit.kind == "count" and role != "check":
             log.notes.append(
@@ -153,8 +161,10 @@ def _check_repeats(
     layout: Layout, facts: list[Fact], frame: pd.DataFrame, options: Options
 ) -> None:
     """Rows that share a period and a sector: name the columns that tell them apart."""
-    keys, table = [*KEYS, "role"], layout.table
-    if not (repeats := np.flatnonzero(frame.duplicated(keys))).size:
+    keys = [*KEYS, "role"]
+    table = layout.table
+    repeats = np.flatnonzero(frame.duplicated(keys))
+    if not repeats.size:
         return
     again = frame.iloc[repeats[0]]
     first = frame[(frame[keys] == again[keys]).all(axis=1)].iloc[0]
@@ -191,15 +201,17 @@ def _check_repeats(
 def read_counts(layout: Layout, options: Options, log: Log) -> pd.DataFrame:
     """One row for each fact. `per` is a rate's stated unit; `fault` says why `number` is NaN."""
     facts = _wanted_sectors(read_facts(layout, options, log), options, log)
-    found = _wanted_periods(facts, "" if layout.period else layout.table.header.place, options, log)
-    facts = [fact for fact in facts if fact.period in found]
+    period_of = _wanted_periods(
+        facts, "" if layout.period else layout.table.header.place, options, log
+    )
+    facts = [fact for fact in facts if fact.period in period_of]
     if not facts:
         raise InputError(
             f"no rows of counts under the header at {layout.table.header.place}", kind="bad data"
         )
     labels = {
-        "period": [found[fact.period].label for fact in facts],
-        "order": pd.Series([found[fact.period].order for fact in facts], dtype=object),
+        "period": [period_of[fact.period].label for fact in facts],
+        "order": pd.Series([period_of[fact.period].order for fact in facts], dtype=object),
         **{name: [str(getattr(f, name)) for f in facts] for name in (*KEYS[1:], "role")},
     }
     frame = pd.DataFrame(labels | _numbers(layout, facts, options, log))

@@ -49,15 +49,15 @@ def check_records(count: int) -> None:
     check_size("records", count, MOST_RECORDS)
 
 
-def as_found(name: str, wanted: object, found: list[str]) -> list[str]:
+def as_found(name: str, wanted: object, present: list[str]) -> list[str]:
     """Returns the values of one --where in the file's own letter case."""
     values = list(map(cell, as_list(wanted)))
     for i, value in enumerate(values):
-        alike = [text for text in found if text.casefold() == value.casefold()]
-        if value not in found and len(alike) != 1:
-            choices = listing(list(map(repr, filter(None, found))), "values", 20)
+        alike = [text for text in present if text.casefold() == value.casefold()]
+        if value not in present and len(alike) != 1:
+            choices = listing(list(map(repr, filter(None, present))), "values", 20)
             raise InputError(f"--where: no row has {name} = {value!r}; there are {choices}")
-        values[i] = value if value in found else alike[0]
+        values[i] = value if value in present else alike[0]
     return values
 
 
@@ -86,9 +86,12 @@ def _is_total_period(text: str) -> bool:
 
 def _data_rows(layout: Layout, rows: list[Row], log: Log) -> Iterator[tuple[Row, str, str]]:
     """Rows with their period and sector, without notes, repeated headers and totals."""
-    table, numeric = layout.table, [values.column for values in layout.values]
+    table = layout.table
+    numeric = [values.column for values in layout.values]
     usual = min((len(row.cells) for row in table.body[:5]), default=0)
-    notes, totals, heads = [], [], list(map(table.header.get, numeric))
+    notes = []
+    totals = []
+    heads = list(map(table.header.get, numeric))
     for row in rows:
         text = without_marks(period_text(row, table.names, layout.period)) if layout.period else ""
         name = "" if layout.sector is None else row.get(layout.sector)
@@ -165,12 +168,14 @@ def _check_notes(layout: Layout, rows: list[Row], log: Log) -> None:
 
 
 def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
-    table, rows = layout.table, _selected(layout.table, options, log)
+    table = layout.table
+    rows = _selected(layout.table, options, log)
     rows_a_record = len(layout.roles) if layout.roles else 1
     check_records(len(rows) // rows_a_record * len({(v.sector, v.period) for v in layout.values}))
     summed = [named_column(table, name, "--sum-over") for name in options.summed]
     labels = [*layout.period, *([] if layout.sector is None else [layout.sector]), *layout.measure]
-    if both := set(summed) & set(labels):
+    both = set(summed) & set(labels)
+    if both:
         raise InputError(f"--sum-over: {table.names[min(both)]!r} is no further dimension")
     grade = [named_column(table, name, "--grade-column") for name in [options.grade_column] if name]
     if set(grade) & {*labels, *summed}:
@@ -179,11 +184,13 @@ def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
         grade + summed + [named_column(table, str(name), "--where") for name in options.where or ()]
     )
     if layout.roles:  # what the other measures hold does not matter
-        kept, by = layout.roles, layout.measure
+        kept = layout.roles
+        by = layout.measure
         rows = [row for row in rows if measure_of(row, by) in kept or is_broken(row.get(by[0]))]
     check_intact(table, rows, labels, [v.column for v in layout.values if v.role != "check"])
 
-    facts, roles = [], layout.roles or {}
+    facts = []
+    roles = layout.roles or {}
     for row, period, name in _data_rows(layout, rows, log):
         if layout.sector is not None and not name:
             raise InputError(
@@ -219,7 +226,8 @@ def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
 
 def describe(layout: Layout, options: Options, log: Log) -> None:
     table = layout.table
-    names, roles = table.names, {}
+    names = table.names
+    roles = {}
     if layout.period:
         roles["period"] = " and ".join(repr(names[i]) for i in layout.period)
     if layout.sector is not None:
@@ -246,7 +254,8 @@ def describe(layout: Layout, options: Options, log: Log) -> None:
         )
         unused = f" Numeric, yet unused: {numeric}." if numeric else ""
         log.notes.append(f"Ignored: {listing(list(ignored.values()), 'columns')}.{unused}")
-    if totals := [name for name in ignored.values() if "total" in name.lower()]:
+    totals = [name for name in ignored.values() if "total" in name.lower()]
+    if totals:
         log.warnings.append(
             Notice("total", f"Left out as totals: {listing(totals, 'columns')}", place=totals)
         )

@@ -18,7 +18,8 @@ def place_of(table: Table, row: Row, column: int) -> str:
 
 def check_intact(table: Table, rows: list[Row], labels: list[int], numbers: list[int]) -> None:
     """Errors, formulas without a result, and numbers that are merged across cells."""
-    faults, columns = [], sorted({*labels, *numbers})
+    faults = []
+    columns = sorted({*labels, *numbers})
     for row in rows:
         for i in columns:
             text = row.get(i)

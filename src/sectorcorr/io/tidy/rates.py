@@ -39,7 +39,8 @@ def _stated(rates: pd.DataFrame, options: Options) -> pd.Series:
 
 def _only_unit(rates: pd.DataFrame, bare: pd.Series, assumed: bool) -> int:
     """The one unit that makes sense of rates that state none."""
-    largest, fits = rates.number[bare].max(), []
+    largest = rates.number[bare].max()
+    fits = []
     if not assumed:
         fits = [s for s in (1, 100) if largest <= s and not _off_whole(rates, s)[bare].any()]
     elif 1 < largest <= 100 and rates.number[bare].median() < 25:
@@ -64,14 +65,16 @@ def _only_unit(rates: pd.DataFrame, bare: pd.Series, assumed: bool) -> int:
 
 def defaults_from(rates: pd.DataFrame, options: Options, log: Log) -> pd.Series:
     """Whole counts; more than the obligors where a rate is above 100%."""
-    assumed, scale = options.assume_obligors is not None, _stated(rates, options)
+    assumed = options.assume_obligors is not None
+    scale = _stated(rates, options)
     bare = scale.isna() & (rates.number > 0)
     scale = scale.fillna(_only_unit(rates, bare, assumed) if bare.any() else 1)
     units = [_NAMES.get(s, f"per {s:,.0f}") for s in sorted(set(scale[rates.number > 0]))]
     log.notes.append(
         f"Defaults are rate ({', '.join(units) or 'fraction'}) times obligors, rounded."
     )
-    if (overruled := rates.per.notna() & (rates.per != scale) & ~rates.percent.astype(bool)).any():
+    overruled = rates.per.notna() & (rates.per != scale) & ~rates.percent.astype(bool)
+    if overruled.any():
         log.warnings.append(
             Notice(
                 "rate unit",
@@ -79,7 +82,8 @@ def defaults_from(rates: pd.DataFrame, options: Options, log: Log) -> pd.Series:
                 f"{rates.entry[overruled.idxmax()].column!r}",
             )
         )
-    if "annuali" in (name := rates.entry.iloc[0].column).casefold():
+    name = rates.entry.iloc[0].column
+    if "annuali" in name.casefold():
         log.warnings.append(
             Notice("rate unit", f"{name!r} was read as the rate over one period: check that it is")
         )
@@ -110,7 +114,8 @@ def check_against(rates: pd.DataFrame, options: Options, log: Log) -> None:
     rates = rates.dropna(subset=["number", "obligors", "defaults"])
     if rates.empty:
         return
-    stated, name = _stated(rates, options), rates.entry.iloc[0].column
+    stated = _stated(rates, options)
+    name = rates.entry.iloc[0].column
     readings = (_differ(rates, rates.defaults, stated.fillna(s)) for s in _SCALES.values())
     differ = min(readings, key=np.sum)
     if differ.any():

@@ -21,7 +21,8 @@ ASSUMED = "The number of obligors was assumed, not observed"
 
 def _one_spelling(facts: pd.DataFrame, log: Log) -> pd.Series:
     """Names that differ only in case, spaces or dots are one sector, unless they share a period."""
-    names, alike = facts.sector, dict[str, list[str]]()
+    names = facts.sector
+    alike = dict[str, list[str]]()
     for name in sorted(names.unique()):
         alike.setdefault(spelling_key(name), []).append(name)
     for spellings in (group for group in alike.values() if len(group) > 1):
@@ -49,7 +50,8 @@ def _assumed(sectors: pd.Series, assumed: int | Mapping[str, int], log: Log) -> 
         if isinstance(assumed, Mapping)
         else dict.fromkeys(names, assumed)
     )
-    if absent := [name for name in names if name not in by_sector]:
+    absent = [name for name in names if name not in by_sector]
+    if absent:
         raise InputError(
             f"--assume-obligors has no number for {listing(absent, 'sectors')}, only for "
             f"{listing(list(by_sector), 'sectors')}"
@@ -69,7 +71,8 @@ def _assumed(sectors: pd.Series, assumed: int | Mapping[str, int], log: Log) -> 
 
 def _rounded(obligors: pd.DataFrame, log: Log) -> pd.Series:
     whole = (obligors.number + 0.5) // 1
-    if (average := (obligors.number - whole).abs() > 1e-6).any():
+    average = (obligors.number - whole).abs() > 1e-6
+    if average.any():
         log.warnings.append(
             Notice(
                 "rounded obligors",
@@ -120,7 +123,8 @@ def to_records(facts: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
         np.nan
     )
     counts = records[[*KEYS, "place", "obligors", "defaults"]]
-    if (checks := facts.role == "check").any():
+    checks = facts.role == "check"
+    if checks.any():
         rates.check_against(facts[checks].merge(counts, on=KEYS), options, log)
     order = dict(zip(facts.period.tolist(), facts.order, strict=True))
     rank = {label: i for i, label in enumerate(sorted(order, key=order.__getitem__))}

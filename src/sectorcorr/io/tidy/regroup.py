@@ -30,7 +30,8 @@ def _added(records: pd.DataFrame, parts: pd.Series | None = None) -> pd.DataFram
     """Sums by period and sector. One with a count missing, or fewer rows than `parts`, is a gap."""
     records = records.assign(defaults=records.defaults.mask(records.obligors == 0, 0))
     groups = records.groupby(["period", "sector"], sort=False)
-    sums, wanted = groups[_COUNTS].sum(), groups.size()
+    sums = groups[_COUNTS].sum()
+    wanted = groups.size()
     if parts is not None:
         wanted[:] = parts[sums.index.get_level_values("sector")].to_numpy()
     sums["defaults"] = sums.defaults.where(groups[_COUNTS].count().min(axis=1) == wanted)
@@ -68,7 +69,8 @@ def _spread_of_levels(records: pd.DataFrame) -> float:
 def summed(records: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
     """Returns one record for each period and sector."""
     if options.summed:
-        levels, over = listing(list(records.level.unique()), "levels"), " and ".join(options.summed)
+        levels = listing(list(records.level.unique()), "levels")
+        over = " and ".join(options.summed)
         log.notes.append(
             f"Summed over {over}: {levels}. Summing parts with unlike default rates lowers rho."
         )
@@ -112,7 +114,8 @@ def by_grade(
 def merged(records: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
     if not options.merge:
         return records
-    names, new_name = list(records.sector.unique()), {}
+    names = list(records.sector.unique())
+    new_name = {}
     for new, parts in options.merge.items():
         members = list(map(str, as_list(parts)))
         for member in members:
@@ -124,7 +127,8 @@ def merged(records: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
                 raise InputError(f"--merge: {member!r} is listed twice")
             new_name[member] = str(new)
         log.notes.append(f"Merged into {new}: {', '.join(members)}.")
-    if taken := (set(names) - set(new_name)) & set(new_name.values()):
+    taken = (set(names) - set(new_name)) & set(new_name.values())
+    if taken:
         raise InputError(
             f"--merge: {min(taken)!r} is a sector already", remedy="list it too, or rename the sum"
         )
@@ -147,7 +151,8 @@ def without_gaps(records: pd.DataFrame, log: Log) -> pd.DataFrame:
             )
         )
     usable = records[(records.obligors > 0) & records.defaults.notna()]
-    if empty := sorted(set(records.sector) - set(usable.sector)):
+    empty = sorted(set(records.sector) - set(usable.sector))
+    if empty:
         log.warnings.append(
             Notice(
                 "empty sector",
@@ -159,7 +164,8 @@ def without_gaps(records: pd.DataFrame, log: Log) -> pd.DataFrame:
 
 
 def without_totals(records: pd.DataFrame, log: Log) -> pd.DataFrame:
-    if total := _the_total(records, "sector", ["period"]):
+    total = _the_total(records, "sector", ["period"])
+    if total:
         log.warnings.append(
             Notice(
                 "total",
@@ -169,7 +175,8 @@ def without_totals(records: pd.DataFrame, log: Log) -> pd.DataFrame:
         )
         records = records[records.sector != total]
     names = list(records.sector.unique())
-    if named := [name for name in names if re.search(r"(?i)(\b|_)(sub)?total(\b|_)|^all\b", name)]:
+    named = [name for name in names if re.search(r"(?i)(\b|_)(sub)?total(\b|_)|^all\b", name)]
+    if named:
         log.warnings.append(
             Notice(
                 "named like a total",

@@ -14,7 +14,8 @@ from sectorcorr.io.problems import Log
 from sectorcorr.model import Array
 from sectorcorr.notices import Notice
 
-_FEWEST_COMPARED, _MOST_COMPARED = 4, 100  # periods: the latter is ample to rule out a coincidence
+_FEWEST_COMPARED = 4  # periods
+_MOST_COMPARED = 100  # which is ample to rule out a coincidence
 _ROUNDING = 0.002  # published totals miss the sum of their parts by about this share
 _WIDER = 0.15  # and one over all sectors may hold so much more that is in none of them
 _FEWEST_DEFAULTS = 20  # fewer could match by chance
@@ -36,7 +37,8 @@ def _adds_up(counts: Array, whole: int, parts: Array, slack: float) -> bool:
         or counts[1, :, whole].sum() < _FEWEST_DEFAULTS
     ):
         return False
-    (n, d), (n_parts, d_parts) = counts[..., whole], counts[..., parts].sum(axis=2)
+    (n, d) = counts[..., whole]
+    (n_parts, d_parts) = counts[..., parts].sum(axis=2)
     unit = np.gcd.reduce(counts[..., [whole, *parts]].astype(np.int64), axis=(1, 2))
     unit[10 * unit > counts[..., whole].max(axis=1) * [1, 10]] = (
         1  # round numbers, not rounded ones
@@ -47,7 +49,8 @@ def _adds_up(counts: Array, whole: int, parts: Array, slack: float) -> bool:
     ).any():
         return False
     # A sector of its own would differ from that sum by its binomial noise at least.
-    off, wider = np.abs(d - d_parts * n / n_parts), np.abs(1 - n_parts / n)
+    off = np.abs(d - d_parts * n / n_parts)
+    wider = np.abs(1 - n_parts / n)
     return bool(off.sum() <= (0.3 * np.sqrt(d + d_parts) + wider * d / 2 + rounding[1] / 3).sum())
 
 

@@ -14,8 +14,9 @@ from sectorcorr.result import Fit
 from sectorcorr.risk.book import Rows, book_of
 from sectorcorr.risk.job import job_of
 from sectorcorr.risk.laws import Assumptions, Draws, Law
+from sectorcorr.risk.samples import Sample
 from sectorcorr.risk.scenarios import NEXT
-from sectorcorr.risk.tail import Sample, Simulation
+from sectorcorr.risk.tail import Simulation
 
 LEVEL = 0.999
 _ERROR = 0.01  # of a VaR: little beside its spread over histories
