@@ -20,7 +20,9 @@ def _load() -> None:
 
 
 def __getattr__(name: str) -> Any:
-    _load()
+    # The package's own modules ask for its private ones while they are being loaded.
+    if not name.startswith("_") or name in ("__all__", "__version__"):
+        _load()
     if name not in globals():
         raise AttributeError(f"module 'sectorcorr' has no attribute {name!r}")
     return globals()[name]

@@ -62,6 +62,10 @@ class Coded:
             self._rows_by_code[role] = np.roll(rows, -1)
         return self._rows_by_code[role]
 
+    def look_up(self, role: str, by_code: Array, rows: Array | slice = slice(None)) -> Array:
+        """Returns what each of these rows' texts stands for."""
+        return by_code.take(self.codes[role][rows])  # several times as fast as indexing
+
     def parts(self, size: int = 2**18) -> list[slice]:
         return [slice(start, start + size) for start in range(0, len(self), size)]
 
@@ -69,7 +73,7 @@ class Coded:
         """Returns the places of the rows whose text is among those marked."""
         if not (by_code & (self.rows_by_code(role) > 0)).any():
             return np.empty(0, int)
-        return np.flatnonzero(by_code[self.codes[role]])
+        return np.flatnonzero(self.look_up(role, by_code))
 
     def place(self, row: int) -> str:
         return self.rows.place(self.codes["line"][row])

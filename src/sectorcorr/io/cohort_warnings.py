@@ -27,7 +27,7 @@ def of_unused_dates(
         distinct = set()
         for rows in table.parts():
             lives = lives_of(rows)
-            day = days[role][table.codes[role][rows]]
+            day = table.look_up(role, days[role], rows)
             is_within = (day > lives.start + _SOON) & (
                 day < np.minimum(lives.end - 31, calendar.as_of)
             )

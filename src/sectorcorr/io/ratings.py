@@ -82,7 +82,7 @@ class Ratings:
             log.notes.append(f"{title} ratings: {listing(names, 'in all', 30) or 'none'}.")
         table.check_filled("id")
         table.check_filled("rating")
-        is_performing = self._states[table.codes["rating"]] == PERFORMING
+        is_performing = table.look_up("rating", self._states == PERFORMING)
         for role in {"sector", "grade"} & set(table.codes):
             table.check_filled(role, is_performing)
 
@@ -90,14 +90,14 @@ class Ratings:
         """Each part holds all the rows of its issuers."""
         count = 2 ** (len(self._table) // size).bit_length()
         part_of = (self._table.codes["id"] & np.uint64(count - 1)).astype(np.uint16)
-        rows = np.argsort(part_of, kind="stable").astype(np.int32)
+        rows = np.argsort(part_of, kind="stable")
         parts = np.split(rows, np.bincount(part_of).cumsum()[:-1])
         return [part for part in parts if len(part)]
 
     def _in_order(self, rows: Array) -> tuple[Array, Array, Array]:
         """Returns the rows' order by issuer and day, and in it their issuers' numbers and days."""
         owner, _ = pd.factorize(self._table.codes["id"][rows])
-        day = self._days["date"][self._table.codes["date"][rows]]
+        day = self._table.look_up("date", self._days["date"], rows)
         days_in = day - day.min()
         # Sorting numbers is several times as fast as sorting their places, so the key holds both.
         place_bits = len(rows).bit_length()
@@ -137,8 +137,8 @@ class Ratings:
 
     def _check_ends(self) -> None:
         table = self._table
-        start = self._days["date"][table.codes["date"]]
-        end = self._days["end"][table.codes["end"]]
+        start = table.look_up("date", self._days["date"])
+        end = table.look_up("end", self._days["end"])
         at = np.flatnonzero((end < start - 1) & (end > NO_DATE) & (start < NEVER))
         why = "lies before the rating's own date"
         table.rows.fault(table.codes["line"][at], lambda i: f"{table.entry('end', at[i])} {why}")
@@ -172,7 +172,7 @@ class Ratings:
         """Returns the spells, and the issuer of each."""
         order, owner, day = self._in_order(rows)
         # Picking from the whole table is much faster in the order in which it is stored.
-        state = self._states[self._table.codes["rating"][rows]][order]
+        state = self._table.look_up("rating", self._states, rows)[order]
         group = self._table.groups(rows)[order]
         rows = rows[order]
         again = np.flatnonzero((owner[1:] == owner[:-1]) & (day[1:] == day[:-1]))
@@ -196,5 +196,5 @@ class Ratings:
 
     def lives(self, rows: slice) -> Lives:
         """Returns each row's date as a start, and nothing else."""
-        day = self._days["date"][self._table.codes["date"][rows]]
+        day = self._table.look_up("date", self._days["date"], rows)
         return Lives(day, *np.full((3, len(day)), NEVER))

@@ -89,13 +89,13 @@ class Tape:
         return np.array(months, np.int32)
 
     def _status(self, role: str) -> Array:
-        return self._statuses[role][self._table.codes[role]]
+        return self._table.look_up(role, self._statuses[role])
 
     def _date_defaults_by_status(self, role: str) -> None:
         """There is one closing date, and the status says why the loan closed."""
         table = self._table
         status = self._status(role)
-        end = self._days["end"][table.codes["end"]]
+        end = table.look_up("end", self._days["end"])
         column = table.rows.name_of(role)
         unknown = np.unique(table.codes[role][(status == Status.UNKNOWN) & (end < NEVER)])
         if len(unknown) and unknown.max() >= 0:
@@ -128,7 +128,7 @@ class Tape:
         codes = self._table.codes
         never = np.full(len(codes["line"][rows]), NEVER, np.int32)
         return {
-            role: self._days[role][codes[role][rows]] if role in codes else never
+            role: self._table.look_up(role, self._days[role], rows) if role in codes else never
             for role in TAPE_DATES
         }
 
@@ -136,7 +136,7 @@ class Tape:
         day = self._dates(rows)
         planned = day["maturity"]
         for role, months in self._terms.items():
-            term = months[self._table.codes[role][rows]]
+            term = self._table.look_up(role, months, rows)
             by_term = dates.later_by(day["start"], term.clip(0))
             planned = np.where(term < 0, planned, np.minimum(planned, by_term))
         end = np.where(day["end"] < NEVER, day["end"], planned)  # what happened counts first

@@ -94,7 +94,7 @@ class Labels:
             codes = np.append(codes, self._of_texts(arrow.cells(new)))
             self._stored[values.type] = stored, codes
             places = pc.index_in(values, stored)
-        return codes[places.to_numpy()]
+        return codes.take(places.to_numpy())
 
     def codes(self, column: Column) -> Array:
         if arrow.is_cells(column):
@@ -177,10 +177,11 @@ def hashes(ids: Any) -> Array:
         padded = np.append(content, np.zeros(_LONGEST_ID + 8, np.uint8))
         word_at = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
         lengths = np.diff(starts).clip(max=_LONGEST_ID)
+        firsts = starts[:-1].astype(np.intp)
         hashed = np.zeros(len(ids), np.uint64)
         # From the end, so that the words which an id lacks leave its hash at 0.
         for done in reversed(range(0, lengths.max(initial=0), 8)):
-            words = word_at[starts[:-1] + done] & _FIRST_BYTES[(lengths - done).clip(0, 8)]
+            words = word_at[firsts + done] & _FIRST_BYTES.take(lengths - done, mode="clip")
             hashed = _mixed(_mixed(hashed) ^ words)
     return hashed * truths(ids.is_valid()) if ids.null_count else hashed
 

@@ -18,8 +18,10 @@ YEAR = 366  # days, at most
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = 25_569  # the number of 1970-01-01
-# The calendar repeats after 400 years. A look-up is much quicker than NumPy's own conversion.
-_MONTH_OF_DAY = np.arange(146_097).astype("M8[D]").astype("M8[M]").astype(np.int32)
+# A look-up is much quicker than NumPy's own conversion.
+_DAYS = np.arange("1800", "2400", dtype="M8[D]")
+_MONTH_OF_DAY = _DAYS.astype("M8[M]").astype(np.int32)
+_FIRST_DAY = int(_DAYS[0].astype(int))
 
 
 def day_of(year: int, month: int = 1, day: int = 1) -> int:
@@ -90,9 +92,8 @@ def days(texts: list[str], order: str) -> tuple[Array, Array]:
 
 
 def months(day: Array) -> Array:
-    """Returns the month of each day, counted from January 1970."""
-    cycles = day // len(_MONTH_OF_DAY)
-    return 4800 * cycles + _MONTH_OF_DAY[day - cycles * len(_MONTH_OF_DAY)]
+    """Returns the month of each day, counted from January 1970. NEVER lies in the year 2399."""
+    return _MONTH_OF_DAY.take(day - _FIRST_DAY, mode="clip")
 
 
 def day_of_year(day: Array) -> Array:

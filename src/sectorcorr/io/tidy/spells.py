@@ -139,10 +139,10 @@ def of_ratings(group: Array, actions: Actions, calendar: Calendar, touched: Coun
     next_withdrawal = _next_row(last_own, state == WITHDRAWN)[rated]
 
     day_of = np.append(day, np.int32(NEVER))
-    default_period = calendar.period(day_of[next_default])
-    exit_period = calendar.period(np.minimum(day_of[next_withdrawal], lapse[rated]))
+    default_period = calendar.period(day_of.take(next_default))
+    exit_period = calendar.period(np.minimum(day_of.take(next_withdrawal), lapse[rated]))
     last = np.minimum(default_period, exit_period)
-    replaced_after = calendar.first_cohort(day_of[next_rating]) - 1
+    replaced_after = calendar.first_cohort(day_of.take(next_rating)) - 1
     last = np.where(next_default < next_rating, last, np.minimum(last, replaced_after))
     defaulted = (default_period == last) & (next_default < len(day))
 
