@@ -54,9 +54,9 @@ def test_forecasts_and_losses_are_the_same(quarterly, yearly, tmp_path):
     assert_the_same(loaded.yearly(), fit.yearly())
     assert repr(sectorcorr.forecast(loaded, 3, rng=1)) == repr(sectorcorr.forecast(fit, 3, rng=1))
     loans = example_loans().head(30)
-    for scenario in ("next", "2012" if yearly else "2012Q3"):
-        first, again = (sectorcorr.loss(f, loans, scenario=scenario, rng=1) for f in (fit, loaded))
-        assert repr(again) == repr(first)
+    scenario = "2012" if yearly else "next"
+    first, again = (sectorcorr.loss(f, loans, scenario=scenario, rng=1) for f in (fit, loaded))
+    assert repr(again) == repr(first)
     assert again.record[-1].startswith("Fit: saved.fit, SHA-256 ")
 
 

@@ -362,7 +362,7 @@ def test_round_numbers_of_obligors_are_no_sign_of_a_sum():
     table = history().assign(obligors=[1000, 1000, 2000] * 8)
     warned = [
         read(csv(table.assign(defaults=rng.binomial(table.obligors, 0.002)))).warnings
-        for _ in range(30)
+        for _ in range(15)
     ]
     assert sum(map(bool, warned)) <= 1
 

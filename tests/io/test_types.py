@@ -140,16 +140,17 @@ def in_style(table, style):
     )
 
 
-@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+@pytest.mark.parametrize(
+    ("kind", "with_id"),
+    [(tape, False), *((kind, True) for kind in KINDS)],
+    ids=lambda value: getattr(value, "__name__", None),
+)
 @settings(max_examples=1, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(seed=st.integers(1, 10**6), batch=st.integers(7, 59))
-@pytest.mark.parametrize("with_id", [True, False])
 def test_one_table_gives_one_result(kind, with_id, seed, batch):
     columns = {"sector": ["Boats", "Mills"] * 30} | kind(np.random.default_rng(seed))
     if with_id:
         columns = {"id": LONG + np.arange(60)} | columns
-    elif kind is portfolio:
-        columns = {"id": [f"L {i}" for i in range(60)]} | columns
     table = pa.table(columns)
     text = csv(as_objects(table))
     expected = KINDS[kind](io.BytesIO(text))

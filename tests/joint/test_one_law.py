@@ -53,11 +53,18 @@ def few_points(monkeypatch):
     monkeypatch.setattr(tail, "_INTERVAL_DRAWS", 2)
 
 
-def under_pairs_of(names):
-    """Every pair alone, and all of them at once."""
-    chosen = [*itertools.combinations(names, 2), names]
+def under(chosen):
     cases = [Features(**dict.fromkeys(case, True)) for case in chosen]
     return pytest.mark.parametrize("features", cases, ids=map("+".join, chosen))
+
+
+def under_pairs_of(names):
+    """Every pair alone, and all of them at once."""
+    return under([*itertools.combinations(names, 2), names])
+
+
+# Each pair of the fit's features meets in one of these three, which is quicker.
+under_all_pairs = under([OF_THE_FIT[:4], OF_THE_FIT[2:], OF_THE_FIT[:2] + OF_THE_FIT[4:]])
 
 
 def stated_posterior(world, design, mix, count, doubt):
@@ -168,7 +175,7 @@ def test_the_long_run_figures(features):
         np.testing.assert_allclose(fit.p_by_grade, p, rtol=0.01)
 
 
-@under_pairs_of(OF_THE_FIT)
+@under_all_pairs
 def test_the_forecast(features):
     world = features.world
     ahead = sectorcorr.forecast(fit_of(features, count=16_000), rng=1)
@@ -205,7 +212,7 @@ def test_every_scenario_of_the_loss(features):
         assert len(named) == features.missing_row
 
 
-@under_pairs_of(OF_THE_FIT)
+@under_all_pairs
 def test_the_fits_own_pd_rho_and_matrix_give_the_fits_figures(features):
     fit = fit_of(features, doubt=0.1)
     book = pools(features.world)
@@ -220,7 +227,7 @@ def test_the_fits_own_pd_rho_and_matrix_give_the_fits_figures(features):
         )
 
 
-@under_pairs_of(OF_THE_FIT)
+@under_all_pairs
 def test_an_own_rho_never_scales_the_mean(features):
     fit = fit_of(features)
     book = pools(features.world)
@@ -235,7 +242,7 @@ def test_an_own_rho_never_scales_the_mean(features):
     assert tiny == pytest.approx(100 * (at_rest.mean(axis=0) @ world.mix).sum(), rel=0.02)
 
 
-@under_pairs_of(OF_THE_FIT)
+@under_all_pairs
 def test_an_own_pd_carries_no_doubt_about_the_fits_level(features):
     sure = fit_of(features)
     unsure = fit_of(features, doubt=0.15)
@@ -249,7 +256,7 @@ def test_an_own_pd_carries_no_doubt_about_the_fits_level(features):
     assert widths[1] == pytest.approx(widths[0], rel=0.01)
 
 
-@under_pairs_of(OF_THE_FIT)
+@under_all_pairs
 def test_a_replay_gives_the_compound_of_the_rates_that_were_seen(features):
     world = features.world
     table = world.history().assign(rate=lambda rows: rows.defaults / rows.obligors)

@@ -124,14 +124,14 @@ def settings_lines(fit: Fit) -> list[str]:
 
 
 def made_by(result: Fit | Backtest) -> list[str]:
-    """Returns the input, the saved fit if there was one, and the version that made a result."""
+    """Returns the input, the saved fit if there was one, the seed and the version of a result."""
     saved = result._record if isinstance(result, Fit) else []
     release = f"Made by sectorcorr {version('sectorcorr')}."
-    return [f"SHA-256 of the input: {result.panel.sha256}", *saved, release]
+    return [f"SHA-256 of the input: {result.panel.sha256}", *saved, f"Seed: {result.seed}", release]
 
 
 def record_lines(result: Fit | Backtest) -> list[str]:
-    return [*result.panel.reading, f"Seed: {result.seed}", *made_by(result)]
+    return [*result.panel.reading, *made_by(result)]
 
 
 def repair_line(fit: Fit) -> str:

@@ -38,7 +38,7 @@ def _of_column(column: pd.Series, name: str, arrays: Arrays) -> Any:
 def _of_table(table: pd.DataFrame, name: str, arrays: Arrays) -> dict[str, Any]:
     stored = {"index": _of_index(table.index), "columns": _of_index(table.columns)}
     if table.dtypes.nunique() == 1 and _is_numeric(table.dtypes.iloc[0]):
-        return stored | {"values": encoded(table.to_numpy(), name, arrays)}
+        return stored | {"values": encoded(np.ascontiguousarray(table), name, arrays)}
     columns = [_of_column(table.iloc[:, i], f"{name}/{i}", arrays) for i in range(table.shape[1])]
     return stored | {"by column": columns}
 
