@@ -54,6 +54,14 @@ def update_filter(sector: Any, time_offset: float) -> None:
 
 
 @in_place
+def step_partial(sector: Any, lag: int, step: float) -> None:
+    """Moves the times so that only one partial autocorrelation changes. `lag` counts from 0."""
+    for time in range(lag, -1, -1):
+        sector.times[time] += step
+        step = -step
+
+
+@in_place
 def find_shocks(rows: Array, path: Array, shocks: Array) -> None:
     for t in range(ORDER):
         shocks[t] = 0.0

@@ -18,7 +18,7 @@ from sectorcorr.joint._algebra import add_outer, add_scaled, copy, dot, multiply
 from sectorcorr.joint._block import Block
 from sectorcorr.joint._cell_moves import draw_periods
 from sectorcorr.joint._compile import in_place
-from sectorcorr.joint._dynamics import add_transposed, update_filter
+from sectorcorr.joint._dynamics import add_transposed, step_partial, update_filter
 from sectorcorr.joint._state import (
     State,
     accept,
@@ -34,8 +34,9 @@ from sectorcorr.joint.dynamics import OWN_TIMES
 from sectorcorr.model import Array
 
 # Each move has a step of its own: two walks with the path held, those that carry it along, and the
-# draw. From TIME_MOVES on, the sector's own time has two walks. The first holds the size of the
-# shocks, which large counts pin down, and the second that of the path, which small counts do.
+# draw. From TIME_MOVES on, a time has two walks. The first changes one partial autocorrelation and
+# holds the size of the shocks, which large counts pin down. The second changes the time alone and
+# holds the size of the path, which small counts do.
 HELD_COMMON, HELD_OWN, COMMON, OWN, NOISE, TIME_MOVES = range(6)
 DRAW = TIME_MOVES + 2 * OWN_TIMES
 SECTOR_MOVES = DRAW + 1
@@ -187,7 +188,7 @@ def _squares_left(state: State, work: Work, k: int) -> float:
 
 @in_place
 def _shock_density(state: State, k: int, view_error: float, squares: float) -> float:
-    (size, periods) = state.shocks.shape
+    size, periods = state.shocks.shape
     weight = state.shared[0].prior_periods
     nu = weight + size - 1
     scale = _unexplained(state.sectors[k], view_error)
@@ -198,9 +199,12 @@ def _shock_density(state: State, k: int, view_error: float, squares: float) -> f
 def step_time(sector: Any, walk: int, step: float, shared: Any) -> float:
     """Takes a step of one of the times' walks. Returns the log of the factor due on the shocks."""
     gain_before = sector.log_gain
-    sector.times[walk // 2] += step
-    update_filter(sector, shared.time_offset)
     holds_the_path = walk % 2
+    if holds_the_path:
+        sector.times[walk // 2] += step
+    else:
+        step_partial(sector, walk // 2, step)
+    update_filter(sector, shared.time_offset)
     return gain_before - sector.log_gain if holds_the_path else 0.0
 
 

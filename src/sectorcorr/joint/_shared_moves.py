@@ -34,7 +34,7 @@ from sectorcorr.joint._state import (
     update_mean,
     update_shocks,
 )
-from sectorcorr.joint.dynamics import ORDER, OWN_TIMES
+from sectorcorr.joint.dynamics import ORDER
 from sectorcorr.model import Array
 
 # What a walk changes in every sector. Each time has two walks, as for a single sector.
@@ -42,6 +42,7 @@ PRIOR_PERIODS, COMMON, OWN, NOISE, SWING, TIME_MOVES = range(6)
 HELD_WALKS = PRIOR_PERIODS, COMMON, OWN  # these leave all series as they are
 CARRYING_WALKS = COMMON, OWN, NOISE, SWING, *range(TIME_MOVES, TIME_MOVES + 2 * ORDER)
 WALKS = np.array([*HELD_WALKS, *CARRYING_WALKS])
+IN_EVERY_SWEEP = *HELD_WALKS, TIME_MOVES  # these mix the sizes; the others come in half the sweeps
 SHARED_MOVES = len(WALKS) + 1  # the last is `draw_shared`
 
 
@@ -60,7 +61,7 @@ def fill_scatter(state: State, scatter: Array) -> None:
 @in_place
 def _log_density(state: State, work: Work) -> float:
     """Returns the log density of the whole state, but for terms that no walk changes."""
-    (size, periods) = state.paths.shape
+    size, periods = state.paths.shape
     weight = state.shared[0].prior_periods
     root = work.scatter
     fill_scatter(state, root)
@@ -233,10 +234,8 @@ def _restore_all(state: State, work: Work, kept: Any, means_moved: bool) -> None
 @kernel
 def walk_together(state: State, work: Work, steps: Array, tuning: float, rng: Any) -> None:
     density = _log_density(state, work)
-    own_time = TIME_MOVES + int(rng.random() * 2 * OWN_TIMES)
-    shared_time = TIME_MOVES + 2 * OWN_TIMES + int(rng.random() * 2 * (ORDER - OWN_TIMES))
     for walk, what in enumerate(WALKS):
-        if what >= TIME_MOVES and what not in (own_time, shared_time):
+        if what not in IN_EVERY_SWEEP and rng.random() < 0.5:
             continue
         if what in (NOISE, SWING) and not state.shared[0].two_speeds:
             continue

@@ -33,7 +33,7 @@ def split_r_hat(draws: Array) -> Array:
 def _effective_size(draws: Array) -> Array:
     halves = _halves(draws)
     length = halves.shape[1]
-    (within, pooled) = _variances(halves)
+    within, pooled = _variances(halves)
     spectrum = fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * length, axis=1)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=0)
     covariance = fft.irfft(power, axis=0)[: length - length % 2] / length
