@@ -6,7 +6,7 @@ export PATH := $(BIN):$(PATH)
 # Without this, Jupyter may take a user's own "python3" kernel.
 export JUPYTER_PREFER_ENV_PATH := 1
 
-.PHONY: reproduce full beyond joint test lint bench lab notebooks pins
+.PHONY: reproduce full beyond joint audit renew test lint bench lab notebooks pins
 
 reproduce: $(READY) | dvc-root  ## the paper's study with fewer replicates: outputs/quick
 	$(BIN)/dvc repro
@@ -20,7 +20,14 @@ beyond: $(READY) | dvc-root  ## the studies beyond the paper: outputs/beyond
 	$(BIN)/dvc repro pipelines/beyond/dvc.yaml
 
 joint: $(READY) | dvc-root  ## the studies of the joint model and the loss: outputs/joint
-	$(BIN)/dvc repro pipelines/joint/dvc.yaml
+	$(BIN)/dvc repro --keep-going pipelines/joint/dvc.yaml
+
+audit: $(READY)  ## whether each committed output comes from this checkout
+	@$(BIN)/python -m sectorcorr.research.provenance.audit
+
+renew: $(READY) | dvc-root  ## runs one stage again, whatever its lock says: make renew STAGE=...
+	$(BIN)/dvc repro code
+	$(BIN)/dvc repro --force --single-item $(or $(STAGE),$(error name a STAGE, as make audit does))
 
 test: $(READY)  ## compiles once, and then runs on all cores
 	$(BIN)/python tests/compile.py

@@ -1,8 +1,20 @@
-# The quick profile. pipelines/full has the same stages, apart so that a bare `dvc repro` skips them.
+# The quick profile. The other pipelines are in pipelines/, so that a bare `dvc repro` skips them.
 vars:
   - params/paper_grid.yaml:T
   - params/quick.yaml:sampler
 stages:
+  # Digests of the code, in which comments and docstrings do not count. The other stages depend on
+  # their own key in this file, and so rerun only if code that they use has changed.
+  code:
+    cmd: python -m sectorcorr.research.provenance.stages
+    deps:
+      - src/sectorcorr
+      - notebooks
+      - requirements.txt
+    outs:
+      - pipelines/code.yaml:
+          cache: false
+          persist: true
   stratum:
     matrix:
       sampler: ${sampler}
@@ -11,16 +23,8 @@ stages:
       python -m sectorcorr.research.execute notebooks/stratum.ipynb
       outputs/quick/strata/${item.sampler}_T_${item.T}.ipynb
       profile=quick parameter=T level=${item.T} sampler=${item.sampler} save=true
-    deps:
-      - notebooks/stratum.ipynb
-      - src/sectorcorr/_jit.py
-      - src/sectorcorr/model.py
-      - src/sectorcorr/estimators/direct.py
-      - src/sectorcorr/estimators/indirect.py
-      - src/sectorcorr/estimators/robust.py
-      - src/sectorcorr/study
-      - src/sectorcorr/research/strata.py
     params:
+      - pipelines/code.yaml: [research/strata]
       - params/paper_grid.yaml: [n, p, rho, gamma]
       - params/quick.yaml: [grid, replicates, seed]
     outs:
@@ -30,10 +34,10 @@ stages:
     cmd: python -m sectorcorr.research.strata quick
     deps:
       - outputs/quick/strata
-      - src/sectorcorr/research/strata.py
     params:
-      - params/paper_grid.yaml: [T]
-      - params/quick.yaml: [sampler]
+      - pipelines/code.yaml: [research/strata]
+      - params/paper_grid.yaml: [T, n, p, rho, gamma]
+      - params/quick.yaml: [grid, sampler, replicates, seed]
     outs:
       - outputs/quick/results.parquet
   paper:
@@ -44,11 +48,8 @@ stages:
       - outputs/quick/results.parquet
       - notebooks/paper.ipynb
       - reference/published_tables.csv
-      - src/sectorcorr/research/paper/notebook.py
-      - src/sectorcorr/research/paper/conclusions.py
-      - src/sectorcorr/research/paper/figures.py
-      - src/sectorcorr/report/style.py
-      - src/sectorcorr/research/paper/tables.py
+    params:
+      - pipelines/code.yaml: [notebooks/paper]
     outs:
       - outputs/quick/paper.ipynb
       - outputs/quick/report

@@ -3,46 +3,22 @@ stages:
   grid:
     wdir: ../..
     cmd: python -m sectorcorr.research.beyond.grid
-    deps:
-      - src/sectorcorr/research/beyond/grid.py
-      - src/sectorcorr/_jit.py
-      - src/sectorcorr/seeds.py
-      - src/sectorcorr/model.py
-      - src/sectorcorr/estimators
-      - src/sectorcorr/study
-      - src/sectorcorr/cores.py
-      - src/sectorcorr/errors.py
-      - src/sectorcorr/files.py
-      - src/sectorcorr/research/paths.py
     params:
+      - pipelines/code.yaml: [research/beyond/grid]
       - params/paper_grid.yaml: [T, n, p, rho, gamma]
       - params/beyond_grid.yaml: [grid, sampler, replicates, seed]
     outs:
-      - outputs/beyond/grid.parquet:
-          cache: false
+      - outputs/beyond/grid.parquet: {cache: false, persist: true}
   random:
     foreach: [users, contamination, serial, intervals]
     do:
       wdir: ../..
       cmd: python -m sectorcorr.research.beyond.random_panels ${item}
-      deps:
-        - src/sectorcorr/research/beyond/random_panels.py
-        - src/sectorcorr/_jit.py
-        - src/sectorcorr/seeds.py
-        - src/sectorcorr/model.py
-        - src/sectorcorr/estimators
-        - src/sectorcorr/pairwise/bootstrap.py
-        - src/sectorcorr/pairwise/pair.py
-        - src/sectorcorr/study
-        - src/sectorcorr/cores.py
-        - src/sectorcorr/errors.py
-        - src/sectorcorr/files.py
-        - src/sectorcorr/research/paths.py
       params:
+        - pipelines/code.yaml: [research/beyond/random_panels]
         - params/beyond_random.yaml: [seed, design, "studies.${item}"]
       outs:
-        - outputs/beyond/${item}.parquet:
-            cache: false
+        - outputs/beyond/${item}.parquet: {cache: false, persist: true}
   notebook:
     wdir: ../..
     cmd: >-
@@ -55,14 +31,8 @@ stages:
       - outputs/beyond/contamination.parquet
       - outputs/beyond/serial.parquet
       - outputs/beyond/intervals.parquet
-      - src/sectorcorr/research/paper/notebook.py
-      - src/sectorcorr/research/beyond/figures.py
-      - src/sectorcorr/research/beyond/tables.py
-      - src/sectorcorr/research/paper/figures.py
-      - src/sectorcorr/report/style.py
-      - src/sectorcorr/research/paper/tables.py
+    params:
+      - pipelines/code.yaml: [notebooks/beyond]
     outs:
-      - outputs/beyond/beyond.ipynb:
-          cache: false
-      - outputs/beyond/report:
-          cache: false
+      - outputs/beyond/beyond.ipynb: {cache: false}
+      - outputs/beyond/report: {cache: false}

@@ -1,5 +1,5 @@
 # The studies of the joint model and of the loss. Git keeps their outputs.
-# A test holds each stage's list of code against its imports.
+# A study of real data depends on the checksum of its file, so it is current where the file is absent.
 stages:
   simulated:
     foreach:
@@ -28,173 +28,48 @@ stages:
       cmd: python -m sectorcorr.research.joint.run ${item}
       deps:
         - reference/census_correlations.csv
-        - src/sectorcorr/_jit.py
-        - src/sectorcorr/_upward.py
-        - src/sectorcorr/saved
-        - src/sectorcorr/cores.py
-        - src/sectorcorr/errors.py
-        - src/sectorcorr/estimation.py
-        - src/sectorcorr/files.py
-        - src/sectorcorr/model.py
-        - src/sectorcorr/notices.py
-        - src/sectorcorr/panel.py
-        - src/sectorcorr/periods.py
-        - src/sectorcorr/result.py
-        - src/sectorcorr/seeds.py
-        - src/sectorcorr/timeline.py
-        - src/sectorcorr/checks
-        - src/sectorcorr/estimators
-        - src/sectorcorr/joint
-        - src/sectorcorr/pairwise
-        - src/sectorcorr/risk
-        - src/sectorcorr/study
-        - src/sectorcorr/research/paths.py
-        - src/sectorcorr/research/joint/designs.py
-        - src/sectorcorr/research/joint/run.py
-        - src/sectorcorr/research/joint/scores.py
-        - src/sectorcorr/research/joint/short_periods.py
       params:
+        - pipelines/code.yaml: [research/joint/run]
         - params/joint.yaml: [seed, design, "studies.${item}"]
       outs:
-        - outputs/joint/${item}.parquet:
-            cache: false
+        - outputs/joint/${item}.parquet: {cache: false, persist: true}
   census:
-    foreach:
-      - census_other_half
-      - census_overlap
-      - census_forecast
+    foreach: [census_other_half, census_overlap, census_forecast]
     do:
-      frozen: true  # the project does not ship these counts: see docs/joint.md
       wdir: ../..
       cmd: python -m sectorcorr.research.joint.run ${item}
-      deps:
-        - data/census_firm_exits.csv
-        - src/sectorcorr/_jit.py
-        - src/sectorcorr/_upward.py
-        - src/sectorcorr/saved
-        - src/sectorcorr/cores.py
-        - src/sectorcorr/errors.py
-        - src/sectorcorr/estimation.py
-        - src/sectorcorr/files.py
-        - src/sectorcorr/model.py
-        - src/sectorcorr/notices.py
-        - src/sectorcorr/panel.py
-        - src/sectorcorr/periods.py
-        - src/sectorcorr/result.py
-        - src/sectorcorr/seeds.py
-        - src/sectorcorr/timeline.py
-        - src/sectorcorr/checks
-        - src/sectorcorr/estimators
-        - src/sectorcorr/joint
-        - src/sectorcorr/pairwise
-        - src/sectorcorr/risk
-        - src/sectorcorr/study
-        - src/sectorcorr/research/paths.py
-        - src/sectorcorr/research/joint/designs.py
-        - src/sectorcorr/research/joint/run.py
-        - src/sectorcorr/research/joint/scores.py
-        - src/sectorcorr/research/joint/short_periods.py
       params:
+        - pipelines/code.yaml: [research/joint/run]
         - params/joint.yaml: [seed, design, "studies.${item}"]
+        - params/histories.yaml: [census_firm_exits]
       outs:
-        - outputs/joint/${item}.parquet:
-            cache: false
+        - outputs/joint/${item}.parquet: {cache: false, persist: true}
   flanders:
-    frozen: true  # nor these
     wdir: ../..
     cmd: python -m sectorcorr.research.joint.flanders
-    deps:
-      - data/flanders_annual.csv
-      - data/flanders_quarterly.csv
-      - data/flanders_monthly.csv
-      - src/sectorcorr/_jit.py
-      - src/sectorcorr/_upward.py
-      - src/sectorcorr/saved
-      - src/sectorcorr/cores.py
-      - src/sectorcorr/errors.py
-      - src/sectorcorr/estimation.py
-      - src/sectorcorr/files.py
-      - src/sectorcorr/model.py
-      - src/sectorcorr/notices.py
-      - src/sectorcorr/panel.py
-      - src/sectorcorr/periods.py
-      - src/sectorcorr/result.py
-      - src/sectorcorr/seeds.py
-      - src/sectorcorr/timeline.py
-      - src/sectorcorr/checks
-      - src/sectorcorr/estimators
-      - src/sectorcorr/joint
-      - src/sectorcorr/pairwise
-      - src/sectorcorr/risk
-      - src/sectorcorr/study
-      - src/sectorcorr/research/paths.py
-      - src/sectorcorr/research/joint/real.py
-      - src/sectorcorr/research/joint/flanders.py
+    params:
+      - pipelines/code.yaml: [research/joint/flanders]
+      - params/single.yaml: [seed, flanders]
+      - params/histories.yaml: [flanders_annual, flanders_quarterly, flanders_monthly]
     outs:
-      - outputs/joint/flanders.parquet:
-          cache: false
+      - outputs/joint/flanders.parquet: {cache: false, persist: true}
   charge_offs:
-    frozen: true  # nor these
     wdir: ../..
     cmd: python -m sectorcorr.research.joint.charge_offs
-    deps:
-      - data/us_bank_charge_offs.csv
-      - src/sectorcorr/_jit.py
-      - src/sectorcorr/_upward.py
-      - src/sectorcorr/saved
-      - src/sectorcorr/cores.py
-      - src/sectorcorr/errors.py
-      - src/sectorcorr/estimation.py
-      - src/sectorcorr/files.py
-      - src/sectorcorr/model.py
-      - src/sectorcorr/notices.py
-      - src/sectorcorr/panel.py
-      - src/sectorcorr/periods.py
-      - src/sectorcorr/result.py
-      - src/sectorcorr/seeds.py
-      - src/sectorcorr/timeline.py
-      - src/sectorcorr/checks
-      - src/sectorcorr/estimators
-      - src/sectorcorr/joint
-      - src/sectorcorr/pairwise
-      - src/sectorcorr/risk
-      - src/sectorcorr/study
-      - src/sectorcorr/research/paths.py
-      - src/sectorcorr/research/joint/real.py
-      - src/sectorcorr/research/joint/charge_offs.py
+    params:
+      - pipelines/code.yaml: [research/joint/charge_offs]
+      - params/single.yaml: [seed, charge_offs]
+      - params/histories.yaml: [us_bank_charge_offs]
     outs:
-      - outputs/joint/charge_offs.parquet:
-          cache: false
+      - outputs/joint/charge_offs.parquet: {cache: false, persist: true}
   what_if:
     wdir: ../..
     cmd: python -m sectorcorr.research.joint.what_if
-    deps:
-      - src/sectorcorr/_jit.py
-      - src/sectorcorr/_upward.py
-      - src/sectorcorr/saved
-      - src/sectorcorr/cores.py
-      - src/sectorcorr/errors.py
-      - src/sectorcorr/estimation.py
-      - src/sectorcorr/example.py
-      - src/sectorcorr/files.py
-      - src/sectorcorr/model.py
-      - src/sectorcorr/notices.py
-      - src/sectorcorr/panel.py
-      - src/sectorcorr/periods.py
-      - src/sectorcorr/result.py
-      - src/sectorcorr/seeds.py
-      - src/sectorcorr/timeline.py
-      - src/sectorcorr/checks
-      - src/sectorcorr/estimators
-      - src/sectorcorr/joint
-      - src/sectorcorr/pairwise
-      - src/sectorcorr/risk
-      - src/sectorcorr/study
-      - src/sectorcorr/research/paths.py
-      - src/sectorcorr/research/joint/what_if.py
+    params:
+      - pipelines/code.yaml: [research/joint/what_if]
+      - params/single.yaml: [seed, what_if]
     outs:
-      - outputs/joint/what_if.parquet:
-          cache: false
+      - outputs/joint/what_if.parquet: {cache: false, persist: true}
   notebook:
     wdir: ../..
     cmd: >-
@@ -228,11 +103,8 @@ stages:
       - outputs/joint/flanders.parquet
       - outputs/joint/charge_offs.parquet
       - outputs/joint/what_if.parquet
-      - src/sectorcorr/research/joint/figures.py
-      - src/sectorcorr/research/joint/tables.py
-      - src/sectorcorr/report/style.py
+    params:
+      - pipelines/code.yaml: [notebooks/joint]
     outs:
-      - outputs/joint/joint.ipynb:
-          cache: false
-      - outputs/joint/report:
-          cache: false
+      - outputs/joint/joint.ipynb: {cache: false}
+      - outputs/joint/report: {cache: false}

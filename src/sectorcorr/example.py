@@ -31,6 +31,24 @@ _SECTORS = pd.DataFrame(
 _GRADES = {"A": (0.35, 0.1), "B": (0.45, 0.6), "C": (0.2, 3.5)}
 
 
+def example_counts() -> pd.DataFrame:
+    """Returns the counts of `example_panel`, as a long table."""
+    # NumPy freezes this generator's stream, so the example is the same under every version.
+    rng = np.random.RandomState(1)
+    paths = rng.standard_normal((len(_YEARS), len(_SECTORS) + 1))
+    for t in range(1, len(paths)):
+        paths[t] = _PERSISTENCE * paths[t - 1] + np.sqrt(1 - _PERSISTENCE**2) * paths[t]
+    common, *own = paths.T
+    parts = []
+    for row, path in zip(_SECTORS.itertuples(), own, strict=True):
+        factor = row.loading * common + np.sqrt(1 - row.loading**2) * path
+        obligors = np.round(row.n * np.linspace(0.8, 1.2, len(_YEARS))).astype(int)
+        defaults = rng.binomial(obligors, Sector(row.p, row.rho, obligors).probability(factor))
+        counts = {"sector": row.sector, "obligors": obligors, "defaults": defaults}
+        parts.append(pd.DataFrame({"period": _YEARS} | counts))
+    return pd.concat(parts, ignore_index=True)
+
+
 def example_panel() -> Panel:
     """A simulated history of eight invented sectors over 25 years.
 
@@ -51,20 +69,7 @@ def example_panel() -> Panel:
     >>> panel.reading[0]
     'Simulated example: the sectors and their numbers are invented.'
     """
-    # NumPy freezes this generator's stream, so the example is the same under every version.
-    rng = np.random.RandomState(1)
-    paths = rng.standard_normal((len(_YEARS), len(_SECTORS) + 1))
-    for t in range(1, len(paths)):
-        paths[t] = _PERSISTENCE * paths[t - 1] + np.sqrt(1 - _PERSISTENCE**2) * paths[t]
-    common, *own = paths.T
-    parts = []
-    for row, path in zip(_SECTORS.itertuples(), own, strict=True):
-        factor = row.loading * common + np.sqrt(1 - row.loading**2) * path
-        obligors = np.round(row.n * np.linspace(0.8, 1.2, len(_YEARS))).astype(int)
-        defaults = rng.binomial(obligors, Sector(row.p, row.rho, obligors).probability(factor))
-        counts = {"sector": row.sector, "obligors": obligors, "defaults": defaults}
-        parts.append(pd.DataFrame({"period": _YEARS} | counts))
-    panel = read_panel(pd.concat(parts, ignore_index=True))
+    panel = read_panel(example_counts())
     return replace(panel, reading=(NOTICE, *panel.reading[1:]))
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sectorcorr.cores import ahead
+from sectorcorr.cores import streamed
 from sectorcorr.errors import InputError
 from sectorcorr.io import cohort_warnings
 from sectorcorr.io.coded import Coded
@@ -119,7 +119,7 @@ def _tally(
         return Tally(spells.tally(own_spells, periods, groups, drop, touched), touched, moves)
 
     total = Tally(np.zeros((2, groups, len(periods)), np.int64), Counter(), [])
-    for part in ahead(one_part, events.parts(_PART)):
+    for part in streamed(one_part, events.parts(_PART)):
         total.counts[:] += part.counts
         total.touched.update(part.touched)
         total.moves.extend(part.moves)

@@ -210,17 +210,17 @@ class LongTable:
         ids = parse.identifiers(batch.columns[role])
         if not arrow.is_text(ids):
             return ids, np.zeros(len(ids), bool)
-        content, starts = parse.text_bytes(ids)
-        if (content == ord("+")).any():
+        if parse.has_any(ids, "+"):
             is_rounded = pc.match_substring_regex(ids, r"^\d([.,]\d+)?[eE]\+\d\d$")
             why = "has lost digits as a floating-point number: store ids as text"
             self.check(batch, role, parse.truths(is_rounded), why)
-        if ((content == ord("#")) | (content == ord(":"))).any():
+        if parse.has_any(ids, "#:"):
             suspect = parse.holding(ids, "^(#|Err:)")
             wrong = np.zeros(len(ids), bool)
             wrong[suspect] = list(map(is_broken, ids.take(suspect).to_pylist()))
             self.check(batch, role, wrong, "is an error: correct it")
 
+        _, starts = parse.text_bytes(ids)
         is_empty = np.diff(starts) == 0
         no_digit = np.flatnonzero(~parse.ends_in_a_digit(ids) & ~is_empty)
         says_none = np.zeros(len(ids), bool)

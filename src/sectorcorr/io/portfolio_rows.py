@@ -83,7 +83,7 @@ def _named_totals(batch: Batch) -> Array:
     for column in batch.take(no_sector).columns.values():
         is_a_total[no_sector] |= np.array(list(map(is_total, arrow.cells(column))), bool)
     if "id" in batch.columns:
-        suspects = parse.holding(batch.columns["id"], "(?i)total|sum|gesamt")
+        suspects = parse.holding(batch.columns["id"], "(?i)total|sum|gesamt", needs="TtSs")
         ids = arrow.cells(batch.columns["id"].take(suspects))
         is_a_total[suspects] |= np.array(list(map(names_a_total, ids)), bool)
     return is_a_total

@@ -15,6 +15,8 @@ import yaml
 from traitlets.config import Config
 
 from sectorcorr.files import write_text
+from sectorcorr.research.provenance.stages import all_stages
+from sectorcorr.research.provenance.stamps import Recipe, stamped_notebook
 
 
 def _strip(notebook: Any) -> None:
@@ -37,7 +39,10 @@ def _strip(notebook: Any) -> None:
         cell.outputs = kept
 
 
-def execute(source: Path, output: Path, parameters: dict[str, Any]) -> None:
+def execute(
+    source: Path, output: Path, parameters: dict[str, Any], recipe: Recipe | None = None
+) -> None:
+    """With a recipe, the output gets a stamp."""
     # papermill itself only warns of a misspelt parameter.
     known = papermill.inspect_notebook(str(source)) if parameters else {}
     if unknown := [name for name in parameters if name not in known]:
@@ -57,12 +62,26 @@ def execute(source: Path, output: Path, parameters: dict[str, Any]) -> None:
             extra_arguments=["--log-level=CRITICAL"],
         )
     _strip(notebook)
-    write_text(output, nbformat.writes(notebook) + "\n")
+    text = nbformat.writes(notebook)
+    if recipe is not None:
+        text = stamped_notebook(text, output, recipe)
+    write_text(output, text + "\n")
+
+
+def _recipe(arguments: list[str]) -> Recipe | None:
+    """Returns the recipe of the stage whose command has just these arguments, if there is one."""
+    stages = all_stages() if Path("dvc.yaml").exists() else []
+    for stage in stages:
+        if stage.command.split()[3:] == arguments:
+            return stage.running_recipe()
+    return None
 
 
 if __name__ == "__main__":
-    pairs = (argument.partition("=") for argument in sys.argv[3:])
+    source, output, *settings = sys.argv[1:]
+    pairs = (setting.partition("=") for setting in settings)
+    parameters = {name: yaml.safe_load(value) for name, _, value in pairs}
     try:
-        execute(Path(sys.argv[1]), Path(sys.argv[2]), {k: yaml.safe_load(v) for k, _, v in pairs})
+        execute(Path(source), Path(output), parameters, _recipe(sys.argv[1:]))
     except KeyboardInterrupt:
         sys.exit("\nStopped. The same command goes on from the simulations that were finished.")

@@ -13,6 +13,15 @@ def root() -> Path:
     raise InputError("run this inside a checkout of sectorcorr: params/ was not found")
 
 
+def relative(path: Path) -> str:
+    """Returns a file's name as the pipelines write it."""
+    return path.absolute().relative_to(root()).as_posix()
+
+
+def package() -> Path:
+    return root() / "src" / "sectorcorr"
+
+
 def parameters(profile: str) -> Path:
     return root() / "params" / f"{profile}.yaml"
 
@@ -43,14 +52,6 @@ def census_correlations() -> Path:
     return root() / "reference" / "census_correlations.csv"
 
 
-def census_counts() -> Path:
-    """The project does not ship this file."""
-    return root() / "data" / "census_firm_exits.csv"
-
-
-def flanders_counts(frequency: str) -> Path:
-    return census_counts().with_name(f"flanders_{frequency}.csv")
-
-
-def charge_offs() -> Path:
-    return census_counts().with_name("us_bank_charge_offs.csv")
+def history(name: str) -> Path:
+    """The project does not ship the real histories. docs/data.md says how to make them."""
+    return root() / "data" / f"{name}.csv"

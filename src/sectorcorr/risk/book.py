@@ -20,6 +20,7 @@ _PD_STEP = 0.1  # of a class, in the probit
 _RHO_STEP = 0.04  # in the root
 _LGD_STEP = 0.4  # in the logarithm
 _MOST_SEARCHED = 200_000  # rows, for equal ones
+_MOST_COMBINATIONS = 2**62  # what a 64-bit number can tell apart
 
 
 class Rows(NamedTuple):
@@ -69,11 +70,20 @@ class Book(NamedTuple):
 def _groups(*keys: Array) -> Array:
     """Numbers the combinations of the keys from 0."""
     combined = np.zeros(len(keys[0]), np.int64)
+    combinations = 1
     for key in keys:
-        if len(key) and (key != key[0]).any():
-            codes, values = pd.factorize(key)
-            combined = pd.factorize(combined * len(values) + codes)[0]
-    return combined
+        if not len(key) or (key == key[0]).all():
+            continue
+        if key.dtype.kind == "f":
+            key, _ = pd.factorize(key)
+        codes = key.astype(np.int64) - int(key.min())
+        values = int(codes.max()) + 1
+        if combinations * values > _MOST_COMBINATIONS:
+            combined, seen = pd.factorize(combined)
+            combinations = len(seen)
+        combined = combined * values + codes
+        combinations *= values
+    return pd.factorize(combined)[0]
 
 
 def merged(rows: Rows, group: Array) -> Rows:

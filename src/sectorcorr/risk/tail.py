@@ -21,17 +21,27 @@ BATCHES = 16  # independent runs, whose spread gives the Monte Carlo error
 WANTED_ERROR = 0.002  # as a share of the figure
 _WANTED_IN_PARTS = 0.01  # and of the largest loans' contributions, as a root mean square
 _WATCHED_LOANS = 20
-_POINTS_A_RUN = 2**12
 _MOST_POINTS = 2**17  # in a batch
 _MOST_VALUES = 2**24  # in a batch: points times classes
-_PILOT_POINTS = 2**13
 _PILOT_DRAWS = 256
-_PREDICTIVE_POINTS = 2**16, 2**18  # over all posterior draws: the fewest, and the most
-_INTERVAL_DRAWS = 1000
-_INTERVAL_POINTS = 512
-_MANY_CLASSES = 500  # a book with more is dear to simulate, and gets half the points
+_FEWEST_PREDICTIVE_POINTS = 2**16
+_MANY_CLASSES = 500  # a book with more is dear to simulate
 _THETAS = np.append(0, np.geomspace(0.02, 200, 63))  # the defaults' tilts, over the largest size
 _LARGEST_EXPONENT = 25.0
+
+
+class Effort(NamedTuple):
+    """How many periods are simulated. A tail adds runs of any size until it is accurate."""
+
+    points_a_run: int
+    pilot_points: int
+    most_predictive_points: int  # over all posterior draws
+    interval_draws: int
+    interval_points: int  # for each of those
+
+
+_USUAL = Effort(2**12, 2**13, 2**18, 1000, 512)
+_THRIFTY = Effort(2**10, 2**12, 2**16, 500, 256)
 
 
 class Run(NamedTuple):
@@ -80,8 +90,8 @@ class Simulation:
         self.level = level
         self.seed = seed
         self._stakes = _stakes(book)
-        self._thrift = 2 if len(book.classes.pd) > _MANY_CLASSES else 1
-        self._points_a_run = _POINTS_A_RUN // self._thrift
+        self._effort = _THRIFTY if len(book.classes.pd) > _MANY_CLASSES else _USUAL
+        self._points_a_run = self._effort.points_a_run
 
     def _classes(self, draws: Draws) -> _kernel.Classes:
         rows = self.book.classes
@@ -130,7 +140,7 @@ class Simulation:
     def _tilt(self) -> Tilt:
         """Two pilot runs find the ways in which this book's large losses come about."""
         draws = self.draws.take(slice(None, None, math.ceil(self.draws.size / _PILOT_DRAWS)))
-        count = 2 ** round(math.log2(_PILOT_POINTS / draws.size))
+        count = 2 ** round(math.log2(self._effort.pilot_points / draws.size))
         (pds,) = self.draws.law.take(slice(1)).shifted(self.book.classes.pd, self.book.classes)
         rows = self.book.classes._replace(pd=pds)
         one_default = self.book.lost + self._stakes.size.max(initial=0)
@@ -236,8 +246,8 @@ class Simulation:
 
         A batch is a stretch of a chain, so the error includes that of the posterior's own sampling.
         """
-        fewest, most = _PREDICTIVE_POINTS
-        total = min(max(32 * self.draws.size, fewest), most // self._thrift)
+        wanted = max(32 * self.draws.size, _FEWEST_PREDICTIVE_POINTS)
+        total = min(wanted, self._effort.most_predictive_points)
         count = 2 ** max(round(math.log2(total / self.draws.size)), 1)
         tilt = self._tilt
 
@@ -253,9 +263,9 @@ class Simulation:
 
         `typical` is the simulation at the estimates, whose tilt serves them all.
         """
-        spacing = math.ceil(self.draws.size * self._thrift / _INTERVAL_DRAWS)
+        spacing = math.ceil(self.draws.size / self._effort.interval_draws)
         chosen = np.arange(0, self.draws.size, spacing)
-        count = _INTERVAL_POINTS // self._thrift
+        count = self._effort.interval_points
         tilt = typical._tilt
 
         def of_draws(part: Array) -> list[float]:

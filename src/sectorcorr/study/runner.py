@@ -1,10 +1,9 @@
 """Run a study's cells on threads or on a Dask cluster, with progress and a checkpoint."""
 
-import itertools
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import CancelledError
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from sectorcorr.cores import available_cores
+from sectorcorr.cores import in_order, on_all_cores
 from sectorcorr.errors import InputError
 from sectorcorr.model import Array
 from sectorcorr.study.grid import Cell, Study, checked
@@ -24,24 +23,20 @@ from sectorcorr.study.summary import ESTIMATORS, STATISTICS, summarise
 Work = Callable[[Any, Callable[[], None]], Array]
 
 
-@contextmanager
-def _threads(work: Work, workers: int) -> Iterator[tuple[Callable[[Any], Future], int]]:
-    """Threads suffice, as the kernels release the interpreter's lock."""
+def _on_threads(work: Work, cells: list[Any], workers: int | None) -> Generator[Array, None, None]:
     stop = threading.Event()
 
     def check_stop() -> None:
         if stop.is_set():
             raise CancelledError
 
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            yield lambda cell: pool.submit(work, cell, check_stop), workers
-        finally:
-            stop.set()
+    try:
+        yield from on_all_cores(lambda cell: work(cell, check_stop), cells, workers)
+    finally:
+        stop.set()
 
 
-@contextmanager
-def _cluster(work: Work, address: str) -> Iterator[tuple[Callable[[Any], Future], int]]:
+def _on_cluster(work: Work, cells: list[Any], address: str) -> Generator[Array, None, None]:
     try:
         from distributed import Client
     except ImportError:
@@ -51,13 +46,11 @@ def _cluster(work: Work, address: str) -> Iterator[tuple[Callable[[Any], Future]
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
-        pool = client.get_executor(pure=False)
-        # Two cells a thread keep the workers busy while results travel.
-        slots = 2 * max(1, sum(client.nthreads().values()))
-        yield lambda cell: pool.submit(_on_worker, work, cell, code_fingerprint()), slots
+        job = partial(_on_worker, work, code_fingerprint())
+        yield from in_order(client.get_executor(pure=False), job, cells)
 
 
-def _on_worker(work: Work, cell: Any, fingerprint: str) -> Array:
+def _on_worker(work: Work, fingerprint: str, cell: Any) -> Array:
     if code_fingerprint() != fingerprint:
         raise InputError("a Dask worker has other versions of sectorcorr, NumPy, SciPy or numba")
     return work(cell, lambda: None)
@@ -79,17 +72,18 @@ def run_cells(
     An identity names all else that a result depends on. The checkpoint's cells serve under any of
     them, and new ones are stored under the first.
     """
-    workers = available_cores() if workers is None else checked("workers", workers)
-    pool = _threads(work, workers) if scheduler is None else _cluster(work, scheduler)
-    with closing(Checkpoint(checkpoint)) as store, pool as (submit, slots):
-        results: list[Any] = [
-            store.get(*(f"{identity} {tuple(cell)}" for identity in identities)) for cell in cells
-        ]
-        missing = [i for i, result in enumerate(results) if result is None]
+    workers = None if workers is None else checked("workers", workers)
+    keys = [[f"{identity} {tuple(cell)}" for identity in identities] for cell in cells]
+    with closing(Checkpoint(checkpoint)) as store:
+        missing = [i for i in range(len(cells)) if store.get(*keys[i]) is None]
         # In a mixed order, the pace so far predicts the time left.
-        waiting = iter(np.random.default_rng(0).permutation(missing))
-        running: dict[Future, int] = {}
-        with tqdm(
+        np.random.default_rng(0).shuffle(missing)
+        to_do = [cells[i] for i in missing]
+        if scheduler is None:
+            results = _on_threads(work, to_do, workers)
+        else:
+            results = _on_cluster(work, to_do, scheduler)
+        bar = tqdm(
             desc=label,
             total=len(cells),
             initial=len(cells) - len(missing),
@@ -98,18 +92,12 @@ def run_cells(
             mininterval=1,
             delay=1,
             **({} if progress else {"disable": True}),
-        ) as bar:
-            while True:
-                for i in itertools.islice(waiting, slots - len(running)):
-                    running[submit(cells[i])] = i
-                if not running:
-                    return results
-                for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
-                    i = running.pop(future)
-                    results[i] = future.result().ravel()
-                    if checkpoint is not None:
-                        store.put(f"{identities[0]} {tuple(cells[i])}", results[i])
-                    bar.update()
+        )
+        with closing(results), bar:
+            for i, result in zip(missing, results, strict=True):
+                store.put(keys[i][0], result.astype("<f8").tobytes())
+                bar.update()
+        return [np.frombuffer(store.get(*each) or b"", "<f8") for each in keys]
 
 
 def results_frame(

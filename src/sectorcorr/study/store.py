@@ -1,6 +1,5 @@
 """What a study keeps on disk: its results, and the checkpoint of a run in progress."""
 
-import hashlib
 import json
 import sqlite3
 from functools import cache
@@ -13,9 +12,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sectorcorr.digests import code_digests, digest
 from sectorcorr.errors import InputError
 from sectorcorr.files import atomic
-from sectorcorr.model import Array
 from sectorcorr.study.grid import Cell
 
 RESULTS_FORMAT = 1
@@ -23,28 +22,19 @@ CHECKPOINT_FORMAT = 1
 # Far below any Monte Carlo error, and above the last bits, in which processors differ.
 STORED_DECIMALS = 7
 
-PACKAGE = Path(__file__).parent.parent
-STUDY_SOURCES = (
-    "model.py",
-    "estimators/direct.py",
-    "estimators/indirect.py",
-    "estimators/robust.py",
-    "study/_[a-z]*.py",
-    "study/cell.py",
-    "study/grid.py",
-    "study/summary.py",
-)
+_SIMULATION = "study/cell.py", "study/summary.py"
 
-
-# The first release's fingerprints under the libraries that it pinned. The code has changed since,
-# but not its numbers, so those checkpoints still resume. A test recomputes one: empty this table
-# when that fails.
-_RELEASED = {
+# The fingerprints of earlier releases, by the versions of NumPy, SciPy and numba that they pinned.
+# The code has changed since, but not its numbers, so those checkpoints still resume. A test
+# recomputes one: empty this table when that fails.
+_RELEASED: dict[tuple[str, ...], tuple[str, ...]] = {
     ("2.4.6", "1.17.1", "0.68.1"): (
-        "c2dd74a158020744e44f51dc7dabfeab026d457660cb7ad94355c5a2188796cd"
+        "c2dd74a158020744e44f51dc7dabfeab026d457660cb7ad94355c5a2188796cd",  # 0.1
+        "a8869fba31af9e840ea1de357d7642f8006ec5e817fb98fbb36831141c1cb105",  # 0.2 and 0.3
     ),
     ("2.5.5", "1.18.1", "0.68.1"): (
-        "a036d54139cd1505d15a82bb7e7c1c87ffa1690699085c2cd880c1ef7be66d1a"
+        "a036d54139cd1505d15a82bb7e7c1c87ffa1690699085c2cd880c1ef7be66d1a",
+        "82b337f06688e1cad8fe556e81024566b75d4071272724ba46be1bb614bb9784",
     ),
 }
 
@@ -54,30 +44,40 @@ def library_versions() -> dict[str, str]:
 
 
 @cache
-def code_fingerprint(sources: tuple[str, ...] = STUDY_SOURCES) -> str:
-    """A hash of the source files and the libraries that decide a study's numbers."""
-    digest = hashlib.sha256(json.dumps(library_versions()).encode())
-    for pattern in sources:
-        for path in sorted(PACKAGE.glob(pattern)):
-            digest.update(path.read_text(encoding="utf-8").encode())
-    return digest.hexdigest()
+def code_fingerprint() -> str:
+    """Returns a digest of the code and the libraries that decide a cell's numbers."""
+    return digest([code_digests(_SIMULATION), library_versions()])
 
 
 def equivalent_fingerprints() -> list[str]:
     """This code's fingerprint, then those of releases that give the same numbers."""
     versions = tuple(library_versions().values())
-    return [code_fingerprint(), *(old for used, old in _RELEASED.items() if used == versions)]
+    return [code_fingerprint(), *_RELEASED.get(versions, ())]
 
 
-def save_results(results: pd.DataFrame, path: str | Path, parameters: dict[str, Any]) -> None:
-    """Parquet, with the format version, parameters and library versions in its metadata."""
-    measured = [c for c in results.select_dtypes(float) if c not in Cell._fields]
-    stored = results.assign(**{c: results[c].round(STORED_DECIMALS) + 0.0 for c in measured})
-    stored = stored.astype({c: np.float32 for c in measured if c.endswith("_se")})
+def _measured(results: pd.DataFrame) -> list[str]:
+    return [name for name in results.select_dtypes(float) if name not in Cell._fields]
+
+
+def as_stored(results: pd.DataFrame) -> pd.DataFrame:
+    """Returns the results with the precision that a file keeps."""
+    measured = _measured(results)
+    rounded = {name: results[name].round(STORED_DECIMALS) + 0.0 for name in measured}
+    errors = [name for name in measured if name.endswith("_se")]
+    return results.assign(**rounded).astype(dict.fromkeys(errors, np.float32))
+
+
+def save_results(
+    results: pd.DataFrame,
+    path: str | Path,
+    parameters: dict[str, Any],
+    more: dict[str, Any] | None = None,
+) -> None:
+    """Writes Parquet. Its metadata has the format, the parameters, the libraries and `more`."""
     about = {"format": RESULTS_FORMAT, "parameters": parameters, "libraries": library_versions()}
-    table = pa.Table.from_pandas(stored, preserve_index=False)
-    table = table.replace_schema_metadata({"sectorcorr": json.dumps(about)})
-    labels = [c for c in results if c not in measured]
+    table = pa.Table.from_pandas(as_stored(results), preserve_index=False)
+    table = table.replace_schema_metadata({"sectorcorr": json.dumps(about | (more or {}))})
+    labels = [name for name in results if name not in _measured(results)]
     with atomic(path) as scratch:
         pq.write_table(table, scratch, compression="zstd", use_dictionary=labels)
 
@@ -104,9 +104,9 @@ class Checkpoint:
             if path is not None:
                 Path(path).parent.mkdir(parents=True, exist_ok=True)
             self.db = sqlite3.connect(":memory:" if path is None else path, isolation_level=None)
-            (found,) = self.db.execute("PRAGMA user_version").fetchone()
+            (stored_format,) = self.db.execute("PRAGMA user_version").fetchone()
             tables = {name for (name,) in self.db.execute("SELECT tbl_name FROM sqlite_master")}
-            if found > CHECKPOINT_FORMAT or tables - {"cells"}:
+            if stored_format > CHECKPOINT_FORMAT or tables - {"cells"}:
                 raise sqlite3.DatabaseError("another program or a later version wrote it")
             self.db.executescript(
                 f"""PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
@@ -116,16 +116,19 @@ class Checkpoint:
         except (sqlite3.Error, OSError) as error:
             raise InputError(f"{path} cannot serve as a checkpoint: {error}") from None
 
-    def get(self, *keys: str) -> Array | None:
+    def __len__(self) -> int:
+        return self.db.execute("SELECT count(*) FROM cells").fetchone()[0]
+
+    def get(self, *keys: str) -> bytes | None:
+        """Returns what is stored under the first of these keys that has anything."""
         for key in keys:
             row = self.db.execute("SELECT statistics FROM cells WHERE key = ?", (key,)).fetchone()
             if row is not None:
-                return np.frombuffer(row[0], "<f8")
+                return row[0]
         return None
 
-    def put(self, key: str, statistics: Array) -> None:
-        row = (key, statistics.astype("<f8").tobytes())
-        self.db.execute("INSERT OR REPLACE INTO cells VALUES (?, ?)", row)
+    def put(self, key: str, content: bytes) -> None:
+        self.db.execute("INSERT OR REPLACE INTO cells VALUES (?, ?)", (key, content))
 
     def close(self) -> None:
         self.db.close()

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sectorcorr.cores import ahead
+from sectorcorr.cores import streamed
 from sectorcorr.io.formats import arrow, frames, text
 from sectorcorr.io.formats.arrow import Column
 from sectorcorr.io.formats.grid import Row, Sheet, cell
@@ -91,7 +91,7 @@ class _TextReader:
         self._delimiter = source.delimiter
         self._wanted = wanted
         blocks = filter(None, source.blocks())
-        self._parsed = ahead(lambda block: (block, self._parse(block)), blocks)
+        self._parsed = streamed(lambda block: (block, self._parse(block)), blocks)
         self._waiting: list[bytes] = []  # the unread lines of the block in hand, the last first
         self._next_line = 1
 

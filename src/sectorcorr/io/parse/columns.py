@@ -50,12 +50,23 @@ def ends_in_a_digit(text: Any, both: bool = False) -> Array:
     return ends & is_digit(starts[:-1]) if both else ends
 
 
-def holding(column: Column, pattern: str) -> Array:
-    """Returns the places of the texts in which a regular expression finds something."""
+def has_any(text: Any, characters: str) -> bool:
+    """Returns whether any of the texts has one of these ASCII characters."""
+    content, _ = text_bytes(text)
+    return any((content == ord(character)).any() for character in characters)
+
+
+def holding(column: Column, pattern: str, needs: str = "") -> Array:
+    """Returns the places of the texts in which a regular expression finds something.
+
+    A match `needs` one of these characters. Looking for them first is far quicker.
+    """
     column = arrow.decoded(column)
     if arrow.is_cells(column):
         return np.flatnonzero([bool(re.search(pattern, text)) for text in column])
     if not arrow.is_text(column):
+        return np.empty(0, int)
+    if needs and not has_any(column, needs):
         return np.empty(0, int)
     return np.flatnonzero(truths(pc.match_substring_regex(column, pattern)))
 
@@ -124,7 +135,7 @@ def without_time(column: Column) -> Column:
     if arrow.is_dictionary(column):
         dictionary = without_time(column.dictionary)
         return pa.DictionaryArray.from_arrays(column.indices, dictionary, safe=False)
-    if arrow.is_text(column) and (text_bytes(column)[0] == ord(":")).any():
+    if arrow.is_text(column) and has_any(column, ":"):
         return pc.replace_substring_regex(column, _TIME_OF_DAY, r"\1")
     if not arrow.is_cells(column) and column.type == pa.float64():  # a spreadsheet's day numbers
         return pc.if_else(pc.greater(column, 10_000), pc.floor(column), column)

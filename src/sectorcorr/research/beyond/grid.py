@@ -11,11 +11,11 @@ from scipy.special import ndtri
 from sectorcorr.estimators.profile import profile
 from sectorcorr.model import Array, History
 from sectorcorr.research import paths
+from sectorcorr.research.provenance.running import Run
 from sectorcorr.study import _draw
 from sectorcorr.study.cell import seven_estimates
 from sectorcorr.study.grid import Cell, Study, load_study
 from sectorcorr.study.runner import results_frame, run_cells
-from sectorcorr.study.store import STUDY_SOURCES, code_fingerprint, save_results
 from sectorcorr.study.summary import ESTIMATORS, STATISTICS, summarise
 
 NAMES = (*ESTIMATORS, "ml", "bayes")
@@ -24,7 +24,6 @@ _KEPT = ("undefined", "bias", "sd", "rmse", "rmse_se")
 # of the replicates, for bayes alone: its interval covers, the test rejects the true gamma (where
 # that is 0 or 1), the maximum did not converge.
 COLUMNS = (*_KEPT, "gap_se", "covered", "rejected", "unconverged")
-_SOURCES = (*STUDY_SOURCES, "estimators/*.py", "research/beyond/grid.py")
 _LEVEL = 0.05
 
 
@@ -65,15 +64,15 @@ def compare_cell(replicates: int, seed: int, cell: Cell, check_stop: Callable[[]
     return np.column_stack([summary, gap_se, shares])
 
 
-def run(study: Study, **options: Any) -> pd.DataFrame:
+def run(study: Study, identity: str = "", **options: Any) -> pd.DataFrame:
+    """`identity` and the options are those of `run_cells`."""
     cells = list(study.cells())
     work = partial(compare_cell, study.replicates, study.seed)
-    identity = f"{code_fingerprint(_SOURCES)} {study.replicates} {study.seed}"
     results = run_cells(work, cells, [identity], **options)
     return results_frame(cells, results, NAMES, COLUMNS, study.replicates)
 
 
 if __name__ == "__main__":
-    study, output = load_study(paths.parameters("beyond_grid")), paths.results("beyond", "grid")
-    save_results(run(study, checkpoint=paths.checkpoint(output)), output, study.settings())
-    paths.checkpoint(output).unlink()
+    stage = Run(paths.results("beyond", "grid"))
+    study = load_study(paths.parameters("beyond_grid"))
+    stage.finish(run(study, stage.identity, checkpoint=stage.checkpoint), study.settings())

@@ -4,25 +4,20 @@ python -m sectorcorr.research.beyond.random_panels STUDY
 """
 
 import math
-import multiprocessing
-import os
 import sys
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from tqdm import tqdm
 
-from sectorcorr.cores import available_cores
 from sectorcorr.errors import InputError
 from sectorcorr.estimators import method_name
 from sectorcorr.model import History, Sector, draw_factors, draw_history
 from sectorcorr.pairwise.pair import INTERVALS, Settings, estimate_pair
 from sectorcorr.research import paths
+from sectorcorr.research.provenance.running import run_stage
 from sectorcorr.seeds import stream
 from sectorcorr.study.grid import checked, read_settings
-from sectorcorr.study.store import save_results
 
 _RANGES = ("T", "gamma", "n", "growth", "p", "rho")
 _VARIED = {"contamination": (0, 1), "persistence": (-0.99, 0.99), "gamma": (-1, 1)}
@@ -37,8 +32,9 @@ class RandomStudy(NamedTuple):
     methods: list[str]  # a method, and perhaps its interval: "bayes block"
 
 
-def _check_keys(found: dict[str, Any], keys: tuple[str, ...], where: str) -> None:
-    if odd := set(found) ^ set(keys):
+def _check_keys(given: dict[str, Any], keys: tuple[str, ...], where: str) -> None:
+    odd = set(given) ^ set(keys)
+    if odd:
         raise InputError(f"{where}: unknown or missing key {min(odd)!r}; the keys are {keys}")
 
 
@@ -105,22 +101,14 @@ def one_panel(study: RandomStudy, place: tuple[float, int]) -> list[dict[str, An
     rows = []
     for label in study.methods:
         settings = _settings(label)
-        found = estimate_pair(a, b, settings, stream(study.seed, number, settings.method))
-        outcome = {"estimate": found.gamma, "low": found.low, "high": found.high}
+        pair = estimate_pair(a, b, settings, stream(study.seed, number, settings.method))
+        outcome = {"estimate": pair.gamma, "low": pair.low, "high": pair.high}
         rows.append(about | {"estimator": settings.method, "interval": settings.interval} | outcome)
     return rows
 
 
-def run(study: RandomStudy, label: str) -> pd.DataFrame:
-    places = [(level, number) for number in range(study.panels) for level in study.levels]
-    # Processes, since short panels leave most of the time in the interpreter.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    with multiprocessing.get_context("spawn").Pool(available_cores()) as pool:
-        done = pool.imap(partial(one_panel, study), places, chunksize=20)
-        panels = tqdm(done, label, len(places), unit="panel", mininterval=1, smoothing=0)
-        return pd.DataFrame([row for rows in panels for row in rows])
-
-
 if __name__ == "__main__":
     chosen = load(sys.argv[1])
-    save_results(run(chosen, sys.argv[1]), paths.results("beyond", sys.argv[1]), chosen._asdict())
+    places = [(level, number) for number in range(chosen.panels) for level in chosen.levels]
+    output = paths.results("beyond", sys.argv[1])
+    run_stage(output, partial(one_panel, chosen), places, chosen._asdict())

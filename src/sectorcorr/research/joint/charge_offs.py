@@ -4,25 +4,24 @@ python -m sectorcorr.research.joint.charge_offs
 """
 
 import warnings
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sectorcorr.errors import EstimationWarning
 from sectorcorr.estimation import estimate
-from sectorcorr.io.read import read_panel
 from sectorcorr.joint.backtesting import backtest
 from sectorcorr.joint.predictions import observed_counts
 from sectorcorr.panel import Panel
 from sectorcorr.research import paths
-from sectorcorr.research.joint.real import SEED, backtest_scores, equal_exposures, one_year_figures
-from sectorcorr.risk.portfolio_loss import loss
-from sectorcorr.study.store import save_results
+from sectorcorr.research.joint.plain import equal_exposures, loss_job, panel_of, real_history
+from sectorcorr.research.joint.single import backtest_scores, load, one_year_figures
+from sectorcorr.research.provenance.running import Rows, run_stage
+from sectorcorr.risk.scenarios import NEXT
 
-FIRST_TESTED = 2002
-CRISIS = "2008"
-DRAWS = 8000  # of each of the backtest's fits, as many as a single fit has
-CRISIS_DRAWS = 64_000
+FREQUENCIES = "annual", "quarterly"
 
 
 def by_year(quarters: Panel) -> Panel:
@@ -32,36 +31,46 @@ def by_year(quarters: Panel) -> Panel:
         obligors, defaults = observed_counts(quarters, span)
         counts = {"obligors": obligors, "defaults": np.round(defaults)}
         years.append(pd.DataFrame({"period": year, "sector": quarters.sectors, **counts}))
-    return read_panel(pd.concat(years, ignore_index=True))
+    return panel_of(pd.concat(years))
 
 
-def _before_the_crisis(panel: Panel) -> dict[str, float]:
+def before_the_crisis(panel: Panel, design: dict[str, Any]) -> dict[str, float]:
     """Returns the predictive VaRs for the crisis's first year, from the counts before it."""
-    past = panel.head(panel._timeline.place_of(CRISIS, "the crisis"))
-    fit = estimate(past, "joint", draws=CRISIS_DRAWS, rng=SEED).yearly()
+    seed = design["seed"]
+    past = panel.head(panel._timeline.place_of(design["crisis"], "the crisis"))
+    fit = estimate(past, "joint", draws=design["crisis_draws"], rng=seed, progress=False).yearly()
     figures = {}
     for name, level in (("var_995", 0.995), ("var_999", 0.999)):
-        result = loss(fit, equal_exposures(panel), level, scenario="next", rng=SEED)
-        figures[name] = result.predictive_var
-        figures[f"{name}_se"] = result.figures.var_se["predictive"]
+        drawn = loss_job(fit, equal_exposures(panel.sectors), seed, NEXT, level).over_posterior()
+        assert drawn is not None
+        tail = drawn.predictive_tail()
+        figures[name] = tail.var
+        figures[f"{name}_se"] = tail.var_error
     return figures
 
 
-def one_frequency(frequency: str) -> dict[str, object]:
-    quarters = read_panel(paths.charge_offs())
+def one_frequency(design: dict[str, Any], frequency: str) -> Rows:
+    quarters = real_history("us_bank_charge_offs")
     years = by_year(quarters)
     panel = years if frequency == "annual" else quarters
-    test = backtest(panel, FIRST_TESTED, yearly=True, draws=DRAWS, rng=SEED)
-    return {
+    seed = design["seed"]
+    start = design["first_tested"]
+    test = backtest(panel, start, yearly=True, draws=design["draws"], rng=seed, progress=False)
+    totals = test.totals
+    missed = totals.period[~totals.observed.between(totals.low, totals.high)]
+    row = {
         "frequency": frequency,
-        **one_year_figures(panel),
+        **one_year_figures(panel, seed),
         **backtest_scores(test),
-        "crisis": (years.defaults / years.obligors).loc[CRISIS].mean(),
-        **_before_the_crisis(panel),
+        "totals_missed": ", ".join(missed),
+        "crisis": (years.defaults / years.obligors).loc[design["crisis"]].mean(),
+        **before_the_crisis(panel, design),
     }
+    return [row]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", EstimationWarning)
-    table = pd.DataFrame(map(one_frequency, ("annual", "quarterly")))
-    save_results(table, paths.results("joint", "charge_offs"), {"seed": SEED})
+    chosen = load("charge_offs")
+    output = paths.results("joint", "charge_offs")
+    run_stage(output, partial(one_frequency, chosen), FREQUENCIES, chosen, workers=1)

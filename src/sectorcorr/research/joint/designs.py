@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sectorcorr.errors import InputError
-from sectorcorr.io.read import read_panel
 from sectorcorr.model import Array, History, Sector
 from sectorcorr.panel import Panel
 from sectorcorr.research import paths
+from sectorcorr.research.joint.plain import real_history
 from sectorcorr.risk.laws import Law
 
 
@@ -53,8 +52,10 @@ def _contrarian(size: int, rng: np.random.Generator) -> Array:
 
 def _blocks(size: int, rng: np.random.Generator) -> Array:
     """Two to four groups: 0.6 to 0.9 within each, and 0 to 0.4 between them."""
-    groups, between = int(rng.integers(2, 5)), rng.uniform(0, 0.4)
-    member, within = rng.integers(groups, size=size), rng.uniform(0.6, 0.9, groups)
+    groups = int(rng.integers(2, 5))
+    between = rng.uniform(0, 0.4)
+    member = rng.integers(groups, size=size)
+    within = rng.uniform(0.6, 0.9, groups)
     own = np.eye(groups)[member] * np.sqrt(within - between)
     return _from_loadings(np.column_stack([np.full(size, np.sqrt(between)), own]))
 
@@ -116,11 +117,10 @@ def _graded(
 
 def simulated(design: dict[str, Any], number: int, rng: np.random.Generator) -> Case:
     """The families take turns. A family's matrix is that of the shocks, and gamma follows."""
-    size, family = design["sectors"], design["families"][number % len(design["families"])]
-    shocks, periods = (
-        FAMILIES[family](size, rng),
-        rng.integers(design["T"][0], design["T"][1], endpoint=True),
-    )
+    size = design["sectors"]
+    family = design["families"][number % len(design["families"])]
+    shocks = FAMILIES[family](size, rng)
+    periods = rng.integers(design["T"][0], design["T"][1], endpoint=True)
     n, p, rho = (log_uniform(design[name], size, rng) for name in ("n", "p", "rho"))
     growth = np.outer(np.linspace(-0.5, 0.5, periods), _uniform(design["growth"], size, rng))
     phi = _uniform(design["persistence"], size, rng)
@@ -146,9 +146,7 @@ def simulated(design: dict[str, Any], number: int, rng: np.random.Generator) -> 
 
 @cache
 def _census_counts() -> History:
-    if not paths.census_counts().exists():
-        raise InputError(f"{paths.census_counts()} is missing: docs/joint.md says what it holds")
-    panel = read_panel(paths.census_counts())
+    panel = real_history("census_firm_exits")
     return History(panel.defaults.to_numpy(int), panel.obligors.to_numpy(int))
 
 
@@ -157,7 +155,8 @@ def census_sample(design: dict[str, Any], number: int, rng: np.random.Generator)
 
     The answer is the correlation of the probits among all firms, in the `scored_on` years.
     """
-    everyone, size = _census_counts(), design["sectors"]
+    everyone = _census_counts()
+    size = design["sectors"]
     chosen = rng.choice(everyone.defaults.shape[1], size, replace=False)
     exits, firms = (counts[:, chosen] for counts in everyone)
     years = np.arange(len(exits))
@@ -171,7 +170,8 @@ def census_sample(design: dict[str, Any], number: int, rng: np.random.Generator)
 
 def census_window(design: dict[str, Any], rng: np.random.Generator) -> Panel:
     """A bank's share of some industries: up to 25 years, and the year that is to be predicted."""
-    everyone, size = _census_counts(), design["sectors"]
+    everyone = _census_counts()
+    size = design["sectors"]
     chosen = rng.choice(everyone.defaults.shape[1], size, replace=False)
     last = rng.integers(15, len(everyone.defaults))
     exits, firms = (counts[max(last - 25, 0) : last + 1, chosen] for counts in everyone)

@@ -4,32 +4,33 @@ python -m sectorcorr.research.joint.flanders
 """
 
 import warnings
-
-import pandas as pd
+from functools import partial
+from typing import Any
 
 from sectorcorr.errors import EstimationWarning
-from sectorcorr.io.read import read_panel
 from sectorcorr.joint.backtesting import backtest
 from sectorcorr.research import paths
-from sectorcorr.research.joint.real import SEED, backtest_scores, held_by_year, one_year_figures
-from sectorcorr.study.store import save_results
+from sectorcorr.research.joint.plain import real_history
+from sectorcorr.research.joint.single import backtest_scores, held_by_year, load, one_year_figures
+from sectorcorr.research.provenance.running import Rows, run_stage
 
 FREQUENCIES = "annual", "quarterly", "monthly"
-FIRST_TESTED = 2015
 
 
-def one_file(frequency: str) -> dict[str, object]:
-    panel = read_panel(paths.flanders_counts(frequency))
-    test = backtest(panel, FIRST_TESTED, rng=SEED)
-    return {
+def one_frequency(design: dict[str, Any], frequency: str) -> Rows:
+    panel = real_history(f"flanders_{frequency}")
+    test = backtest(panel, design["first_tested"], rng=design["seed"], progress=False)
+    row = {
         "frequency": frequency,
-        **one_year_figures(panel),
+        **one_year_figures(panel, design["seed"]),
         **backtest_scores(test),
-        "held_in_dip": held_by_year(test)[["2020", "2021"]].mean(),
+        "held_in_dip": held_by_year(test)[design["dip"]].mean(),
     }
+    return [row]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", EstimationWarning)
-    table = pd.DataFrame(map(one_file, FREQUENCIES))
-    save_results(table, paths.results("joint", "flanders"), {"seed": SEED})
+    chosen = load("flanders")
+    output = paths.results("joint", "flanders")
+    run_stage(output, partial(one_frequency, chosen), FREQUENCIES, chosen, workers=1)

@@ -3,17 +3,13 @@
 python -m sectorcorr.research.joint.run STUDY
 """
 
-import multiprocessing
-import os
 import sys
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import pandas as pd
-from tqdm import tqdm
+import numpy as np
 
-from sectorcorr.cores import available_cores
 from sectorcorr.errors import InputError
 from sectorcorr.estimation import estimate_quietly
 from sectorcorr.joint.backtesting import backtest
@@ -24,10 +20,10 @@ from sectorcorr.research import paths
 from sectorcorr.research.joint import scores
 from sectorcorr.research.joint.designs import Case, census_sample, census_window, simulated
 from sectorcorr.research.joint.short_periods import short_periods
+from sectorcorr.research.provenance.running import Rows, run_stage
 from sectorcorr.result import Fit
 from sectorcorr.seeds import stream
 from sectorcorr.study.grid import read_settings
-from sectorcorr.study.store import save_results
 
 
 def load(name: str) -> dict[str, Any]:
@@ -35,73 +31,78 @@ def load(name: str) -> dict[str, Any]:
     settings = read_settings(paths.parameters("joint"), ("seed", "design", "studies"))
     if name not in settings["studies"]:
         raise InputError(f"no study {name!r}; there are {', '.join(settings['studies'])}")
-    if unknown := set(settings["studies"][name]) - set(settings["design"]):
+    unknown = set(settings["studies"][name]) - set(settings["design"])
+    if unknown:
         raise InputError(f"{name}: unknown key {min(unknown)!r}")
     return settings["design"] | settings["studies"][name] | {"seed": settings["seed"]}
 
 
 def _fit(case: Case, label: str, draws: int, seed: int) -> Fit:
     """`label` is a method. After joint may follow "neutral", "summed" or "by year"."""
-    (method, _, variant), panel = label.partition(" "), case.panel
+    method, _, variant = label.partition(" ")
+    panel = case.panel
     if method != JOINT:
-        return estimate_quietly(
-            panel, Settings(method, "none" if method == "imm" else "auto"), seed, False
-        )
+        interval = "none" if method == "imm" else "auto"
+        return estimate_quietly(panel, Settings(method, interval), seed, False)
     if variant == "summed":
         panel = replace(panel, obligors_by_grade=None, defaults_by_grade=None)
     if variant == "by year" and case.years:
         panel = case.years.counts
-    options = JointOptions(
-        prior="neutral" if variant == "neutral" else "credit", breaks=case.breaks
-    )
+    prior = "neutral" if variant == "neutral" else "credit"
+    options = JointOptions(prior=prior, breaks=case.breaks)
     return fit_jointly(
         panel, Settings(JOINT), options, seed, False, draws=draws, doublings=0, workers=1
     )
 
 
-def one_history(design: dict[str, Any], number: int) -> list[dict[str, Any]]:
+def _case(design: dict[str, Any], number: int, rng: np.random.Generator) -> Case:
+    if design["scored_on"]:
+        return census_sample(design, number, rng)
+    if design["per_year"] > 1:
+        return short_periods(design, number, rng)
+    return simulated(design, number, rng)
+
+
+def _a_year_ahead(
+    design: dict[str, Any], number: int, rng: np.random.Generator, other_chains: int
+) -> Rows:
+    panel = census_window(design, rng)
+    seed = int(rng.integers(2**32)) + other_chains
+    test = backtest(panel, panel.obligors.index[-1], rng=seed, progress=False)
+    table = test.scores.rename_axis("method").reset_index()
+    return table.assign(history=number).to_dict("records")
+
+
+def one_history(design: dict[str, Any], number: int, other_chains: int = 0) -> Rows:
+    """Returns a row of scores for each method.
+
+    With `other_chains`, the same history is fitted with other random numbers. The differences
+    show the Monte Carlo error.
+    """
     rng = stream(design["seed"], "history", number)
     if design["scored_on"] == "next year":
-        panel = census_window(design, rng)
-        test = backtest(panel, panel.obligors.index[-1], rng=rng, progress=False)
-        return (
-            test.scores.rename_axis("method")
-            .reset_index()
-            .assign(history=number)
-            .to_dict("records")
-        )
-    make = (
-        census_sample
-        if design["scored_on"]
-        else short_periods
-        if design["per_year"] > 1
-        else simulated
-    )
-    case = make(design, number, rng)
-    seed, rows = int(rng.integers(2**32)), []
+        return _a_year_ahead(design, number, rng, other_chains)
+    case = _case(design, number, rng)
+    seed = int(rng.integers(2**32))
     truths = scores.true_losses(case, seed + 1) if design["loss"] else None
+    seed += 2 * other_chains
+    rows = []
     for label in design["methods"]:
         fit = _fit(case, label, design["draws"], seed)
-        found = scores.of_estimates(case, fit)
+        row = {"history": number, "family": case.family, "method": label}
+        row |= scores.of_estimates(case, fit)
         if fit.method == JOINT and case.years:
-            found, fit = found | scores.of_years(case.years, fit), fit.yearly()
+            fit = fit.yearly()
+            row |= scores.of_years(case.years, fit)
         if fit.method == JOINT and design["scored_on"] == "other half":
-            found |= scores.of_other_sample(case, fit, rng)
-        found |= scores.of_losses(truths, fit, seed) if truths else {}
-        rows.append({"history": number, "family": case.family, "method": label} | found)
+            row |= scores.of_other_sample(case, fit, stream(seed, "other sample"))
+        if truths:
+            row |= scores.of_losses(truths, fit, seed)
+        rows.append(row)
     return rows
-
-
-def run(design: dict[str, Any], label: str) -> pd.DataFrame:
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    with multiprocessing.get_context("spawn").Pool(available_cores()) as pool:
-        done = pool.imap(partial(one_history, design), range(design["histories"]))
-        histories = tqdm(
-            done, label, design["histories"], unit="history", mininterval=5, smoothing=0
-        )
-        return pd.DataFrame([row for rows in histories for row in rows])
 
 
 if __name__ == "__main__":
     chosen = load(sys.argv[1])
-    save_results(run(chosen, sys.argv[1]), paths.results("joint", sys.argv[1]), chosen)
+    output = paths.results("joint", sys.argv[1])
+    run_stage(output, partial(one_history, chosen), range(chosen["histories"]), chosen)

@@ -3,22 +3,19 @@
 import itertools
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
-from sectorcorr.io.portfolio import read_portfolio
 from sectorcorr.model import Array
 from sectorcorr.pairwise.repair import nearest_correlation
 from sectorcorr.research.joint.designs import Case, Years
+from sectorcorr.research.joint.plain import LEVEL, equal_exposures, loss_job
 from sectorcorr.result import Fit
 from sectorcorr.risk.book import Rows, book_of
-from sectorcorr.risk.job import job_of
 from sectorcorr.risk.laws import Assumptions, Draws, Law
 from sectorcorr.risk.samples import Sample
 from sectorcorr.risk.scenarios import NEXT
 from sectorcorr.risk.tail import Simulation
 
-LEVEL = 0.999
 _ERROR = 0.01  # of a VaR: little beside its spread over histories
 _REPLICATES = 500  # of a sample correlation
 _FORGOTTEN = 300  # years, after which a path no longer knows where it began
@@ -37,14 +34,16 @@ def _completed(fit: Fit) -> Array:
 def of_estimates(case: Case, fit: Fit) -> dict[str, float]:
     pairs = np.triu_indices(len(case.gamma), 1)
     truth, low, high = (np.asarray(m)[pairs] for m in (case.gamma, fit.gamma_low, fit.gamma_high))
-    error, defined = _completed(fit)[pairs] - truth, np.isfinite(low)
+    error = _completed(fit)[pairs] - truth
+    defined = np.isfinite(low)
+    covered = (low <= truth) & (truth <= high)
     scores = {
         "square": np.mean(error**2),
         "bias": error.mean(),
         "first_square": np.mean(error[pairs[0] == 0] ** 2),
-        "first_covered": ((low <= truth) & (truth <= high))[pairs[0] == 0].mean(),
+        "first_covered": covered[pairs[0] == 0].mean(),
         "left_out": fit.gamma_psd.isna().to_numpy()[pairs].mean(),
-        "covered": ((low <= truth) & (truth <= high))[defined].mean() if defined.any() else np.nan,
+        "covered": covered[defined].mean() if defined.any() else np.nan,
         "width": (high - low)[defined].mean() if defined.any() else np.nan,
         "named_outliers": len(fit.outliers),
         **{f"warned_{kind}": fit.flags[kind].any() for kind in ("trend", "break", "season")},
@@ -58,12 +57,12 @@ def of_estimates(case: Case, fit: Fit) -> dict[str, float]:
 
 
 def of_years(truth: Years, fit: Fit) -> dict[str, float]:
-    """Scores one-year figures, against the probits of the true one-year rates."""
+    """Scores a yearly fit, against the probits of the true one-year rates."""
     probits = ndtri(truth.at_random)
     rho = probits.var(axis=0) / (1 + probits.var(axis=0))
     case = Case(fit.panel, "", np.corrcoef(probits.T), truth.at_random.mean(axis=0), rho)
     kept = ("square", "bias", "covered", "p_covered", "rho_covered", "log_rho_ratio")
-    scores = of_estimates(case, fit.yearly())
+    scores = of_estimates(case, fit)
     return {f"yearly_{name}": scores[name] for name in kept}
 
 
@@ -110,12 +109,13 @@ def true_losses(case: Case, seed: int) -> dict[str | None, Sample]:
 
 def of_losses(truths: dict[str | None, Sample], fit: Fit, seed: int) -> dict[str, float]:
     """Each figure over the true VaR, and the true chance of a loss above it."""
-    law, scores = Law.long_run(nearest_correlation(_completed(fit))[None]), {}
+    law = Law.long_run(nearest_correlation(_completed(fit))[None])
+    scores = {}
     figures = {("plug_in", None): _fine_book(fit.p, fit.rho, law, seed).var(LEVEL)}
     if fit.posterior is not None and fit.p.notna().all():
-        loans = read_portfolio(pd.DataFrame({"sector": fit.panel.sectors, "exposure": 1, "lgd": 1}))
+        loans = equal_exposures(fit.panel.sectors, each=1)
         for scenario in truths:
-            job = job_of(fit, loans.frame, scenario, Assumptions(), LEVEL, seed)
+            job = loss_job(fit, loans, seed, scenario)
             drawn = job.over_posterior()
             assert drawn is not None
             mixed = drawn.predictive_tail()

@@ -4,54 +4,66 @@ python -m sectorcorr.research.joint.what_if
 """
 
 import warnings
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from sectorcorr.errors import EstimationWarning
 from sectorcorr.estimation import estimate
-from sectorcorr.example import example_panel, example_portfolio
-from sectorcorr.io.read import read_panel
-from sectorcorr.panel import Panel
+from sectorcorr.example import example_counts, example_portfolio
 from sectorcorr.research import paths
-from sectorcorr.risk.portfolio_loss import loss
-from sectorcorr.study.store import save_results
+from sectorcorr.research.joint.plain import fine_pools, loss_job, panel_of
+from sectorcorr.research.joint.single import load
+from sectorcorr.research.provenance.running import Rows, run_stage
 
 
-def _results(panel: Panel, **options: Any) -> dict[str, float]:
-    fit = estimate(panel, "joint", rng=1, draws=4000, progress=False, **options)
-    return {
+def _as_it_is(counts: pd.DataFrame) -> pd.DataFrame:
+    return counts
+
+
+def _from_rates(multiple: float, counts: pd.DataFrame) -> pd.DataFrame:
+    """Returns the counts that the rates give, with an assumed number of obligors in each sector."""
+    assumed = (multiple * counts.obligors.groupby(counts.sector).transform("mean")).round()
+    rates = counts.defaults / counts.obligors
+    return counts.assign(obligors=assumed, defaults=(rates * assumed).round())
+
+
+def _with_a_crisis(counts: pd.DataFrame) -> pd.DataFrame:
+    is_struck = (counts.sector == "Retail") & (counts.period == 2012)
+    return counts.assign(defaults=counts.defaults.mask(is_struck, counts.obligors // 3))
+
+
+# For each case: how it changes the counts, and the options of its fit.
+CASES: dict[str, tuple[Any, dict[str, Any]]] = {
+    "as it is": (_as_it_is, {}),
+    "neutral prior": (_as_it_is, {"prior": "neutral"}),
+    "rates only, a quarter of the true n": (partial(_from_rates, 0.25), {}),
+    "rates only, half the true n": (partial(_from_rates, 0.5), {}),
+    "rates only, double the true n": (partial(_from_rates, 2), {}),
+    "rates only, ten times the true n": (partial(_from_rates, 10), {}),
+    "a crisis in Retail alone: discount": (_with_a_crisis, {"outliers": "discount"}),
+    "a crisis in Retail alone: keep": (_with_a_crisis, {"outliers": "keep"}),
+}
+
+
+def one_case(design: dict[str, Any], case: str) -> Rows:
+    change, options = CASES[case]
+    seed = design["seed"]
+    panel = panel_of(change(example_counts()))
+    fit = estimate(panel, "joint", rng=seed, draws=design["draws"], progress=False, **options)
+    row = {
+        "case": case,
         "mean gamma": fit.to_frame().gamma.mean(),
         "rho of Energy": fit.rho.Energy,
         "rho of Retail": fit.rho.Retail,
-        "VaR": loss(fit, example_portfolio(), rng=1).var,
+        "VaR": loss_job(fit, fine_pools(example_portfolio()), seed).simulation.tail().var,
     }
-
-
-def what_if() -> pd.DataFrame:
-    panel = example_panel()
-    counts, rates = panel.to_frame(), panel.defaults / panel.obligors
-    crisis = (counts.sector == "Retail") & (counts.period == "2012")
-    with warnings.catch_warnings(action="ignore", category=EstimationWarning):
-        rows = {"as it is": _results(panel), "neutral prior": _results(panel, prior="neutral")}
-        for name, factor in (
-            ("a quarter of", 0.25),
-            ("half", 0.5),
-            ("double", 2),
-            ("ten times", 10),
-        ):
-            assumed = (factor * panel.obligors.mean()).round().to_dict()
-            guessed = read_panel(rates, assume_obligors=assumed, rate_unit="fraction")
-            rows[f"rates only, {name} the true n"] = _results(guessed)
-        struck = read_panel(
-            counts.assign(defaults=counts.defaults.mask(crisis, counts.obligors // 3))
-        )
-        for outliers in ("discount", "keep"):
-            rows[f"a crisis in Retail alone: {outliers}"] = _results(struck, outliers=outliers)
-    return pd.DataFrame(rows).T.round(
-        {"mean gamma": 2, "rho of Energy": 3, "rho of Retail": 3, "VaR": 1}
-    )
+    return [row]
 
 
 if __name__ == "__main__":
-    save_results(what_if().rename_axis("case").reset_index(), paths.results("joint", "what_if"), {})
+    warnings.simplefilter("ignore", EstimationWarning)
+    chosen = load("what_if")
+    output = paths.results("joint", "what_if")
+    run_stage(output, partial(one_case, chosen), list(CASES), chosen, workers=1)

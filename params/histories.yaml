@@ -1,0 +1,6 @@
+# The SHA-256 of each real history in data/. The project does not ship them: see docs/data.md.
+census_firm_exits: 194f5004d4653087cd454bc517109c4a13efe05521984d6f770a292901c35174
+flanders_annual: 1cf19cda5e7d91221226a69f9b3011b6cf04b3c5cf6061d6503fa52683bc3fe1
+flanders_monthly: 408d4c9dfbade5b8097ce3e7aad3bda37cc9099c7f39b03489bdc4709dc3b495
+flanders_quarterly: 8e48384195c23d2bb200c908532efca4b4ea2574c8b436008454ee8ce1da7bb7
+us_bank_charge_offs: 585418c049e1c86db202497d8d3d02603a67ab3c2407cfed41ec20ff9e0f8e3e

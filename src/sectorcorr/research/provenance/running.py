@@ -1,0 +1,88 @@
+"""Runs a study as a stage: it resumes where it was cut off, and stamps its output."""
+
+import json
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+from sectorcorr.cores import on_all_cores
+from sectorcorr.digests import digest
+from sectorcorr.errors import InputError
+from sectorcorr.research import paths
+from sectorcorr.research.provenance.stages import HISTORIES, Stage, checksum, stage_of
+from sectorcorr.research.provenance.stamps import save_stamped
+from sectorcorr.study.store import Checkpoint
+
+Rows = list[dict[str, Any]]
+
+
+def _check_histories(stage: Stage) -> None:
+    for name, wanted in stage.histories().items():
+        path = paths.root() / name
+        if not path.exists():
+            raise InputError(f"{name} is missing", remedy="docs/data.md says how to make it")
+        if checksum(path) != wanted:
+            raise InputError(
+                f"{name} is not the file that {HISTORIES} names",
+                remedy=f"To use it, write its checksum there: {checksum(path)}",
+            )
+
+
+class Run:
+    """The recipe is taken as the run begins, which is when its code was loaded."""
+
+    def __init__(self, output: Path) -> None:
+        self.output = output
+        self.stage = stage_of(output)
+        _check_histories(self.stage)
+        self.recipe = self.stage.running_recipe()
+        self.identity = digest(self.recipe)
+        self.checkpoint = paths.checkpoint(output)
+
+    def rows(
+        self, work: Callable[[Any], Rows], parts: Sequence[Any], workers: int | None = None
+    ) -> pd.DataFrame:
+        """Returns the rows of all parts. The checkpoint keeps each part as it is finished."""
+        keys = {part: f"{self.identity} {part}" for part in parts}
+        with closing(Checkpoint(self.checkpoint)) as store:
+            missing = [part for part in parts if store.get(keys[part]) is None]
+            if len(store) > len(parts) - len(missing):
+                print("Parts that other code or parameters made are not used.", file=sys.stderr)
+            results = on_all_cores(work, missing, workers, processes=True)
+            shown = tqdm(results, self.output.stem, len(missing), mininterval=5, smoothing=0)
+            for part, rows in zip(missing, shown, strict=True):
+                store.put(keys[part], json.dumps(rows, default=lambda value: value.item()).encode())
+            stored = [json.loads(store.get(key) or b"") for key in keys.values()]
+        return pd.DataFrame([row for rows in stored for row in rows])
+
+    def finish(self, table: pd.DataFrame, parameters: dict[str, Any]) -> None:
+        if self.stage.running_recipe() != self.recipe:
+            raise InputError(
+                f"the code or the parameters changed while {self.stage.name} ran, so nothing was "
+                "saved",
+                remedy=f"Run {self.stage.renewal}",
+            )
+        save_stamped(table, self.output, parameters, self.recipe)
+        self.checkpoint.unlink(missing_ok=True)
+
+
+def run_stage(
+    output: Path,
+    work: Callable[[Any], Rows],
+    parts: Sequence[Any],
+    parameters: dict[str, Any],
+    workers: int | None = None,
+) -> None:
+    """The whole of a stage's program. `work` takes a part, and returns its rows of the output."""
+    try:
+        run = Run(output)
+        run.finish(run.rows(work, parts, workers), parameters)
+    except InputError as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        sys.exit("\nStopped. The same command goes on from the parts that were finished.")
