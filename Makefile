@@ -6,7 +6,7 @@ export PATH := $(BIN):$(PATH)
 # Without this, Jupyter may take a user's own "python3" kernel.
 export JUPYTER_PREFER_ENV_PATH := 1
 
-.PHONY: reproduce full beyond joint audit renew test lint bench lab notebooks pins
+.PHONY: reproduce full beyond joint audit renew test lint bench lab notebooks manual example pins
 
 reproduce: $(READY) | dvc-root  ## the paper's study with fewer replicates: outputs/quick
 	$(BIN)/dvc repro
@@ -55,6 +55,12 @@ notebooks: $(READY)  ## renew the outputs that nbval compares
 	for notebook in notebooks/*.ipynb; do \
 		TQDM_DISABLE=1 $(BIN)/python -m sectorcorr.research.execute $$notebook $$notebook || exit 1; \
 	done
+
+manual: $(READY)  ## writes the manual's figures from the outputs, and its reference from the code
+	$(BIN)/python -m sectorcorr.research.manual
+
+example: $(READY)  ## renews the worked example, the README's picture and the notebooks' saved fit
+	$(BIN)/python tests/worked_example.py
 
 pins: $(READY)
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \

@@ -37,6 +37,13 @@ research/beyond/random_panels:
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
+research/joint/chain_errors:
+  code: 3b281f9a74970f13
+  llvmlite: 0.50.0
+  numba: 0.68.1
+  numpy: 2.4.6
+  pandas: 3.1.2
+  scipy: 1.17.1
 research/joint/charge_offs:
   code: e08c003fd0d6d27b
   llvmlite: 0.50.0

@@ -1,66 +1,73 @@
 """The manual's examples run as typed, and the public names are documented."""
 
 import inspect
-import os
+import json
 import re
 import shlex
-import subprocess
-import sys
 from dataclasses import fields
-from pathlib import Path
 
 import pytest
-from writers import with_draws
+import worked_example
+from worked_example import blocks
 
 import sectorcorr
 from sectorcorr.cli import main
+from sectorcorr.example import example_portfolio
 from sectorcorr.io.options import Options
+from sectorcorr.research.manual.pages import filled_in, renewed_pages
 
 
-def blocks(path, language):
-    return re.findall(rf"```{language}\n(.*?)```", path.read_text(encoding="utf-8"), re.DOTALL)
+def test_the_worked_example_prints_what_its_page_shows(root, tmp_path):
+    spreads = json.loads(worked_example.SPREADS.read_text())
+    pairs = worked_example.shown_and_printed(tmp_path)
+    assert len(pairs) == len(spreads) > 20
+    for (shown, printed), sds in zip(pairs, spreads, strict=True):
+        texts = worked_example.numbers(shown)
+        for text, now, sd in zip(texts, worked_example.values(printed), sds, strict=True):
+            last_digit = 10.0 ** -len(text.partition(".")[2])
+            allowed = 6 * 2**0.5 * sd + 1.01 * last_digit * ("." in text or sd > 0)
+            assert abs(float(text) - now) <= allowed, (shown, printed)
 
 
-def shell(script, folder):
-    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run(
-        ["sh", "-ec", script], cwd=folder, env=os.environ | path, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout + done.stderr
+def test_the_readmes_python_runs(root, tmp_path, monkeypatch, example_fit):
+    """Its commands run in the test of the wheel."""
+    monkeypatch.chdir(tmp_path)
+    example_fit.save("history.fit")
+    example_portfolio().to_csv("portfolio.csv", index=False)
+    names = {}
+    exec("".join(blocks(root / "README.md", "python")), names)
+    assert names["result"].predictive_var > names["result"].var
 
 
-def is_shown(line, printed):
-    """The same words, and numbers within the noise of the chains, which differ by processor."""
-    number = r"\d[\d,]*(?:\.\d+)?"
-    words = [r" *".join(map(re.escape, part.split(" "))) for part in re.split(number, line)]
-    words = [re.sub(r"( \*)+", " *", word) for word in words]
-    shown = [float(text.replace(",", "")) for text in re.findall(rf"({number})(?![\d.]*%)", line)]
-    for found in re.finditer(f"{number}".join(words), printed):
-        now = [
-            float(text.replace(",", "")) for text in re.findall(rf"({number})(?![\d.]*%)", found[0])
-        ]
-        if all(
-            abs(a - b) <= max(0.08 * a, min(0.04, 0.3 * a)) for a, b in zip(shown, now, strict=True)
+def test_the_manuals_figures_are_those_of_the_outputs():
+    pages = renewed_pages()
+    stale = [path.name for path, text in pages.items() if path.read_text(encoding="utf-8") != text]
+    assert not stale, "run make manual"
+    whole = "".join(pages.values())
+    assert whole.count("<!-- table: ") > 12
+    assert len(re.findall(r"[\d%]<!--", whole)) == len(re.findall(r"<!--\w", whole)) > 50
+
+
+def test_a_wrong_figure_or_table_is_put_right():
+    assert filled_in("meets 12<!--paper.met--> of") == "meets 797<!--paper.met--> of"
+    assert "| approximate |" in filled_in("<!-- table: distances -->\n| old |\n")
+
+
+def test_each_link_in_the_manual_leads_somewhere(root):
+    def anchors(page):
+        titles = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+        return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+    checked = 0
+    for page in [*root.glob("*.md"), *root.glob("docs/*.md")]:
+        for file, anchor in re.findall(
+            r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
         ):
-            return True
-    return False
-
-
-def test_the_page_must_show_the_numbers_that_are_printed():
-    assert is_shown("VaR  24.56 of 1,000", "VaR 24.9 of 1,000")
-    assert not is_shown("VaR  24.56 of 1,000", "VaR 28.0 of 1,000")
-
-
-def test_the_examples_run_and_print_what_the_page_shows(root, tmp_path, monkeypatch):
-    page = "docs/example.md"
-    commands = [block for block in blocks(root / page, "sh") if block.startswith("sectorcorr")]
-    printed = shell(with_draws("".join(commands), 8000), tmp_path)
-    for line in "".join(blocks(root / page, "text")).splitlines():
-        assert is_shown(line.removesuffix("..."), printed), line
-    monkeypatch.chdir(tmp_path)  # the README's commands run in the test of the wheel
-    exec("".join(blocks(root / "README.md", "python")), {})
-    assert commands and (tmp_path / "history.csv").exists()
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            assert not anchor or anchor.removesuffix("-1") in anchors(target), (page.name, anchor)
+            checked += 1
+    assert checked > 50
 
 
 def test_each_shape_in_the_manual_is_read_by_its_command(root, tmp_path, monkeypatch, capsys):

@@ -1,6 +1,5 @@
 """The pipeline's wiring, the notebooks, and the package as a user installs it."""
 
-import ast
 import json
 import os
 import re
@@ -15,35 +14,12 @@ import yaml
 from writers import with_draws
 
 from sectorcorr import run_study
+from sectorcorr.digests import PACKAGE, imported_files
 from sectorcorr.research.execute import execute
-from sectorcorr.study.store import PACKAGE, STUDY_SOURCES
-
-
-def stages(path):
-    return yaml.safe_load(path.read_text())["stages"]
-
-
-def test_the_full_pipeline_has_the_quick_ones_stages(root):
-    full = stages(root / "pipelines/full/dvc.yaml")
-    for stage in full.values():
-        del stage["wdir"]
-        stage["outs"] = [out if isinstance(out, str) else next(iter(out)) for out in stage["outs"]]
-    assert json.dumps(full).replace("full", "quick") == json.dumps(stages(root / "dvc.yaml"))
-
-
-def test_a_simulation_depends_on_its_code_and_on_no_plot(root):
-    deps = stages(root / "dvc.yaml")["stratum"]["deps"]
-    sources = [
-        path.relative_to(root) for pattern in STUDY_SOURCES for path in PACKAGE.glob(pattern)
-    ]
-    assert len(sources) > len(STUDY_SOURCES)
-    assert all(any(source.is_relative_to(dep) for dep in deps) for source in sources)
-    assert not any("report" in dep for dep in deps)
-
 
 # From the bottom up. A part may import those of the layers below it.
 LAYERS = [
-    {"errors", "files", "cores", "_jit", "_moved", "_upward"},
+    {"errors", "files", "digests", "cores", "_jit", "_moved", "_upward"},
     {"model", "seeds", "notices", "periods"},
     {"estimators", "timeline"},
     {"panel"},
@@ -59,37 +35,7 @@ STAGES = ["formats", "parse", "detect", "tidy"]
 
 
 def imports(path):
-    """The files of the package that this one imports, inside its functions too."""
-    tree, found = ast.parse(path.read_text(encoding="utf-8")), set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom):
-            assert not node.level
-            package, *parts = node.module.split(".")
-            for alias in node.names if package == "sectorcorr" else ():
-                module = PACKAGE.joinpath(*parts)
-                options = (
-                    module / f"{alias.name}.py",
-                    module.with_suffix(".py"),
-                    module / "__init__.py",
-                )
-                found.add(
-                    next(
-                        file
-                        for file in (*options, module / alias.name / "__init__.py")
-                        if file.exists()
-                    )
-                )
-    return found
-
-
-def code_of(path):
-    """All that a module may run, apart from how results are shown and files are read."""
-    found, waiting = set(), [path]
-    while waiting:
-        found.add(file := waiting.pop())
-        new = imports(file) - found
-        waiting += [f for f in new if f.relative_to(PACKAGE).parts[0] not in ("io", "report")]
-    return found
+    return [PACKAGE / name for name in imported_files(path.read_text(encoding="utf-8"))]
 
 
 def test_imports_run_one_way():
@@ -97,21 +43,13 @@ def test_imports_run_one_way():
     for path in set(PACKAGE.rglob("*.py")) - {*PACKAGE.glob("__*.py"), PACKAGE / "_public.py"}:
         name = path.relative_to(PACKAGE)
         for other in imports(path):
+            if other == PACKAGE / "__init__.py":  # the command uses the public names
+                continue
             own, part = (p.relative_to(PACKAGE).with_suffix("").parts for p in (path, other))
             assert part[0] == own[0] or height[part[0]] < height[own[0]], (name, other)
             if own[0] == part[0] == "io" and own[1] in STAGES:
                 earlier = STAGES[: STAGES.index(own[1]) + 1]
                 assert part[1] in (*earlier, "options", "problems"), (name, other)
-
-
-@pytest.mark.parametrize("pipeline", ["joint", "beyond"])
-def test_a_study_depends_on_all_the_code_that_it_imports(root, pipeline):
-    for stage in stages(root / f"pipelines/{pipeline}/dvc.yaml").values():
-        stage = stage.get("do", stage)
-        assert all((root / dep).exists() for dep in stage["deps"] if dep.startswith("src"))
-        if "execute" not in (module := stage["cmd"].split()[2]):
-            for file in code_of(PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")):
-                assert any(file.is_relative_to(root / dep) for dep in stage["deps"]), file
 
 
 def test_each_library_has_one_version_on_every_python(root):

@@ -70,6 +70,18 @@ stages:
       - params/single.yaml: [seed, what_if]
     outs:
       - outputs/joint/what_if.parquet: {cache: false, persist: true}
+  chain_errors:
+    wdir: ../..
+    cmd: python -m sectorcorr.research.joint.chain_errors
+    deps:
+      - reference/census_correlations.csv
+    params:
+      - pipelines/code.yaml: [research/joint/chain_errors]
+      - params/joint.yaml: [seed, design, studies]
+      - params/single.yaml: [seed, what_if]
+      - params/histories.yaml: [census_firm_exits]
+    outs:
+      - outputs/joint/chain_errors.parquet: {cache: false, persist: true}
   notebook:
     wdir: ../..
     cmd: >-

@@ -8,6 +8,7 @@ import ast
 import hashlib
 import json
 from collections.abc import Iterable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -57,22 +58,30 @@ def _imported_modules(tree: ast.AST) -> Iterator[list[str]]:
             yield from ([f"{node.module}.{alias.name}", node.module] for alias in node.names)
 
 
-def imported_files(tree: ast.AST, package: Path = PACKAGE) -> set[str]:
+@cache
+def _parsed(source: str) -> tuple[str, list[list[str]]]:
+    tree = ast.parse(source)
+    return digest(_outline(tree)), list(_imported_modules(tree))
+
+
+def source_digest(source: str) -> str:
+    return _parsed(source)[0]
+
+
+def _file_of(modules: list[str], package: Path) -> str | None:
+    """Returns the package's file of the first of these modules that has one."""
+    for module in modules:
+        top, *parts = module.split(".")
+        for name in ("/".join(parts) + ".py", "/".join([*parts, "__init__.py"])):
+            if top == "sectorcorr" and (package / name).is_file():
+                return name
+    return None
+
+
+def imported_files(source: str, package: Path = PACKAGE) -> set[str]:
     """Returns the files of the package that this code imports, inside its functions too."""
-    files = set()
-    for modules in _imported_modules(tree):
-        candidates = []
-        for module in modules:
-            top, *parts = module.split(".")
-            if top == "sectorcorr":
-                candidates += ["/".join(parts) + ".py"] if parts else []
-                candidates.append("/".join([*parts, "__init__.py"]))
-        files.update([name for name in candidates if (package / name).is_file()][:1])
-    return files
-
-
-def tree_digest(tree: ast.AST) -> str:
-    return digest(_outline(tree))
+    files = (_file_of(modules, package) for modules in _parsed(source)[1])
+    return {name for name in files if name}
 
 
 def code_digests(files: Iterable[str], package: Path = PACKAGE) -> dict[str, str]:
@@ -83,7 +92,7 @@ def code_digests(files: Iterable[str], package: Path = PACKAGE) -> dict[str, str
         name = waiting.pop()
         if name in digests or name.startswith(LEFT_OUT):
             continue
-        tree = ast.parse((package / name).read_text(encoding="utf-8"), name)
-        digests[name] = tree_digest(tree)
-        waiting += imported_files(tree, package)
+        source = (package / name).read_text(encoding="utf-8")
+        digests[name] = source_digest(source)
+        waiting += imported_files(source, package)
     return dict(sorted(digests.items()))

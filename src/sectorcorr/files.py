@@ -19,7 +19,8 @@ def atomic(path: str | Path) -> Iterator[Path]:
     path = Path(path)
     if path.exists() and not path.is_file() and not path.is_dir():
         with tempfile.TemporaryDirectory() as folder:
-            yield (scratch := Path(folder, f"output{path.suffix}"))
+            scratch = Path(folder, f"output{path.suffix}")
+            yield scratch
             path.write_bytes(scratch.read_bytes())
         return
     target = Path(os.path.realpath(path))

@@ -5,45 +5,106 @@ import pandas as pd
 import pytest
 from scipy.special import ndtri
 
+from sectorcorr import example_panel, loss
+from sectorcorr.example import example_counts, example_portfolio
 from sectorcorr.research import paths
-from sectorcorr.research.joint import designs, run, tables
+from sectorcorr.research.joint import (
+    chain_errors,
+    charge_offs,
+    designs,
+    flanders,
+    plain,
+    run,
+    single,
+    tables,
+)
 from sectorcorr.research.joint.short_periods import short_periods
 from sectorcorr.research.paper.browse import START, browser, cell_table
 from sectorcorr.study.store import load_results
 
-RECOMPUTED = (
-    "outliers",
-    "opposed_pair",
-    "grades",
-    "season",
-    "trend",
-    "census_other_half",
-    "census_forecast",
-)
+# Of the difference between two runs. The spreads come from a dozen chains, so they are unsure
+# themselves, and some 600 scores are compared.
+SPREADS_ALLOWED = 6
+COUNTED = ("covered", "held", "passed", "named_outliers")
+
+
+def needs(*names):
+    absent = [name for name in names if not paths.history(name).exists()]
+    if absent:
+        pytest.skip(f"the real history {absent[0]} is not in data/")
+
+
+def one_step(score, design):
+    """A score that counts may move by one case, even where a dozen chains agreed on it."""
+    if score == "named_outliers":
+        return 1
+    if score.startswith(("var_", "passed")) or "_total" in score:
+        return 0
+    sectors = design["sectors"]
+    cases = sectors - 1 if score.startswith("first") else sectors
+    is_of_pairs = score in ("covered", "yearly_covered", "sample_covered")
+    if is_of_pairs:
+        cases = sectors * (sectors - 1) / 2
+    return any(word in score for word in COUNTED) / cases if cases > 1 else 0
+
+
+def assert_within_error(name, kept, design):
+    fresh = chain_errors.first_history(name)
+    assert list(kept.index) == list(fresh.index) and list(kept) == list(fresh)
+    errors = load_results(paths.results("joint", "chain_errors")).set_index("study").loc[name]
+    sd = errors.set_index(["row", "score"]).sd
+    scores = fresh.select_dtypes("number")
+    assert scores.isna().equals(kept[scores.columns].isna())
+    compared = scores.stack().dropna()
+    assert len(compared) >= 4
+    for (row, score), value in compared.items():
+        allowed = SPREADS_ALLOWED * 2**0.5 * sd[row, score] + 1e-5
+        if not row.startswith(("bayes", "imm")):
+            allowed += one_step(score, design)
+        assert abs(value - kept.at[row, score]) <= allowed, (row, score)
 
 
 @pytest.mark.parametrize("name", tables.TITLES)
-def test_a_study_is_current(name):
-    stored, design = load_results(paths.results("joint", name)), run.load(name)
-    is_current = "slow_laws" in stored.attrs["parameters"]
-    if not is_current and "joint" in design["methods"]:
-        pytest.skip("this study was made by the model of release 0.3, which had no momentum")
-    assert stored.attrs["parameters"].items() <= design.items()
+def test_a_studys_first_history_recomputes_within_its_monte_carlo_error(name):
+    stored = load_results(paths.results("joint", name))
+    design = run.load(name)
+    assert stored.attrs["parameters"] == design
     assert stored.history.nunique() == design["histories"]
-    if design["scored_on"] and not paths.census_counts().exists():
-        pytest.skip("the Census counts are not in data/")
-    if name not in RECOMPUTED:
-        return  # their code is that of the others
-    fresh = pd.DataFrame(run.one_history(design, 1))
-    kept = stored[stored.history == 1].reset_index(drop=True)
-    assert list(kept) == list(fresh)
-    # Another processor rounds otherwise, and its chains then go their own way.
-    drawn = kept.method.str.startswith("joint") | kept.method.isin(["forecast", "long run"])
-    pd.testing.assert_frame_equal(
-        kept[~drawn], fresh[~drawn], check_dtype=False, rtol=0.02, atol=1e-5
-    )
-    steady = [column for column in ("bias", "width", "log_rho_ratio", "ratio") if column in kept]
-    np.testing.assert_allclose(kept[steady], fresh[steady], atol=0.06)
+    if design["scored_on"]:
+        needs("census_firm_exits")
+    assert_within_error(name, stored[stored.history == 0].set_index("method"), design)
+
+
+def test_the_first_case_of_what_if_recomputes_within_its_monte_carlo_error():
+    stored = load_results(paths.results("joint", "what_if"))
+    assert_within_error("what_if", stored[:1].set_index("case"), {"sectors": 8})
+
+
+@pytest.mark.parametrize(
+    ("study", "history"), [(flanders, "flanders_annual"), (charge_offs, "us_bank_charge_offs")]
+)
+def test_a_real_history_by_year_recomputes_within_its_stated_errors(study, history):
+    needs(history)
+    name = study.__name__.split(".")[-1]
+    kept = load_results(paths.results("joint", name)).set_index("frequency").loc["annual"]
+    (fresh,) = study.one_frequency(single.load(name), "annual")
+    years = 10 if study is flanders else 21
+    assert list(fresh)[1:] == list(kept.index)
+    for score, value in kept.drop("totals_missed", errors="ignore").items():
+        if score.startswith(("held", "passed")):  # a year on the edge may fall either way
+            allowed = 1.01 / (8 if score == "held_in_dip" else years)
+        elif f"{score}_se" in kept:
+            allowed = 5 * 2**0.5 * kept[f"{score}_se"]
+        else:  # no error is stated for these
+            allowed = value * (0.7 if score.endswith("_se") else 0.08)
+        assert abs(fresh[score] - value) <= allowed, score
+
+
+def test_the_studies_plain_tables_are_what_the_reader_gives(example_fit):
+    panel = plain.panel_of(example_counts())
+    pd.testing.assert_frame_equal(panel.defaults, example_panel().defaults)
+    job = plain.loss_job(example_fit, plain.fine_pools(example_portfolio()), seed=1)
+    assert job.simulation.tail().var == loss(example_fit, example_portfolio(), rng=1).var
 
 
 @pytest.mark.parametrize("family", designs.FAMILIES)

@@ -54,9 +54,8 @@ class Source:
             asked["breaks"] = list(labels[break_places(fit.panel, asked["breaks"])])
         if asked.get("interval") == "auto" and fit.interval not in ("none", "block"):
             del asked["interval"]
-        if (
-            fit.method == JOINT and 0 <= fit.draws - asked.get("draws", 0) < 64
-        ):  # they are rounded up
+        rounded_up_by = fit.draws - asked.get("draws", 0)
+        if fit.method == JOINT and 0 <= rounded_up_by < 64:
             del asked["draws"]
         for name, value in asked.items():
             if name not in own_flags and value is not False and value != used.get(name):

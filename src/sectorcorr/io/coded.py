@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from sectorcorr.cores import streamed
 from sectorcorr.io.long_table import LongTable
 from sectorcorr.io.options import Options
 from sectorcorr.io.parse import columns as parse
@@ -37,7 +38,9 @@ class Coded:
         rows.check_notes()
 
         # By role and row. An id is a hash, and 0 where there is none.
-        self.codes = {role: np.concatenate(parts.pop(role)) for role in list(parts)}
+        roles = list(parts)
+        whole = streamed(lambda role: np.concatenate(parts.pop(role)), roles)
+        self.codes = dict(zip(roles, whole, strict=True))
         self.texts = {role: known.texts for role, known in labels.items()}
         self._rows_by_code: dict[str, Array] = {}
 

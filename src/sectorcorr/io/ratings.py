@@ -76,6 +76,9 @@ class Ratings:
         self._repeats: list[Array] = []  # pairs of lines that rate one issuer on one day
 
         texts = table.texts["rating"]
+        if not texts:
+            cause = f"the column {table.rows.name_of('rating')!r} holds no rating at all"
+            raise InputError(cause, kind="bad data")
         self._states = _states(texts, table.rows.name_of("rating"), options)
         for state, title in enumerate(("Performing", "Default", "Withdrawn")):
             names = sorted(np.array(texts)[self._states[:-1] == state])
@@ -176,7 +179,8 @@ class Ratings:
         group = self._table.groups(rows)[order]
         rows = rows[order]
         again = np.flatnonzero((owner[1:] == owner[:-1]) & (day[1:] == day[:-1]))
-        self._repeats.append(self._table.codes["line"][[rows[again], rows[again + 1]],])
+        pairs = np.array([rows[again], rows[again + 1]])
+        self._repeats.append(self._table.codes["line"][pairs])
         lapse = self._lapses(rows, owner, day)
         if self._snapshots is not None:
             day = day - (state != PERFORMING)

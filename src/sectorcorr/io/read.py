@@ -66,7 +66,7 @@ def _read(source: Source, options: Options) -> Panel:
         return attempt(options)
     except Unclear as error:
         readings = advice.working(error, options, attempt if _is_small(source, main) else None)
-        if not (readings):
+        if not readings:
             raise
         advised = error.but(readings=readings, own_remedy=error.remedy)
         raise advice.offering(advised, [advice.call(source, each) for each in readings]) from None

@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 
+from sectorcorr.cores import streamed
 from sectorcorr.errors import InputError, listing
 from sectorcorr.io.coded import Coded
 from sectorcorr.io.event_dates import Days
@@ -252,8 +253,7 @@ class Tape:
     def check(self, calendar: Calendar) -> None:
         for role in self._statuses:
             self._check_status(role, calendar)
-        for rows in self._table.parts():
-            self._check_order(rows)
+        list(streamed(self._check_order, self._table.parts()))
         self._table.drop_faulty(self._options, self._log)
         if "id" in self._table.codes:
             self._check_ids()

@@ -1,12 +1,14 @@
 """Simulated examples, and the figures of the exploration notebook."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from sectorcorr.errors import InputError
+from sectorcorr.estimation import estimate
 from sectorcorr.estimators import METHODS
 from sectorcorr.example import (
     NOTICE,
@@ -19,7 +21,10 @@ from sectorcorr.io.read import read_panel
 from sectorcorr.model import History, Sector, draw_history
 from sectorcorr.panel import Panel
 from sectorcorr.report.style import Figure, box, panels
+from sectorcorr.research import paths
 from sectorcorr.result import Fit
+from sectorcorr.saved.archive import is_saved_fit
+from sectorcorr.saved.fits import load_fit
 
 
 def example_history(seed: int) -> pd.DataFrame:
@@ -56,6 +61,24 @@ def stand_in_portfolio(panel: Panel) -> pd.DataFrame:
 def quarterly_panel() -> Panel:
     panel = read_panel(quarterly_example(), grade_column="grade")
     return replace(panel, reading=(NOTICE, *panel.reading[1:]))
+
+
+def opened(file: str | None, options: dict[str, Any]) -> tuple[Panel, Fit | None]:
+    """Returns a file's history, and its fit if it is a saved one. None stands for the example."""
+    if file is not None and not is_saved_fit(file):
+        return read_panel(file, **options), None
+    saved = load_fit(file or paths.example_fit())
+    return saved.panel, saved
+
+
+def fitted(
+    panel: Panel, saved: Fit | None, method: str, seed: int, interval: str, level: float
+) -> Fit:
+    """Returns the saved fit if it was made with these settings, and else a new one."""
+    settings = method, seed, "auto", level
+    if saved and settings == (saved.method, saved.seed, interval, saved.confidence_level):
+        return saved
+    return estimate(panel, method, rng=seed, interval=interval, confidence_level=level)
 
 
 def yearly_if_possible(fit: Fit) -> Fit:

@@ -52,6 +52,11 @@ def census_correlations() -> Path:
     return root() / "reference" / "census_correlations.csv"
 
 
+def example_fit() -> Path:
+    """What follows from a saved fit is the same on every processor, so nbval can compare it."""
+    return root() / "notebooks" / "simulated_quarters.fit"
+
+
 def history(name: str) -> Path:
     """The project does not ship the real histories. docs/data.md says how to make them."""
     return root() / "data" / f"{name}.csv"

@@ -100,5 +100,5 @@ def cells(column: Column) -> list[str]:
         return list(column)
     column = decoded(column)
     if column.type == pa.date32():  # Python's own dates end with the year 9999
-        column = column.cast(pa.string())
+        return column.cast(pa.string()).fill_null("").to_pylist()
     return list(map(cell, column.to_pylist()))

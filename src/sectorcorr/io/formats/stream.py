@@ -26,6 +26,7 @@ from sectorcorr.model import Array
 MOST_BYTES = 2 * 2**30
 _HEAD_ROWS = 400
 _BATCH_ROWS = 2**18
+_PLAIN_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 class Batch(NamedTuple):
@@ -56,7 +57,23 @@ def _numbered(first: int, count: int) -> Array:
     return np.arange(first, first + count, dtype=np.int32)
 
 
-def _plain_records(block: bytes, delimiter: str, wanted: Wanted) -> pa.Table | None:
+def _arrow_types(wanted: Wanted) -> list[dict[str, Any]]:
+    """Returns the columns' types, in the order in which they are tried on each block.
+
+    Dates such as 2001-07-31 are read far faster as dates, which stand for the same texts.
+    """
+    label = pa.dictionary(pa.int32(), pa.string())
+    as_text = {str(i): label if i in wanted.labels else pa.string() for i in wanted.columns}
+    body = [row for row in wanted.sheet.rows if row.number > wanted.header.number]
+    as_dates = {}
+    for i in wanted.labels:
+        texts = {row.get(i) for row in body} - {""}
+        if texts and all(map(_PLAIN_DATE.fullmatch, texts)):
+            as_dates[str(i)] = pa.date32()
+    return [as_text | as_dates, as_text] if as_dates else [as_text]
+
+
+def _plain_records(block: bytes, delimiter: str, width: int, types: dict) -> pa.Table | None:
     """Returns None unless each line is one plain record, on which all readers of CSV agree."""
     from pyarrow import csv
 
@@ -68,15 +85,15 @@ def _plain_records(block: bytes, delimiter: str, wanted: Wanted) -> pa.Table | N
         is_padded = b' "' in block and re.search(padded_quote, b"\n" + block)
         if is_padded or last_line.count(b'"') % 2:
             return None
-    names = [str(i) for i in range(len(wanted.header.cells))]
-    label = pa.dictionary(pa.int32(), pa.string())
-    types = {str(i): label if i in wanted.labels else pa.string() for i in wanted.columns}
+    names = [str(i) for i in range(width)]
     try:
         table = csv.read_csv(
             pa.BufferReader(block),
             csv.ReadOptions(column_names=names, block_size=len(block) + 1, use_threads=False),
             csv.ParseOptions(delimiter=delimiter),
-            csv.ConvertOptions(column_types=types, include_columns=list(types), check_utf8=False),
+            csv.ConvertOptions(
+                column_types=types, include_columns=list(types), null_values=[""], check_utf8=False
+            ),
         )
     except pa.ArrowException:
         return None
@@ -90,13 +107,19 @@ class _TextReader:
     def __init__(self, source: text.Text, wanted: Wanted) -> None:
         self._delimiter = source.delimiter
         self._wanted = wanted
+        self._types = _arrow_types(wanted)
         blocks = filter(None, source.blocks())
         self._parsed = streamed(lambda block: (block, self._parse(block)), blocks)
         self._waiting: list[bytes] = []  # the unread lines of the block in hand, the last first
         self._next_line = 1
 
     def _parse(self, block: bytes) -> pa.Table | None:
-        return _plain_records(block, self._delimiter, self._wanted)
+        width = len(self._wanted.header.cells)
+        for types in self._types:
+            table = _plain_records(block, self._delimiter, width, types)
+            if table is not None:
+                return table
+        return None
 
     def _lines(self) -> Iterator[str]:
         while True:

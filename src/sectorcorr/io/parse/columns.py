@@ -107,20 +107,36 @@ class Labels:
             places = pc.index_in(values, stored)
         return codes.take(places.to_numpy())
 
-    def codes(self, column: Column) -> Array:
-        if arrow.is_cells(column):
-            return self._of_texts(list(column))
-        if not arrow.is_dictionary(column):
-            return self._of_values(column)
+    def _of_entries(self, entries: Array, dictionary: Any) -> Array:
+        """Takes places in a dictionary. The one past its end stands for an empty cell."""
+        size = len(dictionary)
         # Only the entries in use are labels: the others may be of rows that were left out.
-        size = len(column.dictionary)
-        entries = column.indices.cast(pa.int64()).fill_null(size).to_numpy()
         in_use = np.zeros(size + 1, bool)
         in_use[entries] = True
         used = np.flatnonzero(in_use[:size])
         codes = np.full(size + 1, -1, np.int32)
-        codes[used] = self._of_values(column.dictionary.take(used))
-        return codes[entries]
+        codes[used] = self._of_values(dictionary.take(used))
+        return codes.take(entries)
+
+    def _of_dates(self, dates: Any) -> Array:
+        """The days from the first to the last serve as a dictionary, which needs no search."""
+        days = dates.view(pa.int32())
+        first, last = pc.min_max(days).as_py().values()
+        if first is None or last - first > len(dates):
+            return self._of_values(dates)
+        entries = days.fill_null(last + 1).to_numpy().astype(np.intp) - first
+        calendar = pa.array(np.arange(first, last + 1, dtype=np.int32)).view(pa.date32())
+        return self._of_entries(entries, calendar)
+
+    def codes(self, column: Column) -> Array:
+        if arrow.is_cells(column):
+            return self._of_texts(list(column))
+        if column.type == pa.date32():
+            return self._of_dates(column)
+        if not arrow.is_dictionary(column):
+            return self._of_values(column)
+        entries = column.indices.cast(pa.int64()).fill_null(len(column.dictionary))
+        return self._of_entries(entries.to_numpy(), column.dictionary)
 
     def __len__(self) -> int:
         return len(self._places) - 1

@@ -22,6 +22,8 @@ _SPREADSHEET_EPOCH = 25_569  # the number of 1970-01-01
 _DAYS = np.arange("1800", "2400", dtype="M8[D]")
 _MONTH_OF_DAY = _DAYS.astype("M8[M]").astype(np.int32)
 _FIRST_DAY = int(_DAYS[0].astype(int))
+_ZEROS = re.compile(r"[0 ./:-]*0|-1(\.0+)?|1900-01-00|00?[./]0?1[./]1900|1/0/1900")
+_FULL_YEAR = re.compile(r"\d{4}")
 
 
 def day_of(year: int, month: int = 1, day: int = 1) -> int:
@@ -30,11 +32,11 @@ def day_of(year: int, month: int = 1, day: int = 1) -> int:
 
 def is_zeros(text: str) -> bool:
     """Whether this is how a program writes the date 0."""
-    return bool(re.fullmatch(r"[0 ./:-]*0|-1(\.0+)?|1900-01-00|00?[./]0?1[./]1900|1/0/1900", text))
+    return bool(_ZEROS.fullmatch(text))
 
 
 def lacks_century(text: str) -> bool:
-    return not re.search(r"\d{4}", text)
+    return not _FULL_YEAR.search(text)
 
 
 def _of_digits(text: str) -> tuple[int, int] | None:
@@ -43,9 +45,8 @@ def _of_digits(text: str) -> tuple[int, int] | None:
         return None
     number = int(re.split("[.,]", text)[0])
     # Below that range, it could as well count from 1960 or 1970, as other programs do.
-    if _SPREADSHEET_EPOCH <= number < 110_000 or number == _SPREADSHEET_EPOCH + day_of(
-        9999, 12, 31
-    ):
+    is_the_last_day = number == _SPREADSHEET_EPOCH + day_of(9999, 12, 31)
+    if _SPREADSHEET_EPOCH <= number < 110_000 or is_the_last_day:
         return number - _SPREADSHEET_EPOCH, 0
     if re.fullmatch(r"(1[89]\d\d|2[01]\d\d|9999)(\.0+)?", text):
         return day_of(number, 7, 2), 12

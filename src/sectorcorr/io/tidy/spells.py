@@ -147,9 +147,8 @@ def of_ratings(group: Array, actions: Actions, calendar: Calendar, touched: Coun
     defaulted = (default_period == last) & (next_default < len(day))
 
     # One who defaults and cures on a period's first day has defaulted in that cohort already.
-    default_before = np.maximum.accumulate(np.where(state == DEFAULT, np.arange(len(day)), 0))[
-        rated
-    ]
+    places_of_defaults = np.where(state == DEFAULT, np.arange(len(day)), 0)
+    default_before = np.maximum.accumulate(places_of_defaults)[rated]
     cures_at_once = state[default_before] == DEFAULT
     cures_at_once &= (owner[default_before] == owner[rated]) & (day[default_before] == day[rated])
     first = calendar.first_cohort(day[rated] + cures_at_once)

@@ -37,8 +37,8 @@ def _adds_up(counts: Array, whole: int, parts: Array, slack: float) -> bool:
         or counts[1, :, whole].sum() < _FEWEST_DEFAULTS
     ):
         return False
-    (n, d) = counts[..., whole]
-    (n_parts, d_parts) = counts[..., parts].sum(axis=2)
+    n, d = counts[..., whole]
+    n_parts, d_parts = counts[..., parts].sum(axis=2)
     unit = np.gcd.reduce(counts[..., [whole, *parts]].astype(np.int64), axis=(1, 2))
     unit[10 * unit > counts[..., whole].max(axis=1) * [1, 10]] = (
         1  # round numbers, not rounded ones

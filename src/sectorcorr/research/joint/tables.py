@@ -59,7 +59,7 @@ def measured(statistic: Callable[..., Array], *columns: pd.Series) -> tuple[floa
     return float(statistic(*values)), float(statistic(*values[:, picks]).std())
 
 
-def _shown(form: str, statistic: Callable[..., Array], *columns: pd.Series) -> str:
+def shown(form: str, statistic: Callable[..., Array], *columns: pd.Series) -> str:
     value, error = measured(statistic, *columns)
     return f"{value:{form}} ± {error:{form.lstrip('+')}}"
 
@@ -93,11 +93,11 @@ def _accuracy(study: pd.DataFrame, method: str = "joint", pairs: str = "") -> di
     square, covered = f"{pairs}square", f"{pairs}covered"
     return {
         "histories": len(joint),
-        "RMSE, bayes": _shown(".3f", rmse, bayes[square]),
-        "RMSE, joint": _shown(".3f", rmse, joint[square]),
-        "ratio": _shown(".2f", rmse_ratio, joint[square], bayes[square]),
-        "covered, bayes": _shown(".1%", mean, bayes[covered]),
-        "covered, joint": _shown(".1%", mean, joint[covered]),
+        "RMSE, bayes": shown(".3f", rmse, bayes[square]),
+        "RMSE, joint": shown(".3f", rmse, joint[square]),
+        "ratio": shown(".2f", rmse_ratio, joint[square], bayes[square]),
+        "covered, bayes": shown(".1%", mean, bayes[covered]),
+        "covered, joint": shown(".1%", mean, joint[covered]),
     }
 
 
@@ -117,7 +117,7 @@ def against_the_rest(studies: Studies) -> pd.DataFrame:
 def priors(study: pd.DataFrame) -> pd.DataFrame:
     rows = {
         prior: _accuracy(study, method)
-        | {"bias": _shown("+.3f", mean, _both(study, method)[0].bias)}
+        | {"bias": shown("+.3f", mean, _both(study, method)[0].bias)}
         for prior, method in (("credit", "joint"), ("neutral", "joint neutral"))
     }
     return pd.DataFrame(rows).T.drop(columns=["RMSE, bayes", "covered, bayes"])
@@ -128,13 +128,13 @@ def details(studies: Studies, *names: str) -> pd.DataFrame:
     for name in names:
         joint, bayes = _both(studies[name])
         rows[TITLES[name]] = {
-            "bias, bayes": _shown("+.3f", mean, bayes.bias),
-            "bias, joint": _shown("+.3f", mean, joint.bias),
-            "pairs left out, bayes": _shown(".1%", mean, bayes.left_out),
-            "p covered": _shown(".1%", mean, joint.p_covered),
-            "rho covered": _shown(".1%", mean, joint.rho_covered),
-            "outlier warning, bayes": _shown(".1%", mean, bayes.named_outliers > 0),
-            "outlier warning, joint": _shown(".1%", mean, joint.named_outliers > 0),
+            "bias, bayes": shown("+.3f", mean, bayes.bias),
+            "bias, joint": shown("+.3f", mean, joint.bias),
+            "pairs left out, bayes": shown(".1%", mean, bayes.left_out),
+            "p covered": shown(".1%", mean, joint.p_covered),
+            "rho covered": shown(".1%", mean, joint.rho_covered),
+            "outlier warning, bayes": shown(".1%", mean, bayes.named_outliers > 0),
+            "outlier warning, joint": shown(".1%", mean, joint.named_outliers > 0),
         }
     return pd.DataFrame(rows)
 
@@ -151,33 +151,33 @@ def losses(studies: Studies) -> pd.DataFrame:
         )[bayes.empty :]:
             has_interval = label == "joint, plug-in"
             rows[TITLES[name], label] = {
-                "exceeded": _shown(".3%", mean, fits[f"{figure}_exceeded"]),
-                "over the true VaR": _shown(".2f", median, fits[f"{figure}_ratio"]),
-                "interval covers": _shown(".1%", mean, fits.var_covered) if has_interval else "",
+                "exceeded": shown(".3%", mean, fits[f"{figure}_exceeded"]),
+                "over the true VaR": shown(".2f", median, fits[f"{figure}_ratio"]),
+                "interval covers": shown(".1%", mean, fits.var_covered) if has_interval else "",
             }
     return pd.DataFrame(rows).T
 
 
-def _fits(studies: Studies, name: str, method: str = "joint") -> pd.DataFrame:
+def fits_of(studies: Studies, name: str, method: str = "joint") -> pd.DataFrame:
     return studies[name][studies[name].method == method].set_index("history")
 
 
 def other_sample(studies: Studies) -> pd.Series:
-    fits = _fits(studies, "census_other_half")
+    fits = fits_of(studies, "census_other_half")
     shares = {"the interval of gamma": fits.covered, "the predictive interval": fits.sample_covered}
     return pd.Series(
-        {name: _shown(".1%", mean, held) for name, held in shares.items()}, name="holds"
+        {name: shown(".1%", mean, held) for name, held in shares.items()}, name="holds"
     )
 
 
 def rho(studies: Studies) -> pd.DataFrame:
     names = ("clean", "persistent", "low_rho", "low_rho_thin", "wide_rho", "grades", "quarters")
-    groups = {TITLES[name]: _fits(studies, name) for name in names}
-    groups["the same grades, summed"] = _fits(studies, "grades", "joint summed")
+    groups = {TITLES[name]: fits_of(studies, name) for name in names}
+    groups["the same grades, summed"] = fits_of(studies, "grades", "joint summed")
     rows = {
         title: {
-            "rho over the truth": _shown(".2f", geometric_mean, fits.log_rho_ratio),
-            "covered": _shown(".1%", mean, fits.rho_covered),
+            "rho over the truth": shown(".2f", geometric_mean, fits.log_rho_ratio),
+            "covered": shown(".1%", mean, fits.rho_covered),
         }
         for title, fits in groups.items()
     }
@@ -186,33 +186,41 @@ def rho(studies: Studies) -> pd.DataFrame:
 
 def short_periods(studies: Studies) -> pd.DataFrame:
     """The three studies of quarters share their factors, so a difference in bias is paired."""
-    rows, plain = {}, _fits(studies, "quarters")
+    rows, plain = {}, fits_of(studies, "quarters")
     for name in ("quarters", "season", "named_break", "months", "moving_average"):
-        whole = _fits(studies, name)
+        whole = fits_of(studies, name)
         for law, fits in whole.groupby("family"):
-            added = _shown("+.3f", mean, (fits.bias - plain.bias).dropna())
+            added = shown("+.3f", mean, (fits.bias - plain.bias).dropna())
             rows[TITLES[name], law] = {
-                "RMSE": _shown(".3f", rmse, fits.square),
-                "bias": _shown("+.3f", mean, fits.bias),
+                "RMSE": shown(".3f", rmse, fits.square),
+                "bias": shown("+.3f", mean, fits.bias),
                 "bias added": added if name in ("season", "named_break") else "",
-                "covered": _shown(".1%", mean, fits.covered),
-                "one year: covered": _shown(".1%", mean, fits.yearly_covered),
-                "one year: rho over the truth": _shown(
+                "covered": shown(".1%", mean, fits.covered),
+                "one year: covered": shown(".1%", mean, fits.yearly_covered),
+                "one year: rho over the truth": shown(
                     ".2f", geometric_mean, fits.yearly_log_rho_ratio
                 ),
-                "predictive VaR over the truth": _shown(".2f", median, fits.predictive_ratio),
-                "exceeded": _shown(".3%", mean, fits.predictive_exceeded),
+                "predictive VaR over the truth": shown(".2f", median, fits.predictive_ratio),
+                "exceeded": shown(".3%", mean, fits.predictive_exceeded),
             }
     return pd.DataFrame(rows).T
 
 
-def months_or_years(studies: Studies) -> pd.Series:
-    squares = [_fits(studies, "months", m).yearly_square for m in ("joint", "joint by year")]
-    row = {
-        "from months": _shown(".3f", rmse, squares[0]),
-        "from years": _shown(".3f", rmse, squares[1]),
+def months_or_years(studies: Studies) -> pd.DataFrame:
+    months = fits_of(studies, "months")
+    years = fits_of(studies, "months", "joint by year")
+    rmses = {
+        "from months": shown(".3f", rmse, months.yearly_square),
+        "from years": shown(".3f", rmse, years.yearly_square),
+        "ratio": shown(".2f", rmse_ratio, months.yearly_square, years.yearly_square),
     }
-    return pd.Series(row | {"ratio": _shown(".2f", rmse_ratio, *squares)}, name="RMSE")
+    apart = months.yearly_log_rho_ratio - years.yearly_log_rho_ratio
+    rhos = {
+        "from months": shown(".2f", geometric_mean, months.yearly_log_rho_ratio),
+        "from years": shown(".2f", geometric_mean, years.yearly_log_rho_ratio),
+        "ratio": shown(".2f", geometric_mean, apart),
+    }
+    return pd.DataFrame({"RMSE of gamma": rmses, "rho over the truth": rhos})
 
 
 def alarms(studies: Studies) -> pd.DataFrame:
@@ -226,10 +234,10 @@ def alarms(studies: Studies) -> pd.DataFrame:
         "trend",
         "steep_trend",
     ):
-        fits = _fits(studies, name, "joint" if "joint" in set(studies[name].method) else "imm")
+        fits = fits_of(studies, name, "joint" if "joint" in set(studies[name].method) else "imm")
         warned = {"trend": fits.warned_trend, "break": fits.warned_break}
         warned["either"] = np.maximum(*warned.values())
-        rows[TITLES[name]] = {kind: _shown(".1%", mean, share) for kind, share in warned.items()}
+        rows[TITLES[name]] = {kind: shown(".1%", mean, share) for kind, share in warned.items()}
     return pd.DataFrame(rows).T
 
 
@@ -237,22 +245,23 @@ def forecasts(studies: Studies) -> pd.DataFrame:
     def ratio(ours: Array, other: Array) -> Array:
         return mean(ours) / mean(other)
 
-    rows, year_ago = {}, _fits(studies, "census_forecast", "a year ago")
+    rows, year_ago = {}, fits_of(studies, "census_forecast", "a year ago")
     for way, scores in studies["census_forecast"].groupby("method", sort=False):
         rows[way] = {
-            "CRPS over a year ago's": _shown(".2f", ratio, scores.crps, year_ago.crps),
-            "held": _shown(".1%", mean, scores.held),
-            "the total: CRPS": _shown(".2f", ratio, scores.crps_total, year_ago.crps_total),
-            "the total: held": _shown(".1%", mean, scores.held_total),
+            "CRPS over a year ago's": shown(".2f", ratio, scores.crps, year_ago.crps),
+            "held": shown(".1%", mean, scores.held),
+            "the total: CRPS": shown(".2f", ratio, scores.crps_total, year_ago.crps_total),
+            "the total: held": shown(".1%", mean, scores.held_total),
         }
     return pd.DataFrame(rows).T
 
 
 def _of_a_real_history(row: Any) -> dict[str, str]:
     return {
-        "mean one-year gamma": f"{row.gamma:.3f}",
+        "mean one-year gamma": f"{row.gamma:.3f} ± {row.gamma_se:.3f}",
         "memory, in years": f"{row.memory:.1f}",
         "one-year unexpected loss": f"{row.unexpected_loss:.4%} ± {row.unexpected_loss_se:.4%}",
+        "90% interval of the VaR": f"{row.var_low:.2%} to {row.var_high:.2%}",
         "CRPS over a year ago's": f"{row.ratio:.2f}",
         "90% intervals held": f"{row.held:.1%} ± {row.held_se:.1%}",
         "for the total": f"{row.held_total:.1%} ± {row.held_total_se:.1%}",
@@ -271,6 +280,7 @@ def charge_offs(studies: Studies) -> pd.DataFrame:
     columns = {}
     for row in studies["charge_offs"].itertuples():
         columns[row.frequency] = _of_a_real_history(row) | {
+            "years whose total was missed": row.totals_missed,
             "years past the 99% point": f"{row.passed_99:.1%}",
             "years past the 99.9% point": f"{row.passed_999:.1%}",
             "99.5% VaR for 2008": f"{row.var_995:.2%} ± {row.var_995_se:.2%}",

@@ -6,7 +6,6 @@ A stage names its code by a key of `pipelines/code.yaml`, which this program wri
 any change to a file for a change of the code, a comment too, and so it watches those keys instead.
 """
 
-import ast
 import hashlib
 import json
 from collections.abc import Iterator
@@ -17,7 +16,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from sectorcorr.digests import PACKAGE, code_digests, digest, imported_files, tree_digest
+from sectorcorr.digests import PACKAGE, code_digests, digest, imported_files, source_digest
 from sectorcorr.errors import InputError
 from sectorcorr.files import write_text
 from sectorcorr.research import paths
@@ -52,9 +51,8 @@ def code_of(program: str, package: Path) -> dict[str, str]:
         return code_digests([f"{program}.py", _STORE], package)
     name = f"{program}.ipynb"
     cells = json.loads((paths.root() / name).read_text(encoding="utf-8"))["cells"]
-    sources = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
-    tree = ast.parse("\n".join(sources), name)
-    return {name: tree_digest(tree)} | code_digests(imported_files(tree, package), package)
+    source = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    return {name: source_digest(source)} | code_digests(imported_files(source, package), package)
 
 
 def _libraries_of(program: str) -> tuple[str, ...]:

@@ -1,0 +1,232 @@
+"""The audit, on a small copy of the project whose outputs its own stages have made."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import pytest
+import yaml
+
+from sectorcorr.digests import LEFT_OUT, PACKAGE, code_digests, source_digest
+from sectorcorr.errors import InputError
+from sectorcorr.research import paths
+from sectorcorr.research.joint import run
+from sectorcorr.research.provenance import stages
+from sectorcorr.research.provenance.audit import audit
+from sectorcorr.research.provenance.running import Run
+from sectorcorr.study.store import load_results, save_results
+
+STAGES = """
+stages:
+  simulated:
+    foreach: [trend, steep_trend]
+    do:
+      cmd: python -m sectorcorr.research.joint.run ${item}
+      params:
+        - pipelines/code.yaml: [research/joint/run]
+        - params/joint.yaml: [seed, design, "studies.${item}"]
+      outs:
+        - outputs/joint/${item}.parquet: {cache: false}
+  real:
+    cmd: python -m sectorcorr.research.joint.flanders
+    params:
+      - pipelines/code.yaml: [research/joint/flanders]
+      - params/histories.yaml: [counts]
+    outs:
+      - outputs/joint/real.parquet: {cache: false}
+  notebook:
+    cmd: python -m sectorcorr.research.execute notebooks/joint.ipynb outputs/joint/joint.ipynb
+    deps: [notebooks/joint.ipynb, outputs/joint/trend.parquet]
+    params:
+      - pipelines/code.yaml: [notebooks/joint]
+    outs:
+      - outputs/joint/joint.ipynb: {cache: false}
+      - outputs/joint/report: {cache: false}
+"""
+CELL = """from pathlib import Path
+from sectorcorr.files import write_text
+write_text(Path("outputs/joint/report/table.csv"), "1")"""
+TREND = "outputs/joint/trend.parquet"
+
+
+def square(part):
+    return [{"part": part, "square": part**2 / 7, "name": "x", "missing": float("nan")}]
+
+
+def make(name, work=square):
+    stage = Run(paths.results("joint", name))
+    stage.finish(stage.rows(work, range(4), workers=1), {"parts": 4})
+
+
+@pytest.fixture(scope="module")
+def original(root, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("project")
+    shutil.copytree(PACKAGE, folder / "src/sectorcorr", ignore=shutil.ignore_patterns("__pyc*"))
+    shutil.copytree(root / "params", folder / "params")
+    (folder / "dvc.yaml").write_text(STAGES)
+    (folder / "data").mkdir()
+    (folder / "data/counts.csv").write_text("1,2\n")
+    (folder / stages.HISTORIES).write_text(f"counts: {stages.checksum(folder / 'data/counts.csv')}")
+    (folder / "notebooks").mkdir()
+    cells = [nbformat.v4.new_markdown_cell("Some prose."), nbformat.v4.new_code_cell(CELL)]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    nbformat.write(notebook, folder / "notebooks/joint.ipynb")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        *_, last = stages.all_stages()
+        libraries = last.running_recipe  # whichever are installed
+        for name in ("trend", "steep_trend", "real"):
+            make(name)
+        pins = [f"{name}=={version}\n" for name, version in libraries()["libraries"].items()]
+        (folder / "requirements.txt").write_text("".join(pins))
+        subprocess.run([sys.executable, *last.command.split()[1:]], check=True)
+    return folder
+
+
+@pytest.fixture
+def project(original, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(original, tmp_path / "project"))
+
+
+def edit(name, old, new):
+    text = Path(name).read_text(encoding="utf-8")
+    assert old in text
+    Path(name).write_text(text.replace(old, new, 1), encoding="utf-8")
+
+
+def assert_stale(*expected):
+    lines, passed = audit()
+    assert not passed
+    for text in expected:
+        assert text in "\n".join(lines)
+
+
+def test_prose_and_code_that_no_study_runs_do_not_upset_it(project):
+    edit("src/sectorcorr/joint/law.py", "# The deviation.", "# Other words.")
+    edit("src/sectorcorr/joint/law.py", '"""Returns a span after the history."""', '"""Others."""')
+    edit("src/sectorcorr/cli/source.py", "USUAL_SEED = 1", "USUAL_SEED = 2")
+    edit("src/sectorcorr/io/formats/text.py", "2**22", "2**21")
+    edit("notebooks/joint.ipynb", "Some prose.", "Other prose.")
+    edit("params/joint.yaml", "clean: {loss: true}", "clean: {loss: false}")
+    assert audit() == (["4 of the 4 committed outputs are current."], True)
+    shutil.rmtree("data")
+    lines, passed = audit()
+    assert passed and "real.parquet could not be checked, for lack of data/counts.csv" in lines[0]
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "cause"),
+    [
+        ("src/sectorcorr/joint/model.py", "tails: float = 5", "tails: float = 6", "joint/model.py"),
+        ("src/sectorcorr/study/store.py", "DECIMALS = 7", "DECIMALS = 6", "code: study/store.py"),
+        ("params/joint.yaml", "seed: 2", "seed: 3", "other parameters: seed in params/joint.yaml"),
+        ("requirements.txt", "numpy==", "numpy==1", "made with numpy"),
+        ("data/counts.csv", "1", "3", "data/counts.csv does not have the checksum"),
+        ("notebooks/joint.ipynb", "table.csv", "other.csv", "other code: notebooks/joint.ipynb"),
+        ("outputs/joint/report/table.csv", "1", "2", "after the run: outputs/joint/report/table"),
+        ("outputs/joint/joint.ipynb", "Some prose", "Others", "after the run: outputs/joint/joint"),
+        ("outputs/joint/joint.ipynb", '"numpy": "', '"numpy": "1', "its stamp was edited"),
+    ],
+)
+def test_a_change_is_named_with_the_command_that_renews_it(project, file, old, new, cause):
+    edit(file, old, new)
+    assert_stale(cause, "make renew STAGE=dvc.yaml:")
+
+
+def test_an_output_that_was_copied_changed_or_saved_by_hand_is_stale(project):
+    stored = load_results(TREND)
+    stamp = {"made_by": stored.attrs["made_by"]}
+    save_results(stored.assign(square=stored.square + 1e-6), TREND, {"parts": 4}, stamp)
+    assert_stale(f"{TREND} is stale", "content was changed", "joint.ipynb is stale", "other data")
+    save_results(stored, TREND, {"parts": 4})
+    assert_stale("does not say what made it")
+    shutil.copy("outputs/joint/steep_trend.parquet", TREND)
+    assert_stale("it is a copy of outputs/joint/steep_trend.parquet")
+    Path(TREND).write_bytes(Path(TREND).read_bytes()[:100])
+    assert_stale("it cannot be read")
+    os.rename(TREND, "outputs/joint/other.parquet")
+    assert_stale("it is missing", "No stage makes outputs/joint/other.parquet")
+
+
+def test_a_stage_resumes_unless_its_recipe_has_changed(project, capsys):
+    whole = load_results(TREND)
+    done = []
+
+    def noted(part):
+        done.append(part)
+        return square(part)
+
+    def cut_off(part):
+        return square(part) if part < 2 else sys.exit()
+
+    with pytest.raises(SystemExit):
+        make("trend", cut_off)
+    make("trend", noted)
+    assert done == [2, 3]
+    pd.testing.assert_frame_equal(load_results(TREND), whole)
+    assert audit()[1]
+
+    with pytest.raises(SystemExit):
+        make("trend", cut_off)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stages, "PACKAGE", paths.package())
+        edit("src/sectorcorr/joint/model.py", "tails: float = 5", "tails: float = 6")
+        make("trend", noted)
+    assert done[2:] == [0, 1, 2, 3]
+    assert "not used" in capsys.readouterr().err
+
+
+def test_a_stage_refuses_other_data_and_a_change_while_it_runs(project):
+    def meddling(part):
+        Path("params/joint.yaml").write_text("{seed: 5, design: 1, studies: {trend: 1}}")
+        return square(part)
+
+    with pytest.raises(InputError, match="changed while"):
+        make("trend", meddling)
+    edit("data/counts.csv", "1", "3")
+    with pytest.raises(InputError, match="write its checksum there"):
+        make("real")
+
+
+def test_a_digest_is_the_same_on_every_python():
+    source = (
+        'def f(x: int = 0, *a):\n    """Doc."""\n'
+    source += '    return f"{x!r:>{a[0]}}{x:.1f} {x=}", b"", None'
+    )
+    assert source_digest(source) == "7c1dbff388108ac2"
+    assert source_digest(source.replace("= 0", "= False")) != "7c1dbff388108ac2"
+
+
+def test_a_study_runs_no_code_that_its_digest_lacks():
+    design = run.load("season") | {"sectors": 3, "T": [4, 4], "methods": ["joint", "bayes"]}
+    run.one_history(design, 0)  # so that imports and numba's loading are not traced
+    called = set()
+    sys.setprofile(lambda frame, *_: called.add((frame.f_code.co_filename, frame.f_code.co_name)))
+    try:
+        run.one_history(design, 0)
+    finally:
+        sys.setprofile(None)
+    own = {(Path(file), name) for file, name in called if Path(file).is_relative_to(PACKAGE)}
+    files = {file.relative_to(PACKAGE).as_posix() for file, _ in own}
+    outside = files - set(code_digests(["research/joint/run.py"]))
+    assert len(files) > 30 and all(name.startswith(LEFT_OUT) for name in outside)
+    # Of the reader, only the matching of a portfolio's names runs.
+    assert {name for name in outside if name.startswith("io/")} == {"io/parse/names.py"}
+
+
+def test_each_stage_names_the_program_that_it_runs(root):
+    listed = stages.all_stages()
+    assert len(listed) > 30
+    for stage in listed:
+        _, _, module, *arguments = stage.command.split()
+        is_notebook = module.endswith("execute")
+        program = arguments[0] if is_notebook else module.removeprefix("sectorcorr.")
+        assert stage.program == program.removesuffix(".ipynb").replace(".", "/")
+    studies = yaml.safe_load(paths.parameters("joint").read_text())["studies"]
+    assert all(f"outputs/joint/{name}.parquet" in json.dumps(listed) for name in studies)

@@ -1,0 +1,93 @@
+"""Runs the commands of docs/example.md, and finds the lines that the page shows in what they print.
+
+As a program (`make example`), it renews those lines, the README's picture and the saved fit of the
+notebook `own_data`. It also measures how far each number moves with the seed, which the test needs:
+on another processor, the chains go their own way.
+"""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+PAGE = Path(__file__).parent.parent / "docs" / "example.md"
+SPREADS = Path(__file__).with_suffix(".json")
+OTHER_SEEDS = range(2, 12)
+NUMBER = r"(?<![\d.])-?\d(?:[\d,]*\d)?(?:\.\d+)?"
+
+
+def blocks(path, language):
+    return re.findall(rf"```{language}\n(.*?)```", path.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def numbers(line):
+    return [text.replace(",", "") for text in re.findall(NUMBER, line)]
+
+
+def values(line):
+    return list(map(float, numbers(line)))
+
+
+def shell(script, folder):
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["sh", "-ec", script], cwd=folder, env=os.environ | path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout + done.stderr
+
+
+def printed_as(line, printed):
+    """Returns the printed line with the same words. One that ends in dots is only a beginning."""
+    start, dots = re.fullmatch(r"(.*?)( \.\.\.)?", line).groups(default="")
+    parts = [" +".join(map(re.escape, re.split(" +", part))) for part in re.split(NUMBER, start)]
+    found = re.search(f"(?m)^{NUMBER.join(parts)}{'' if dots else '$'}", printed)
+    assert found, f"this line was not printed: {line}"
+    return found[0] + dots
+
+
+def shown_and_printed(folder, seed=None):
+    """Returns each line that the page shows, with the line that its commands print in its place."""
+    pairs = []
+    printed = ""
+    page = PAGE.read_text(encoding="utf-8")
+    for language, block in re.findall(r"```(sh|text)\n(.*?)```", page, re.DOTALL):
+        if language == "text":
+            pairs += [(line, printed_as(line, printed)) for line in block.splitlines() if line]
+        elif seed is None:
+            printed = shell(block, folder)
+        else:
+            printed = shell(re.sub(r"sectorcorr estimate", rf"\g<0> --seed {seed}", block), folder)
+    return pairs
+
+
+def renew(folder):
+    import sectorcorr
+    from sectorcorr.research import paths
+    from sectorcorr.research.explore import quarterly_panel
+
+    done, rest = "", PAGE.read_text(encoding="utf-8")
+    for shown, printed in shown_and_printed(folder):
+        before, _, rest = rest.partition(f"\n{shown}")
+        done += f"{before}\n{printed}"
+    PAGE.write_text(done + rest, encoding="utf-8")
+
+    fit = sectorcorr.load_fit(f"{folder}/history.fit")
+    test = sectorcorr.backtest(fit.panel, 2012, rng=1)
+    PAGE.with_name("backtest.png").write_bytes(test.plot().png(90))
+    sectorcorr.estimate(quarterly_panel(), "joint", rng=1, draws=1000).save(paths.example_fit())
+
+    runs = [shown_and_printed(folder, seed) for seed in OTHER_SEEDS]
+    by_line = [[values(printed) for _, printed in pairs] for pairs in zip(*runs, strict=True)]
+    spreads = [np.std(of_line, axis=0, ddof=1).round(6).tolist() for of_line in by_line]
+    SPREADS.write_text("[\n" + ",\n".join(map(json.dumps, spreads)) + "\n]\n")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        renew(scratch)
