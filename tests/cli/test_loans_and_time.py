@@ -53,6 +53,16 @@ def test_the_joint_models_flags_and_json(printed):
     assert expected.to_frame().gamma.mean() < fit(breaks=["2022"]).yearly().to_frame().gamma.mean()
 
 
+def test_the_season_can_be_left_out(printed):
+    shown = printed(
+        "estimate", *GRADED, "--method", "joint", "--season", "none", "--format", "json"
+    )
+    without = fit(season="none")
+    assert shown["gamma"] == without.gamma.to_numpy().tolist()
+    assert without.season is None and "season" in {warning.kind for warning in without.warnings}
+    assert without.rho.mean() > fit().rho.mean()  # the season then counts as risk
+
+
 def test_forecast_and_backtest(printed):
     rows = pd.DataFrame(printed("forecast", *GRADED, "--steps", "2", "--format", "json")["periods"])
     pd.testing.assert_frame_equal(rows, sectorcorr.forecast(fit(), 2, rng=1).to_frame())

@@ -210,3 +210,17 @@ def test_a_table_of_counts_in_arrows_types(style):
     table = table.append_column("scan", pa.array([b"\xff\xfe"] * len(counts)))
     assert_reads_as(read_panel(as_parquet(table)), counts)
     assert_reads_as(read_panel(table.to_pandas(types_mapper=pd.ArrowDtype)), counts)
+
+
+def test_where_names_every_spelling_that_it_kept():
+    table = pd.DataFrame(
+        {
+            "year": 2001,
+            "sector": ["a", "a", "b", "b"],
+            "region": ["North", "South", "NORTH", "North"],
+            "default": [1, 1, 0, 0],
+        }
+    )
+    panel = read_panel(table, one_row_per_loan=True, where={"region": "North"})
+    assert panel.obligors.to_numpy().tolist() == [[1, 2]]
+    assert "Only the rows where region is North or NORTH." in panel.reading

@@ -195,10 +195,8 @@ def test_a_stage_refuses_other_data_and_a_change_while_it_runs(project):
 
 
 def test_a_digest_is_the_same_on_every_python():
-    source = (
-        'def f(x: int = 0, *a):\n    """Doc."""\n'
+    source = 'def f(x: int = 0, *a):\n    """Doc."""\n'
     source += '    return f"{x!r:>{a[0]}}{x:.1f} {x=}", b"", None'
-    )
     assert source_digest(source) == "7c1dbff388108ac2"
     assert source_digest(source.replace("= 0", "= False")) != "7c1dbff388108ac2"
 

@@ -58,6 +58,28 @@ def _holds_data(column: Column) -> Array:
 
 
 @dataclass
+class _Condition:
+    """One --where, and the labels that its column has shown so far."""
+
+    name: str
+    wanted: Any
+    seen: parse.Labels = field(default_factory=parse.Labels)
+
+    @property
+    def role(self) -> str:
+        return f"column {self.name!r}"
+
+    @property
+    def texts(self) -> list[str]:
+        return [*self.seen.texts, ""]
+
+    def met(self) -> Array:
+        """Returns, for each of the texts, whether it is wanted."""
+        values = {cell(value).casefold() for value in as_list(self.wanted)}
+        return np.array([text.casefold() in values for text in self.texts])
+
+
+@dataclass
 class LongTable:
     name: str
     stream: Stream
@@ -164,26 +186,20 @@ class LongTable:
             raise InputError(f"no rows under the header at {table.header.place}", kind="bad data")
 
     def selected(self, options: Options, log: Log, *numeric: str) -> Iterator[Batch]:
-        """Yields the batches with just the rows that --where asks for."""
-        conditions = {
-            f"column {name!r}": (str(name), x) for name, x in (options.where or {}).items()
-        }
-        for role, (name, _) in conditions.items():
-            self.columns[role] = named_column(self.table, name, "--where")
-        known = {role: parse.Labels() for role in conditions}
+        """Yields the batches with just the rows that --where asks for, in any letter case."""
+        conditions = [_Condition(str(name), x) for name, x in (options.where or {}).items()]
+        for condition in conditions:
+            self.columns[condition.role] = named_column(self.table, condition.name, "--where")
         for batch in self.batches(*numeric):
-            for role, (_, wanted) in conditions.items():
-                codes = self.labels(batch, role, known[role], needed=False)
-                values = {cell(value).casefold() for value in as_list(wanted)}
-                is_wanted = np.array(
-                    [text.casefold() in values for text in [*known[role].texts, ""]]
-                )
-                batch = batch.take(np.flatnonzero(is_wanted[codes]))
+            for condition in conditions:
+                codes = self.labels(batch, condition.role, condition.seen, needed=False)
+                batch = batch.take(np.flatnonzero(condition.met()[codes]))
             if len(batch.lines):
                 yield batch
-        for role, (name, wanted) in conditions.items():
-            spelt = as_found(name, wanted, [*known[role].texts, ""])
-            log.notes.append(f"Only the rows where {self.name_of(role)} is {' or '.join(spelt)}.")
+        for condition in conditions:
+            as_found(condition.name, condition.wanted, condition.texts)  # refuses an absent value
+            kept = " or ".join(np.array(condition.texts)[condition.met()])
+            log.notes.append(f"Only the rows where {self.name_of(condition.role)} is {kept}.")
 
     def fault(self, lines: Array, why: Callable[[int], str]) -> None:
         """Notes a fault in the rows with these numbers. `why` takes a place among them."""
@@ -226,7 +242,7 @@ class LongTable:
         says_none = np.zeros(len(ids), bool)
         says_none[no_digit] = parse.truths(pc.is_in(ids.take(no_digit), _NO_NAMES))
         if is_empty.any() or says_none.any():
-            ids = pc.if_else(is_empty | says_none, None, ids)
+            ids = arrow.blanked(ids, is_empty | says_none)
         return ids, says_none
 
     def take_faults(self) -> tuple[list[str], Array]:

@@ -106,7 +106,8 @@ def _borrowers(rows: LongTable, frame: pd.DataFrame, warnings: list[str]) -> pd.
     is_blank = names.isna() | is_nobody
     if is_blank.any():
         names = names.astype("string[pyarrow]")
-        names[is_blank] = [f"({rows.place(line)})" for line in frame.index[is_blank]]
+        own_names = [f"({rows.place(line)})" for line in frame.index[is_blank]]
+    names = names.fillna(pd.Series(own_names, frame.index[is_blank], names.dtype))
     codes, distinct = pd.factorize(names)
 
     first_row = np.empty(len(distinct), np.int64)

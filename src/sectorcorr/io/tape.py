@@ -230,7 +230,8 @@ class Tape:
         repeated = ids[1:][(ids[1:] == ids[:-1]) & (ids[1:] != 0)]
         if not len(repeated):
             return
-        at = np.flatnonzero(np.isin(table.codes["id"], repeated))
+        # NumPy 2.0 overflows on such large numbers, unless it sorts.
+        at = np.flatnonzero(np.isin(table.codes["id"], repeated, kind="sort"))
         _, first, which = np.unique(table.codes["id"][at], return_index=True, return_inverse=True)
         is_repeat = at != at[first[which]]
         earlier = table.codes["line"][at[first[which]][is_repeat]]

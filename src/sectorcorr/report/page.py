@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr.joint.backtesting import Backtest
-from sectorcorr.notices import gravest_first
+from sectorcorr.notices import gravest_first, of_kind
 from sectorcorr.report import loss_text, text, time_text
 from sectorcorr.result import Fit
 from sectorcorr.risk.against import Comparison
@@ -111,6 +111,11 @@ def page(
     )
     results = [result for result in (fit, loss, test, against) if result is not None]
     messages = dict.fromkeys(message for result in results for message in result.warnings)
+    for repeated in of_kind(loss.warnings if loss else [], "outlier discounted"):
+        del messages[repeated]  # the fit's own warning names the same counts
+    record = [line for line in text.made_by(fit) if not line.startswith("Seed")]  # see the settings
+    if loss and loss.seed != fit.seed:
+        record.append(f"Seed of the loss: {loss.seed}")
     of_other_inputs = loss.record if loss else [against.record] if against else []
     return _render(
         "page.html",
@@ -126,5 +131,5 @@ def page(
         outliers=text.outlier_table(fit),
         compared=side_by_side(compared).map(text.number).reset_index(),
         titles={name: text.method_title(name) for name in fits},
-        made_by=dict.fromkeys([*of_other_inputs, *text.made_by(fit)]),
+        made_by=dict.fromkeys([*of_other_inputs, *record]),
     )

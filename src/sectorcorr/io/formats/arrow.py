@@ -39,6 +39,11 @@ def decoded(column: Column) -> Column:
     return column.dictionary_decode() if is_dictionary(column) else column
 
 
+def blanked(column: Column, unwanted: Any) -> Column:
+    """Returns the column without these values. Older Arrows' `if_else` garbles a sliced text."""
+    return column.take(pa.array(np.arange(len(column)), mask=unwanted))
+
+
 def _local_dates(timestamps: Any) -> Any:
     if timestamps.type.tz is not None:
         timestamps = pc.local_timestamp(timestamps)

@@ -239,7 +239,7 @@ def _plain_numbers(text: Any, mark: str) -> tuple[Array, Array]:
             pass
     group = "," if mark == "." else "."
     form = rf"^-?(\d{{1,30}}|[1-9]\d{{0,2}}([{group}]\d{{3}}){{1,9}})([{mark}]\d+)?%?$"
-    text = pc.if_else(pc.match_substring_regex(text, form), text, None)
+    text = arrow.blanked(text, ~truths(pc.match_substring_regex(text, form)))
     ungrouped = pc.replace_substring(pc.ascii_rtrim(text, "%"), group, "")
     return _floats(pc.replace_substring(ungrouped, mark, ".")), truths(pc.ends_with(text, "%"))
 

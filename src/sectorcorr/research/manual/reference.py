@@ -9,8 +9,8 @@ import sectorcorr
 
 _HEADING = """# Reference
 
-These are the public names of `sectorcorr`, which keep working in later releases. `make manual` writes
-this page from their docstrings, which `help()` shows too. `sectorcorr --help` lists the commands.
+These are the public names of `sectorcorr`, which keep working in later releases. This page is
+written from their docstrings by `make manual`. `sectorcorr --help` lists the commands.
 """
 
 
