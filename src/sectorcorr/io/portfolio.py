@@ -107,7 +107,7 @@ def _borrowers(rows: LongTable, frame: pd.DataFrame, warnings: list[str]) -> pd.
     if is_blank.any():
         names = names.astype("string[pyarrow]")
         own_names = [f"({rows.place(line)})" for line in frame.index[is_blank]]
-    names = names.fillna(pd.Series(own_names, frame.index[is_blank], names.dtype))
+        names = names.fillna(pd.Series(own_names, frame.index[is_blank], names.dtype))
     codes, distinct = pd.factorize(names)
 
     first_row = np.empty(len(distinct), np.int64)
