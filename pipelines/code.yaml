@@ -8,7 +8,7 @@ notebooks/beyond:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/joint:
-  code: 633e008a5abbcfab
+  code: b9c6ec0bd9e39d75
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6

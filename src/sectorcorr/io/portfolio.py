@@ -60,13 +60,9 @@ def _mark_defaulted(rows: LongTable, frame: pd.DataFrame, role: str) -> Iterator
     """Gives the pd 1 to the rows whose status or flag says that they are in default."""
     column = rows.name_of(role)
     texts = frame[role].cat.categories
-    stage = "stage" if "stage" in column.lower() else ""
-    meanings = np.array(
-        [
-            statuses.of_flag(t) if role == "flag" else statuses.of_words(stage * t.isdigit() + t)
-            for t in texts
-        ]
-    )
+    stage = "stage" if role == "status" and "stage" in column.lower() else ""
+    meaning_of = statuses.of_flag if role == "flag" else statuses.of_words
+    meanings = np.array([meaning_of(stage + text if text.isdigit() else text) for text in texts])
     in_default = frame[role].isin(texts[meanings == Status.DEFAULTED])
     changed = in_default & (frame.pd != 1)
     frame.loc[changed, "pd"] = 1.0

@@ -58,9 +58,9 @@ def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
         stored = member.file_size - file.tell()
         if dtype.kind not in "biuf":
             raise damaged(f"{member.filename} holds something other than numbers")
-        if math.prod(shape) * dtype.itemsize != stored or max(shape, default=0) > max(
-            stored, 2**16
-        ):
+        declared = math.prod(shape) * dtype.itemsize
+        has_a_huge_axis = max(shape, default=0) > max(stored, 2**16)  # an empty array may hide one
+        if declared != stored or has_a_huge_axis:
             raise damaged(f"{member.filename} declares the shape {shape}, in {stored:,} bytes")
         file.seek(0)
         return np.lib.format.read_array(file, allow_pickle=False)

@@ -129,9 +129,8 @@ def _by_name(table: Table, options: Options) -> dict[str, list[int]]:
         # A date's name may stand over other things, as "closed" over yes and no.
         surely = [i for i in candidates(role, names, Options()) if re.search("(?i)date", names[i])]
         possible[role] = candidates(role, dated, Options()) or surely
-    for i in candidates(
-        "term", [n if not d else "" for n, d in zip(names, dated, strict=True)], Options()
-    ):
+    not_dates = ["" if date else name for name, date in zip(names, dated, strict=True)]
+    for i in candidates("term", not_dates, Options()):
         unit = re.search("(?i)month|year|yr", names[i])
         role = "term" if not unit else "term_months" if unit[0][0] in "mM" else "term_years"
         possible[role] = [i]

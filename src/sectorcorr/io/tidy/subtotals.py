@@ -28,30 +28,35 @@ class Sum(NamedTuple):
     is_sure: bool
 
 
+def _rounding(counts: Array) -> Array:
+    """Returns how far a sum of obligors, and one of defaults, may be off if all were rounded.
+
+    The whole comes first along the last axis, and then its parts.
+    """
+    unit = np.gcd.reduce(counts.astype(np.int64), axis=(1, 2))
+    are_just_round = 10 * unit > counts[..., 0].max(axis=1) * [1, 10]
+    is_rounded = (unit > 1) & ~are_just_round
+    return is_rounded * unit * counts.shape[2] / 2
+
+
 def _adds_up(counts: Array, whole: int, parts: Array, slack: float) -> bool:
     """`counts` holds the obligors and the defaults by period and sector."""
-    counts = counts[:, np.isfinite(counts[0][:, [whole, *parts]]).all(axis=1)]
-    if (
-        len(parts) < 2
-        or counts.shape[1] < _FEWEST_COMPARED
-        or counts[1, :, whole].sum() < _FEWEST_DEFAULTS
-    ):
+    counts = counts[..., [whole, *parts]]
+    counts = counts[:, np.isfinite(counts[0]).all(axis=1)]
+    n, d = counts[..., 0]
+    if len(parts) < 2 or len(n) < _FEWEST_COMPARED or d.sum() < _FEWEST_DEFAULTS:
         return False
-    n, d = counts[..., whole]
-    n_parts, d_parts = counts[..., parts].sum(axis=2)
-    unit = np.gcd.reduce(counts[..., [whole, *parts]].astype(np.int64), axis=(1, 2))
-    unit[10 * unit > counts[..., whole].max(axis=1) * [1, 10]] = (
-        1  # round numbers, not rounded ones
-    )
-    rounding = (unit > 1) * unit * (len(parts) + 1) / 2
-    if (
-        (n - n_parts > slack * n + rounding[0]) | (n_parts - n > _ROUNDING * n + rounding[0])
-    ).any():
+    n_parts, d_parts = counts[..., 1:].sum(axis=2)
+    of_obligors, of_defaults = _rounding(counts)
+    has_more = n - n_parts > slack * n + of_obligors
+    has_fewer = n_parts - n > _ROUNDING * n + of_obligors
+    if (has_more | has_fewer).any():
         return False
     # A sector of its own would differ from that sum by its binomial noise at least.
     off = np.abs(d - d_parts * n / n_parts)
     wider = np.abs(1 - n_parts / n)
-    return bool(off.sum() <= (0.3 * np.sqrt(d + d_parts) + wider * d / 2 + rounding[1] / 3).sum())
+    allowed = 0.3 * np.sqrt(d + d_parts) + wider * d / 2 + of_defaults / 3
+    return bool(off.sum() <= allowed.sum())
 
 
 def _likely_parts(counts: Array, whole: int, parts: Array) -> Array:
