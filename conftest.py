@@ -2,6 +2,7 @@
 
 import os
 
+import pytest
 from hypothesis import settings
 
 os.environ["TQDM_DISABLE"] = "1"  # a progress bar's timings are no output to compare
@@ -9,3 +10,18 @@ os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def short_runs(monkeypatch):
+    """Short chains and simulations, for a test of what is passed on and shown, not of accuracy."""
+    monkeypatch.setattr("sectorcorr.joint.sampler._DRAWS", 1024)
+    monkeypatch.setattr("sectorcorr.joint.sampler.MOST_DOUBLINGS", 0)
+    monkeypatch.setattr("sectorcorr.risk.tail._MOST_POINTS", 0)
+    monkeypatch.setattr("sectorcorr.risk.tail.BATCHES", 4)
+
+
+@pytest.fixture(autouse=True)
+def _short_examples(request):
+    if isinstance(request.node, pytest.DoctestItem):
+        request.getfixturevalue("short_runs")

@@ -5,15 +5,20 @@ notebook `own_data`. It also measures how far each number moves with the seed, w
 on another processor, the chains go their own way.
 """
 
+import io
 import json
-import os
 import re
-import subprocess
-import sys
+import shlex
 import tempfile
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import numpy as np
+
+import sectorcorr
+from sectorcorr.cli import main
+from sectorcorr.research import paths
+from sectorcorr.research.explore import quarterly_panel
 
 PAGE = Path(__file__).parent.parent / "docs" / "example.md"
 SPREADS = Path(__file__).with_suffix(".json")
@@ -33,13 +38,17 @@ def values(line):
     return list(map(float, numbers(line)))
 
 
-def shell(script, folder):
-    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run(
-        ["sh", "-ec", script], cwd=folder, env=os.environ | path, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout + done.stderr
+def run(script, folder):
+    """Runs the page's commands in this process, and returns all that they print."""
+    printed = io.StringIO()
+    for line in script.splitlines():
+        command, _, file = line.partition(" > ")
+        output = io.StringIO() if file else printed
+        with chdir(folder), redirect_stdout(output), redirect_stderr(printed):
+            assert main(shlex.split(command)[1:]) == 0, printed.getvalue()
+        if file:
+            Path(folder, file).write_text(output.getvalue(), encoding="utf-8")
+    return printed.getvalue()
 
 
 def printed_as(line, printed):
@@ -60,17 +69,13 @@ def shown_and_printed(folder, seed=None):
         if language == "text":
             pairs += [(line, printed_as(line, printed)) for line in block.splitlines() if line]
         elif seed is None:
-            printed = shell(block, folder)
+            printed = run(block, folder)
         else:
-            printed = shell(re.sub(r"sectorcorr estimate", rf"\g<0> --seed {seed}", block), folder)
+            printed = run(re.sub(r"sectorcorr estimate", rf"\g<0> --seed {seed}", block), folder)
     return pairs
 
 
 def renew(folder):
-    import sectorcorr
-    from sectorcorr.research import paths
-    from sectorcorr.research.explore import quarterly_panel
-
     done, rest = "", PAGE.read_text(encoding="utf-8")
     for shown, printed in shown_and_printed(folder):
         before, _, rest = rest.partition(f"\n{shown}")

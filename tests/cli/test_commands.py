@@ -105,9 +105,9 @@ def test_the_report_stands_alone_and_names_stay_text(awkward, tmp_path):
     assert {
         *AWKWARD.values(),
         f"SHA-256 of the input: {checksum}",
-        "Seed: 77",
         "gamma by ml",
     } <= set(page.texts)
+    assert sum("Seed: 77" in text for text in page.texts) == 1
     assert any(f"sectorcorr {sectorcorr.__version__}" in text for text in page.texts)
 
 

@@ -12,17 +12,14 @@ import pytest
 import sectorcorr
 from sectorcorr.cli import main
 from sectorcorr.example import example_loans, quarterly_example
-from sectorcorr.joint import sampler
 
 read_excel = partial(pd.read_excel, engine="openpyxl")
 GRADED = ["q.csv", "--grade-column", "grade", "--from", "2019"]
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
+def folder(tmp_path, monkeypatch, short_runs):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 0)
-    monkeypatch.setattr(sampler, "_DRAWS", 1024)
     quarterly_example().to_csv("q.csv", index=False)
     example_loans().head(60).replace("L0001", "=1+1").to_csv("loans.csv", index=False)
     return tmp_path

@@ -15,7 +15,7 @@ from sectorcorr.example import example_portfolio
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
+def folder(tmp_path, monkeypatch, short_runs):
     monkeypatch.chdir(tmp_path)
     sectorcorr.example_panel().to_frame().to_csv("h.csv", index=False)
     example_portfolio().to_csv("p.csv", index=False)

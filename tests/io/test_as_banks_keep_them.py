@@ -402,6 +402,7 @@ FLAGS_THAT_ADVICE_GIVES = (
 )
 
 
+@pytest.mark.usefixtures("short_runs")
 @pytest.mark.parametrize("name", ADVISING)
 def test_every_command_that_a_message_advises_runs(name, tmp_path, monkeypatch, capsys):
     table, command = ADVISING[name]

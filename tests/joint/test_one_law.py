@@ -47,10 +47,11 @@ class Features(NamedTuple):
 def few_points(monkeypatch):
     """Three fine pools need few Sobol points for an error of a few tenths of a percent."""
     monkeypatch.setattr(tail, "BATCHES", 2)
-    monkeypatch.setattr(tail, "_PILOT_POINTS", 2**10)
     monkeypatch.setattr(tail, "_MOST_POINTS", 0)
-    monkeypatch.setattr(tail, "_PREDICTIVE_POINTS", (2**14, 2**14))
-    monkeypatch.setattr(tail, "_INTERVAL_DRAWS", 2)
+    effort = tail._USUAL._replace(
+        pilot_points=2**10, most_predictive_points=2**14, interval_draws=2
+    )
+    monkeypatch.setattr(tail, "_USUAL", effort)
 
 
 def under(chosen):

@@ -55,7 +55,9 @@ def test_a_season_is_measured_and_taken_out(clean):
     panel = quarters(np.tile(np.roll(by_quarter, -1), 20))  # the history starts in the second
     fit, kept, rates = joint(panel), joint(panel, season="none"), ndtr(-2.5 + by_quarter)
     np.testing.assert_allclose(fit.season.mean(axis=1), rates / rates.mean(), rtol=0.08)
-    assert abs((fit.to_frame().gamma - clean.to_frame().gamma).mean()) < 0.05
+    tables = fit.to_frame(), clean.to_frame()
+    errors = [(t.gamma_high - t.gamma_low) / 4 / t.effective_draws**0.5 for t in tables]
+    assert abs((tables[0].gamma - tables[1].gamma).mean()) < 0.04 + 3 * np.hypot(*errors).mean()
     assert kept.season is None and (kept.rho > 2 * fit.rho).all() and "season" in kinds(kept)
     assert "--method joint" in kinds(estimate(panel, "imm", interval=None))["season"].remedy
     assert "A season was taken out" in repr(fit) and "season" not in kinds(fit)

@@ -101,9 +101,9 @@ def _borrowers(rows: LongTable, frame: pd.DataFrame, warnings: list[str]) -> pd.
         warnings.append(no_borrower(rows, list(frame.index[is_nobody])))
     is_blank = names.isna() | is_nobody
     if is_blank.any():
-        names = names.astype("string[pyarrow]")
-        own_names = [f"({rows.place(line)})" for line in frame.index[is_blank]]
-        names = names.fillna(pd.Series(own_names, frame.index[is_blank], names.dtype))
+        texts = np.array(names.astype("string[pyarrow]"), object)
+        texts[is_blank] = [f"({rows.place(line)})" for line in frame.index[is_blank]]
+        names = pd.Series(texts, dtype="string[pyarrow]")
     codes, distinct = pd.factorize(names)
 
     first_row = np.empty(len(distinct), np.int64)
