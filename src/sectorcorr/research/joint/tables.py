@@ -260,17 +260,17 @@ def _of_a_real_history(row: Any) -> dict[str, str]:
     return {
         "mean one-year gamma": f"{row.gamma:.3f} ± {row.gamma_se:.3f}",
         "memory, in years": f"{row.memory:.1f}",
-        "one-year unexpected loss": f"{row.unexpected_loss:.4%} ± {row.unexpected_loss_se:.4%}",
+        "one-year unexpected loss": f"{row.unexpected_loss:.2%} ± {row.unexpected_loss_se:.2%}",
         "90% interval of the VaR": f"{row.var_low:.2%} to {row.var_high:.2%}",
         "CRPS over a year ago's": f"{row.ratio:.2f}",
         "90% intervals held": f"{row.held:.1%} ± {row.held_se:.1%}",
-        "for the total": f"{row.held_total:.1%} ± {row.held_total_se:.1%}",
+        "held for the total": f"{row.held_total:.1%} ± {row.held_total_se:.1%}",
     }
 
 
 def flanders(studies: Studies) -> pd.DataFrame:
     columns = {
-        row.frequency: _of_a_real_history(row) | {"in 2020 and 2021": f"{row.held_in_dip:.1%}"}
+        row.frequency: _of_a_real_history(row) | {"held in 2020 and 2021": f"{row.held_in_dip:.1%}"}
         for row in studies["flanders"].itertuples()
     }
     return pd.DataFrame(columns)

@@ -21,7 +21,7 @@ _TABLE = re.compile(r"(<!-- table: (\w+) -->\n)(?:\|.*\n)*")
 
 def _like(old: str, value: float) -> str:
     decimals = len(old.partition(".")[2])
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    return f"{value:z,.{decimals}f}"
 
 
 def _figure(marked: re.Match[str]) -> str:
