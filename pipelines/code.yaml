@@ -8,7 +8,7 @@ notebooks/beyond:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/joint:
-  code: b9c6ec0bd9e39d75
+  code: 7a259442cd990b21
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
