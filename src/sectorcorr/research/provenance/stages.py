@@ -21,6 +21,7 @@ from sectorcorr.errors import InputError
 from sectorcorr.files import write_text
 from sectorcorr.research import paths
 
+Recipe = dict[str, dict[str, str]]
 CODE = "pipelines/code.yaml"
 HISTORIES = "params/histories.yaml"
 _STORE = "study/store.py"  # it rounds the numbers of every study
@@ -88,7 +89,7 @@ class Stage(NamedTuple):
         """Returns the checksum that each of its real histories must have, by file."""
         return {f"data/{name}.csv": wanted for name, wanted in self._values(HISTORIES).items()}
 
-    def recipe(self, package: Path, libraries: dict[str, str]) -> dict[str, dict[str, str]]:
+    def recipe(self, package: Path, libraries: dict[str, str]) -> Recipe:
         """Returns all that decides the stage's outputs, as digests and versions by name."""
         parameters = {
             f"{key} in {file}": digest(value)
@@ -104,11 +105,11 @@ class Stage(NamedTuple):
             "libraries": libraries,
         }
 
-    def running_recipe(self) -> dict[str, dict[str, str]]:
+    def running_recipe(self) -> Recipe:
         """The recipe of this process, which may have other code and libraries than the checkout."""
         return self.recipe(PACKAGE, {name: version(name) for name in _libraries_of(self.program)})
 
-    def checked_out_recipe(self) -> dict[str, dict[str, str]]:
+    def checked_out_recipe(self) -> Recipe:
         return self.recipe(paths.package(), pinned_libraries(self.program))
 
 

@@ -10,10 +10,9 @@ import pandas as pd
 from sectorcorr.digests import digest
 from sectorcorr.errors import InputError
 from sectorcorr.research import paths
-from sectorcorr.research.provenance.stages import checksum
+from sectorcorr.research.provenance.stages import Recipe, checksum
 from sectorcorr.study.store import as_stored, load_results, save_results
 
-Recipe = dict[str, dict[str, str]]
 KEY = "made_by"
 
 
