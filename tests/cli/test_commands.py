@@ -82,6 +82,19 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.parametrize("cause", [KeyboardInterrupt(), ValueError()], ids=repr)
+def test_only_a_ctrl_c_that_numba_wrapped_stops_quietly(cause, monkeypatch, capsys):
+    def interrupted():
+        raise SystemError("returned a result with an exception set") from cause
+
+    monkeypatch.setattr("sectorcorr.example.example_panel", interrupted)
+    if isinstance(cause, KeyboardInterrupt):
+        assert main(["example"]) == 130 and capsys.readouterr().err == "Stopped.\n"
+    else:
+        with pytest.raises(SystemError):
+            main(["example"])
+
+
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()

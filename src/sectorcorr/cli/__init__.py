@@ -102,6 +102,13 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _is_ctrl_c(error: BaseException | None) -> bool:
+    """A Ctrl-C that comes as a compiled function returns is wrapped in a SystemError."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command, and returns its exit code."""
     argv = sys.argv[1:] if argv is None else argv
@@ -117,10 +124,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             error = advice.offering(error, [advice.command(kept, each) for each in error.readings])
         commands.say(f"sectorcorr: error: {error}")
         return 2
-    except KeyboardInterrupt:
-        commands.say(
-            "Stopped." + " The same command resumes the run." * (args.action is commands.study)
-        )
+    except (KeyboardInterrupt, SystemError) as error:
+        if not _is_ctrl_c(error):
+            raise
+        resumes = args.action is commands.study
+        commands.say("Stopped. The same command resumes the run." if resumes else "Stopped.")
         return 130
     return 0
 
