@@ -5,6 +5,8 @@ READY := .venv/.ready
 export PATH := $(BIN):$(PATH)
 # Without this, Jupyter may take a user's own "python3" kernel.
 export JUPYTER_PREFER_ENV_PATH := 1
+# The stages and the tests start many Pythons, which would each compile every library anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: reproduce full beyond joint audit renew test lint bench lab notebooks manual example pins
 
@@ -70,7 +72,7 @@ $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet $$(grep '^uv==' requirements.txt)
-	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -r requirements.txt -e .
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -r requirements.txt -e .
 	touch $@
 
 # A source archive has no .git, and DVC must be told so.

@@ -1,6 +1,5 @@
 """Fills numba's cache on two cores, so that the tests' processes need not each compile."""
 
-import compileall
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
@@ -13,8 +12,8 @@ def joint():
 
 
 def the_rest():
-    compileall.compile_dir(sectorcorr.__path__[0], quiet=1)  # many tests start a new Python
-    sectorcorr.loss(sectorcorr.estimate(sectorcorr.example_panel()), example_portfolio())
+    fit = sectorcorr.estimate(sectorcorr.example_panel(), progress=False)
+    sectorcorr.loss(fit, example_portfolio())
     sectorcorr.run_study(T=25, n=400, p=0.02, rho=0.08, gamma=0.25, replicates=10, progress=False)
 
 

@@ -155,12 +155,13 @@ class World:
         """
         long_run, _, _ = self.long_run()
         rates = self.rates(means, deviations)
-        at_rest = self.rates(means, self.at_random()[1])
+        has_own = "pd" in portfolio or "rho" in portfolio
+        at_rest = self.rates(means, self.at_random()[1]) if has_own else None
         total = 0.0
         for row in portfolio.itertuples():
             cell = SECTORS.index(row.sector), self.grade_names.index(getattr(row, "grade", ""))
             rate = rates[:, *cell]
-            if hasattr(row, "pd") or hasattr(row, "rho"):
+            if has_own:
                 usual = ndtri(at_rest[:, *cell])
                 factor = (ndtri(rate) - usual.mean()) / usual.std()
                 calendar = ndtri(at_rest[:, *cell].mean()) - ndtri(long_run[cell])

@@ -47,7 +47,7 @@ def test_a_fit_of_any_method_with_odd_names_and_a_gap(method, tmp_path):
 
 
 @pytest.mark.parametrize("yearly", [False, True])
-def test_forecasts_and_losses_are_the_same(quarterly, yearly, tmp_path):
+def test_forecasts_and_losses_are_the_same(quarterly, yearly, tmp_path, short_runs):
     fit = quarterly.yearly() if yearly else quarterly
     loaded = saved_again(fit, tmp_path)
     assert_the_same(loaded, fit)

@@ -14,14 +14,16 @@ from sectorcorr.cli import main
 from sectorcorr.example import example_loans, quarterly_example
 
 read_excel = partial(pd.read_excel, engine="openpyxl")
+FEW = "sector in ['Construction', 'Energy', 'Retail']"
 GRADED = ["q.csv", "--grade-column", "grade", "--from", "2019"]
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch, short_runs):
     monkeypatch.chdir(tmp_path)
-    quarterly_example().to_csv("q.csv", index=False)
-    example_loans().head(60).replace("L0001", "=1+1").to_csv("loans.csv", index=False)
+    quarterly_example().query(FEW).to_csv("q.csv", index=False)
+    loans = example_loans().query(FEW).head(60)
+    loans.replace(loans.id.iloc[0], "=1+1").to_csv("loans.csv", index=False)
     return tmp_path
 
 
@@ -123,5 +125,5 @@ def test_the_report_has_the_factors_the_season_the_loans_and_the_backtest(folder
 def test_a_clean_csv_reads_back(printed):
     printed("clean", *GRADED, "-o", "clean.csv")
     written = sectorcorr.read_panel("clean.csv", grade_column="grade").to_frame()
-    expected = quarterly_example().query("period >= '2019'").astype({"period": str})
+    expected = quarterly_example().query(f"{FEW} and period >= '2019'").astype({"period": str})
     assert sorted(written.to_numpy().tolist()) == sorted(expected.to_numpy().tolist())

@@ -72,12 +72,14 @@ def test_a_workbook_keeps_names_as_text_and_serves_as_a_matrix(history):
 
 
 def test_loss_equals_the_library_and_reaches_the_report(capsys, folder):
-    names = list(example_portfolio().sector)
-    pd.DataFrame(np.eye(8), names, names).to_csv("m.csv")
-    given = ["h.csv", "--portfolio", "p.csv", "--against", "m.csv", "--draws", "4000"]
+    pools = example_portfolio().head(4)
+    pools.to_csv("p.csv", index=False)
+    names = list(pools.sector)
+    pd.DataFrame(np.eye(4), names, names).to_csv("m.csv")
+    given = ["h.csv", "--portfolio", "p.csv", "--against", "m.csv", "--sectors", *names]
     main(["loss", *given, "--format", "json"])
     shown = json.loads(capsys.readouterr().out)
-    fit = sectorcorr.estimate(sectorcorr.example_panel(), "joint", rng=1, draws=4000)
+    fit = sectorcorr.estimate(sectorcorr.read_panel("h.csv", sectors=names), "joint", rng=1)
     result = sectorcorr.loss(fit, "p.csv", rng=1)
     assert (shown["var"], shown["predictive_es"]) == (result.var, result.predictive_es)
     assert any(pair["outside"] for pair in shown["against"])

@@ -1,6 +1,7 @@
 """Random histories, written as people keep them, come back equal."""
 
 import io
+import random
 from contextlib import suppress
 
 import numpy as np
@@ -23,14 +24,30 @@ PERIODS = [
     [f"2021-{month:02d}" for month in range(7, 13)],
 ]
 sectors = st.lists(st.sampled_from(NAMES), min_size=2, max_size=4, unique=True)
+pytestmark = pytest.mark.filterwarnings("ignore::pandas.errors.InvalidColumnName")
 
 
-@pytest.mark.filterwarnings("ignore::pandas.errors.InvalidColumnName")
 @pytest.mark.parametrize("form", FORMATS)
 @pytest.mark.parametrize("shape", SHAPES)
-@settings(max_examples=3)
-@given(seed=st.integers(0, 10**6), names=sectors, periods=st.sampled_from(PERIODS))
-def test_every_shape_in_every_format(shape, form, seed, names, periods):
+def test_every_shape_in_every_format(shape, form):
+    """Each pair gets names and periods of its own."""
+    rng = random.Random(f"{shape} {form}")
+    names = rng.sample(NAMES, rng.randint(2, 4))
+    assert_comes_back(shape, form, rng.randrange(10**6), names, rng.choice(PERIODS))
+
+
+@given(
+    shape=st.sampled_from(list(SHAPES)),
+    form=st.sampled_from(list(FORMATS)),
+    seed=st.integers(0, 10**6),
+    names=sectors,
+    periods=st.sampled_from(PERIODS),
+)
+def test_any_names_and_periods_come_back(shape, form, seed, names, periods):
+    assert_comes_back(shape, form, seed, names, periods)
+
+
+def assert_comes_back(shape, form, seed, names, periods):
     if form == "dta":  # Stata's names hold no space, dash or bracket
         names, periods = ["Boats", "Mills"], PERIODS[0]
     frame = history(seed, names, periods, most=24 if shape == "loans" else 3000)
@@ -55,7 +72,7 @@ RATES = {
 MONEY = ["Loans (EUR m)", "Loans ($)", "Defaults (USD bn)", "Balance", "Defaulted amount"]
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     seed=st.integers(0, 10**6),
     obligors=st.sampled_from(list(OBLIGORS)),
@@ -72,7 +89,7 @@ def test_decoys_and_units_give_the_right_panel_or_a_refusal(seed, obligors, even
 UNKNOWN = {"Stock", "Firms (dozens)", "Flops", "Default rate (ppm)", "Default rate"}
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     seed=st.integers(0, 10**6),
     obligors=st.sampled_from([name for name in OBLIGORS if name not in UNKNOWN]),

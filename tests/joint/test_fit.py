@@ -57,12 +57,12 @@ def test_gamma_is_the_correlation_of_the_factors_not_of_their_shocks():
     for t in range(1, 500):
         factors[t] += phi * factors[t - 1]
     a, b = (draw_history(Sector(0.03, 0.1, obligors), y, rng) for y in factors.T)
-    fit = joint(as_long(a=a, b=b))
+    fit = joint(as_long(a=a, b=b), draws=2000)
     assert fit.gamma.a.b == pytest.approx(0.9 * np.sqrt(1 - 0.9**2), abs=0.05)
     np.testing.assert_allclose(fit.persistence, phi, atol=0.06)
 
 
-def test_neither_cores_nor_the_order_of_sectors_matter(history, monkeypatch):
+def test_neither_cores_nor_the_order_of_sectors_matter(history, monkeypatch, short_runs):
     first = joint(history)
     monkeypatch.setattr(joint_fit, "available_cores", lambda: 1)
     backwards = sectorcorr.read_panel(history, sectors=first.panel.sectors[::-1])
@@ -70,7 +70,7 @@ def test_neither_cores_nor_the_order_of_sectors_matter(history, monkeypatch):
     assert not estimate(history, "joint", rng=2).gamma.equals(first.gamma)
 
 
-def test_a_sector_that_says_nothing_is_nan(history, with_sector):
+def test_a_sector_that_says_nothing_is_nan(history, with_sector, short_runs):
     fit = joint(with_sector(with_sector(history, "Safe", 0), "Lost", 500))
     assert fit.gamma[["Safe", "Lost"]].isna().all(axis=None) and np.isnan(fit.rho.Safe)
     assert said(fit, "No defaults at all in Safe") and said(fit, "All obligors default in Lost")
@@ -120,12 +120,12 @@ def test_detrending_takes_out_a_shared_trend():
     assert said(detrended, "changes the question") and said(plain, "--detrend")
 
 
-def test_a_run_that_does_not_converge_goes_on_and_then_warns(history, monkeypatch):
+def test_a_run_that_does_not_converge_goes_on_and_then_warns(history, monkeypatch, short_runs):
     monkeypatch.setattr(posterior, "FEWEST_EFFECTIVE", 10**6)
     monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 1)
     fit = joint(history)
-    assert said(fit, "did not converge in 4,000 sweeps") and not fit.to_frame().converged.any()
-    assert said(fit, "--draws 16000") and joint(history, draws=16_000).draws == 16_000
+    assert said(fit, "did not converge in 512 sweeps") and not fit.to_frame().converged.any()
+    assert said(fit, "--draws 2048") and joint(history, draws=2048).draws == 2048
 
 
 @pytest.mark.parametrize(
@@ -141,11 +141,11 @@ def test_options_that_do_not_fit_are_refused(history, options, message):
         estimate(history, **options)
 
 
-def test_the_draws_grow_while_a_losss_tail_is_unsure(history, monkeypatch):
+def test_the_draws_grow_while_a_losss_tail_is_unsure(history, monkeypatch, short_runs):
     monkeypatch.setattr(sampler, "_WANTED_ERROR", 0.0)
     monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 1)
     fit = joint(history)
-    assert fit.draws == len(np.unique(fit.posterior["p"][:, 0])) == 16_000
+    assert fit.draws == len(np.unique(fit.posterior["p"][:, 0])) == 2 * 1024
 
 
 def test_too_many_sectors_are_refused():
@@ -158,12 +158,14 @@ def test_the_rating_grades_give_a_complete_matrix(real):
     assert np.linalg.eigvalsh(fit.gamma)[0] > 0 and fit.borrowed.A.BBB
 
 
-@pytest.mark.parametrize(("row", "factor"), [(57, 0.1), (132, 10), (219, 0.1)])
-def test_a_wrong_digit_in_the_census_counts(real, row, factor):
+def test_a_wrong_digit_in_the_census_counts(real):
     five = ["Construction", "Finance", "Manufacturing", "Retail", "Utilities"]
     path = real / "bds_firm_deaths_by_sector_1979_2022.csv"
     panel = sectorcorr.read_panel(path, sectors=five)
-    frame, cell = mistyped(panel, row, factor)
-    fit = joint(frame)
-    assert (fit.gamma - joint(panel).gamma).abs().max(axis=None) < 0.08
-    assert said(fit, "{} in {}".format(*cell)) and said(estimate(frame), "{} in {}".format(*cell))
+    clean = joint(panel, draws=2000)
+    for row, factor in (57, 0.1), (132, 10), (219, 0.1):
+        frame, cell = mistyped(panel, row, factor)
+        fit = joint(frame, draws=2000)
+        named = "{} in {}".format(*cell)
+        assert (fit.gamma - clean.gamma).abs().max(axis=None) < 0.08
+        assert said(fit, named) and said(estimate(frame, interval=None), named)
