@@ -14,6 +14,7 @@ import pandas as pd
 import plain_world as plain
 import pytest
 from plain_world import SECTORS, World
+from scipy.special import ndtri
 
 import sectorcorr
 from sectorcorr.joint.law import PATHS_EVERY, Draws, RateLaw
@@ -185,6 +186,8 @@ def test_the_forecast(features):
     np.testing.assert_allclose(ahead.rate.iloc[0], rates.mean(axis=0), rtol=0.015)
     np.testing.assert_allclose(ahead.rate_low.iloc[0], low, rtol=0.025)
     np.testing.assert_allclose(ahead.rate_high.iloc[0], high, rtol=0.025)
+    together = np.corrcoef(ndtri(ahead.samples[:, 0]).T)
+    np.testing.assert_allclose(together, np.corrcoef(ndtri(rates).T), atol=0.03)
     named = [notice for notice in ahead.warnings if notice.kind == "ends early"]
     assert ["Ports in 2024Q3" in notice for notice in named] == [True] * features.missing_row
 
@@ -252,6 +255,13 @@ def test_an_own_pd_carries_no_doubt_about_the_fits_level(features):
 
     book = book_of(features._replace(own_pd=True))
     assert loss(unsure, book).predictive_var == pytest.approx(loss(sure, book).var, rel=0.02)
+    # A row without one keeps its doubt, whatever the other rows or its own rho say.
+    mixed = book.assign(pd=book.pd.where(book.sector != "Farms"))
+    mixed["exposure"] *= np.where(book.sector == "Farms", 1e-6, 1)
+    assert loss(unsure, mixed).predictive_var == pytest.approx(loss(sure, mixed).var, rel=0.02)
+    with_rho = pools(features.world).assign(rho=lambda rows: rows.sector.map(unsure.rho))
+    assert loss(unsure, with_rho).predictive_var == pytest.approx(plainly.predictive_var, rel=0.02)
+
     coming = [loss(fit, book, "next") for fit in (sure, unsure)]
     widths = [result.var / result.expected_loss for result in coming]
     assert widths[1] == pytest.approx(widths[0], rel=0.01)

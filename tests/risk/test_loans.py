@@ -73,6 +73,28 @@ def test_classes_and_bands_against_the_same_book_loan_by_loan(assumed, monkeypat
     assert (pooled.loans.contribution / exact.loans.contribution - 1).abs().median() < 0.02
 
 
+@given(st.integers(0, 10**6))
+def test_the_classes_of_a_large_book_keep_its_expected_loss(seed):
+    rng = np.random.default_rng(seed)
+    size = 2 * book.MOST_EXACT
+    first = np.zeros(size, int)
+    own = np.ones(size, bool)
+    rows = book.Rows(
+        sector=rng.integers(3, size=size),
+        stake=rng.lognormal(0, 1.5, size),
+        obligors=np.ones(size),
+        pd=rng.uniform(0.001, 0.1, size),
+        rho=rng.uniform(0.02, 0.2, size),
+        lgd=rng.uniform(0.2, 0.8, size),
+        figure=first,
+        own_pd=own,
+        own_rho=own,
+    )
+    classes = book.book_of(rows).classes
+    assert len(classes.stake) < size / 2
+    assert classes.stake @ classes.pd == pytest.approx(rows.stake @ rows.pd, rel=1e-9)
+
+
 def test_glasserman_and_lis_lumpy_loans():
     """ "Importance sampling for portfolio credit risk", Management Science, 2005."""
     k, group = np.arange(1, 1001), np.arange(100)
