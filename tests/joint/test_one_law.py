@@ -255,10 +255,13 @@ def test_an_own_pd_carries_no_doubt_about_the_fits_level(features):
 
     book = book_of(features._replace(own_pd=True))
     assert loss(unsure, book).predictive_var == pytest.approx(loss(sure, book).var, rel=0.02)
-    # A row without one keeps its doubt, whatever the other rows or its own rho say.
+
+    # Nor does it beside a tiny row that has none.
     mixed = book.assign(pd=book.pd.where(book.sector != "Farms"))
     mixed["exposure"] *= np.where(book.sector == "Farms", 1e-6, 1)
     assert loss(unsure, mixed).predictive_var == pytest.approx(loss(sure, mixed).var, rel=0.02)
+
+    # An own rho leaves that doubt in place.
     with_rho = pools(features.world).assign(rho=lambda rows: rows.sector.map(unsure.rho))
     assert loss(unsure, with_rho).predictive_var == pytest.approx(plainly.predictive_var, rel=0.02)
 
