@@ -219,7 +219,8 @@ def test_a_backtest_counts_the_years_that_passed_the_tail():
 
 
 def test_the_memory_is_the_half_life_in_years():
-    fit = joint(quarters(phi=0.84, count=800))  # 0.84^4 is a half
+    panel = quarters(phi=0.84, count=800)  # 0.84^4 is a half
+    fit = estimate(panel, "joint", rng=1, draws=1000)
     np.testing.assert_allclose(fit.memory, 1, rtol=0.25)
     assert f"memory is about {fit.memory.median():.2g} years" in repr(fit)
 

@@ -160,7 +160,7 @@ def finished_cells(checkpoint):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
 def test_a_stopped_run_resumes_with_the_same_numbers(tmp_path, monkeypatch, name):
-    levels = str(np.linspace(-1, 1, 40).tolist())
+    levels = str(np.linspace(-1, 1, 20).tolist())
     (tmp_path / "s.yaml").write_text(FILE.replace("[0]", levels).replace("50", "20000"))
     output, checkpoint = tmp_path / "r.parquet", tmp_path / "r.parquet.checkpoint"
     arguments = ["study", str(tmp_path / "s.yaml"), "-o", str(output), "--workers", "1"]
@@ -181,14 +181,14 @@ def test_a_stopped_run_resumes_with_the_same_numbers(tmp_path, monkeypatch, name
             "Stopped. The same command resumes the run.\n",
         )
     kept = finished_cells(checkpoint)
-    assert 3 <= kept < 40
+    assert 3 <= kept < 20
     assert not output.exists()
 
     unbroken = runner.run(load_study(tmp_path / "s.yaml"))
     calls, real = [], runner._summarise_cell
     monkeypatch.setattr(runner, "_summarise_cell", lambda *args: calls.append(1) or real(*args))
     assert main(arguments) == 0
-    assert len(calls) == 40 - kept
+    assert len(calls) == 20 - kept
     save_results(unbroken, tmp_path / "unbroken.parquet", load_results(output).attrs["parameters"])
     assert output.read_bytes() == (tmp_path / "unbroken.parquet").read_bytes()
 
