@@ -15,12 +15,12 @@ settings.load_profile("seeded")
 @pytest.fixture
 def short_runs(monkeypatch):
     """Short chains and simulations, for a test of what is passed on and shown, not of accuracy."""
-    from sectorcorr.risk.tail import Effort  # not before tqdm's setting is made
+    from sectorcorr.practice.risk.tail import Effort  # not before tqdm's setting is made
 
-    monkeypatch.setattr("sectorcorr.joint.sampler._DRAWS", 1024)
-    monkeypatch.setattr("sectorcorr.joint.sampler.MOST_DOUBLINGS", 0)
-    monkeypatch.setattr("sectorcorr.risk.tail._MOST_POINTS", 0)
-    monkeypatch.setattr("sectorcorr.risk.tail.BATCHES", 4)
+    monkeypatch.setattr("sectorcorr.practice.joint.sampler._DRAWS", 1024)
+    monkeypatch.setattr("sectorcorr.practice.joint.sampler.MOST_DOUBLINGS", 0)
+    monkeypatch.setattr("sectorcorr.practice.risk.tail._MOST_POINTS", 0)
+    monkeypatch.setattr("sectorcorr.practice.risk.tail.BATCHES", 4)
     little = Effort(
         points_a_run=2**10,
         pilot_points=2**10,
@@ -28,8 +28,8 @@ def short_runs(monkeypatch):
         interval_draws=64,
         interval_points=256,
     )
-    monkeypatch.setattr("sectorcorr.risk.tail._USUAL", little)
-    monkeypatch.setattr("sectorcorr.risk.tail._THRIFTY", little)
+    monkeypatch.setattr("sectorcorr.practice.risk.tail._USUAL", little)
+    monkeypatch.setattr("sectorcorr.practice.risk.tail._THRIFTY", little)
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from pyassetcorr import multi_cohort_mle
 from scipy import optimize, stats
 
 import sectorcorr
-from sectorcorr.estimators import METHODS
+from sectorcorr.methods import METHODS
 from sectorcorr.model import Sector, simulate_pair
 from sectorcorr.research.explore import as_long
 

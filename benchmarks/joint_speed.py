@@ -18,9 +18,9 @@ import numpyro.distributions as dist
 from numpyro.infer import MCMC, NUTS, init_to_median
 
 import sectorcorr
-from sectorcorr.joint.convergence import effective_size
-from sectorcorr.joint.dynamics import ORDER, TIMES, time_offset
-from sectorcorr.joint.model import Prior
+from sectorcorr.practice.joint.convergence import effective_size
+from sectorcorr.practice.joint.dynamics import ORDER, TIMES, time_offset
+from sectorcorr.practice.joint.model import Prior
 
 CHAINS = 4
 PRIOR = Prior()

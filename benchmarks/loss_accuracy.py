@@ -1,11 +1,11 @@
 """The 99.9% figures of `loss` against a long simulation of every default, and over 30 seeds."""
 
 import numpy as np
+from plain_loss import loan_book, simulate
 
-from sectorcorr.io.portfolio import read_portfolio
-from sectorcorr.research.plain_loss import loan_book, simulate
-from sectorcorr.risk.job import job_of
-from sectorcorr.risk.laws import Assumptions
+from sectorcorr.practice.io.portfolio import read_portfolio
+from sectorcorr.practice.risk.job import job_of
+from sectorcorr.practice.risk.laws import Assumptions
 
 SEEDS = 30
 # The arguments of loan_book; the yardstick's periods, in millions; and the shift of its factors.

@@ -10,13 +10,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from numba import njit, prange
+from plain_loss import loan_book
 from scipy.special import ndtr, ndtri
 
 import sectorcorr
-from sectorcorr.io.portfolio import read_portfolio
-from sectorcorr.research.plain_loss import loan_book
-from sectorcorr.risk.job import job_of
-from sectorcorr.risk.laws import Assumptions
+from sectorcorr.practice.io.portfolio import read_portfolio
+from sectorcorr.practice.risk.job import job_of
+from sectorcorr.practice.risk.laws import Assumptions
 
 SIZE, SEEDS, PLAIN_YEARS = 20, 30, 200_000
 _rng = np.random.default_rng(1)

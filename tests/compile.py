@@ -4,7 +4,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import sectorcorr
-from sectorcorr.example import example_portfolio
+from sectorcorr.practice.example import example_portfolio
 
 
 def joint():

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import sectorcorr
-from sectorcorr.example import quarterly_example
 from sectorcorr.model import Sector, simulate_pair
+from sectorcorr.practice.example import quarterly_example
 from sectorcorr.research.explore import as_long, example_history
 
 ROOT = Path(__file__).parent.parent

@@ -12,9 +12,9 @@ from worked_example import blocks
 
 import sectorcorr
 from sectorcorr.cli import main
-from sectorcorr.example import example_portfolio
-from sectorcorr.io.options import Options
-from sectorcorr.research.manual.pages import filled_in, renewed_pages
+from sectorcorr.practice.example import example_portfolio
+from sectorcorr.practice.io.options import Options
+from tools.manual.pages import filled_in, renewed_pages
 
 
 def test_the_worked_example_prints_what_its_page_shows(root, tmp_path):

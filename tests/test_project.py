@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -14,23 +15,34 @@ import yaml
 from writers import with_draws
 
 from sectorcorr import run_study
-from sectorcorr.digests import PACKAGE, imported_files
+from sectorcorr._support import PACKAGE
+from sectorcorr._support.digests import imported_files
 from sectorcorr.research.execute import execute
 
-# From the bottom up. A part may import those of the layers below it.
-LAYERS = [
-    {"errors", "files", "digests", "cores", "_jit", "_moved", "_upward"},
-    {"model", "seeds", "notices", "periods"},
-    {"estimators", "timeline"},
-    {"panel"},
-    {"io", "checks", "study", "result"},
-    {"pairwise", "example"},
-    {"joint"},
-    {"estimation", "saved"},
-    {"risk"},
-    {"report"},
-    {"cli", "research"},
-]
+# The parts of a folder, from the bottom up. A part may import those of the layers below it.
+LAYERS = {
+    (): [
+        {"_support"},
+        {"model"},
+        {"estimators"},
+        {"likelihood"},
+        {"methods"},
+        {"study"},
+        {"practice"},
+        {"cli", "research"},
+    ],
+    ("practice",): [
+        {"__init__", "_upward", "notices", "periods"},
+        {"timeline"},
+        {"panel"},
+        {"io", "checks", "result"},
+        {"pairwise", "example"},
+        {"joint"},
+        {"estimation", "saved"},
+        {"risk"},
+        {"report"},
+    ],
+}
 STAGES = ["formats", "parse", "detect", "tidy"]
 
 
@@ -39,17 +51,25 @@ def imports(path):
 
 
 def test_imports_run_one_way():
-    height = {part: i for i, layer in enumerate(LAYERS) for part in layer}
     for path in set(PACKAGE.rglob("*.py")) - {*PACKAGE.glob("__*.py"), PACKAGE / "_public.py"}:
-        name = path.relative_to(PACKAGE)
         for other in imports(path):
             if other == PACKAGE / "__init__.py":  # the command uses the public names
                 continue
-            own, part = (p.relative_to(PACKAGE).with_suffix("").parts for p in (path, other))
-            assert part[0] == own[0] or height[part[0]] < height[own[0]], (name, other)
-            if own[0] == part[0] == "io" and own[1] in STAGES:
-                earlier = STAGES[: STAGES.index(own[1]) + 1]
-                assert part[1] in (*earlier, "options", "problems"), (name, other)
+            own, used = (p.relative_to(PACKAGE).with_suffix("").parts for p in (path, other))
+            shared = Path(os.path.commonpath([path, other])).relative_to(PACKAGE).parts
+            if shared in LAYERS:
+                height = {part: i for i, layer in enumerate(LAYERS[shared]) for part in layer}
+                assert height[used[len(shared)]] < height[own[len(shared)]], (path, other)
+            if shared == ("practice", "io") and own[2] in STAGES:
+                earlier = STAGES[: STAGES.index(own[2])]
+                assert used[2] in (*earlier, "options", "problems"), (path, other)
+
+
+def test_the_core_is_small_and_needs_no_compiler():
+    core = [PACKAGE / "model.py", *PACKAGE.glob("estimators/*.py")]
+    assert sum(len(path.read_text(encoding="utf-8").splitlines()) for path in core) < 800
+    assert {other for path in core for other in imports(path)} <= set(core)
+    assert not any("numba" in path.read_text(encoding="utf-8") for path in core)
 
 
 def test_each_library_has_one_version_on_every_python(root):
@@ -136,7 +156,7 @@ def test_a_built_wheel_works_alone_outside_the_checkout(root, tmp_path):
     assert run(python, "-c", f"import sectorcorr; print(len({study}))") == "7\n"
 
 
-@pytest.mark.parametrize("first", ["estimation", "cli"])
+@pytest.mark.parametrize("first", ["practice.estimation", "estimation", "cli"])
 def test_any_module_may_be_the_first_to_be_imported(first):
     code = f"import sectorcorr.{first}; from sectorcorr import *; estimate, sectorcorr.__version__"
     subprocess.run([sys.executable, "-c", code], check=True)

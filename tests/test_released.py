@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -44,6 +46,12 @@ def test_the_json_keeps_its_keys_and_numbers(released, capsys):
             np.testing.assert_allclose(np.array(now[key], float), np.array(then, float), 1e-6)
         else:
             assert now[key] == then
+
+
+def test_the_imports_of_every_released_notebook_work(released):
+    imports = (released / "imports.txt").read_text()
+    check = "assert fit_figures.__name__ == 'sectorcorr.practice.report.fit_figures'"
+    subprocess.run([sys.executable, "-c", imports + check], check=True)
 
 
 @pytest.mark.parametrize("name", ["explore", "own_data", "stratum"])

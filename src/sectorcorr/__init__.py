@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sectorcorr import _moved
+from sectorcorr._support import moved as _moved
 
 if TYPE_CHECKING:
     from sectorcorr._public import *  # noqa: F403

@@ -2,18 +2,18 @@
 
 from importlib.metadata import version as _version
 
-from sectorcorr.errors import EstimationWarning, InputError
-from sectorcorr.estimation import estimate
-from sectorcorr.example import example_panel
-from sectorcorr.io.read import read_panel
-from sectorcorr.joint.backtesting import Backtest, backtest
-from sectorcorr.joint.forecasting import Forecast, forecast
-from sectorcorr.pairwise.planning import plan
-from sectorcorr.panel import Panel
-from sectorcorr.result import Fit
-from sectorcorr.risk.portfolio_loss import loss, sensitivity
-from sectorcorr.risk.result import Loss
-from sectorcorr.saved.fits import load_fit
+from sectorcorr._support.errors import EstimationWarning, InputError
+from sectorcorr.practice.estimation import estimate
+from sectorcorr.practice.example import example_panel
+from sectorcorr.practice.io.read import read_panel
+from sectorcorr.practice.joint.backtesting import Backtest, backtest
+from sectorcorr.practice.joint.forecasting import Forecast, forecast
+from sectorcorr.practice.pairwise.planning import plan
+from sectorcorr.practice.panel import Panel
+from sectorcorr.practice.result import Fit
+from sectorcorr.practice.risk.portfolio_loss import loss, sensitivity
+from sectorcorr.practice.risk.result import Loss
+from sectorcorr.practice.saved.fits import load_fit
 from sectorcorr.study.runner import run_study
 
 __version__ = _version("sectorcorr")

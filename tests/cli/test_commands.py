@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import sectorcorr
+from sectorcorr._support.files import atomic
 from sectorcorr.cli import main
-from sectorcorr.files import atomic
 
 AWKWARD = {
     "Construction": "=1+1",
@@ -87,7 +87,7 @@ def test_only_a_ctrl_c_that_numba_wrapped_stops_quietly(cause, monkeypatch, caps
     def interrupted():
         raise SystemError("returned a result with an exception set") from cause
 
-    monkeypatch.setattr("sectorcorr.example.example_panel", interrupted)
+    monkeypatch.setattr("sectorcorr.practice.example.example_panel", interrupted)
     if isinstance(cause, KeyboardInterrupt):
         assert main(["example"]) == 130 and capsys.readouterr().err == "Stopped.\n"
     else:

@@ -11,7 +11,7 @@ import pytest
 
 import sectorcorr
 from sectorcorr.cli import main
-from sectorcorr.example import example_loans, quarterly_example
+from sectorcorr.practice.example import example_loans, quarterly_example
 
 read_excel = partial(pd.read_excel, engine="openpyxl")
 FEW = "sector in ['Construction', 'Energy', 'Retail']"

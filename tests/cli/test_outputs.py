@@ -11,7 +11,7 @@ import pytest
 
 import sectorcorr
 from sectorcorr.cli import main
-from sectorcorr.example import example_portfolio
+from sectorcorr.practice.example import example_portfolio
 
 
 @pytest.fixture(autouse=True)
@@ -118,7 +118,7 @@ def test_it_runs_where_numba_finds_no_folder_for_its_cache():
     # Root may write anywhere, so numba is told to look only where there is nothing.
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     script = (
-        "from sectorcorr.cli import main; from sectorcorr.estimators._binomial import binomial\n"
+        "from sectorcorr.cli import main; from sectorcorr.likelihood._binomial import binomial\n"
         "assert binomial.stats.cache_path is None; raise SystemExit(main(['estimate', 'h.csv']))"
     )
     done = subprocess.run(

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
-from sectorcorr.estimators import METHODS
 from sectorcorr.estimators.bayes_sign import bayes_sign
 from sectorcorr.estimators.direct import implied_correlation
 from sectorcorr.estimators.indirect import imm
+from sectorcorr.methods import METHODS
 from sectorcorr.model import History, Sector, bivariate_normal_cdf, simulate_pair
 
 DETERMINISTIC = [name for name, m in METHODS.items() if not m.simulates and not m.likelihood]

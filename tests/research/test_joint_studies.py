@@ -6,7 +6,7 @@ import pytest
 from scipy.special import ndtri
 
 from sectorcorr import example_panel, loss
-from sectorcorr.example import example_counts, example_portfolio
+from sectorcorr.practice.example import example_counts, example_portfolio
 from sectorcorr.research import paths
 from sectorcorr.research.joint import (
     chain_errors,

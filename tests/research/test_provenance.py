@@ -12,8 +12,9 @@ import pandas as pd
 import pytest
 import yaml
 
-from sectorcorr.digests import LEFT_OUT, PACKAGE, code_digests, source_digest
-from sectorcorr.errors import InputError
+from sectorcorr._support import PACKAGE
+from sectorcorr._support.digests import LEFT_OUT, code_digests, source_digest
+from sectorcorr._support.errors import InputError
 from sectorcorr.research import paths
 from sectorcorr.research.joint import run
 from sectorcorr.research.provenance import stages
@@ -49,7 +50,7 @@ stages:
       - outputs/joint/report: {cache: false}
 """
 CELL = """from pathlib import Path
-from sectorcorr.files import write_text
+from sectorcorr._support.files import write_text
 write_text(Path("outputs/joint/report/table.csv"), "1")"""
 TREND = "outputs/joint/trend.parquet"
 
@@ -108,10 +109,14 @@ def assert_stale(*expected):
 
 
 def test_prose_and_code_that_no_study_runs_do_not_upset_it(project):
-    edit("src/sectorcorr/joint/law.py", "# The deviation.", "# Other words.")
-    edit("src/sectorcorr/joint/law.py", '"""Returns a span after the history."""', '"""Others."""')
+    edit("src/sectorcorr/practice/joint/law.py", "# The deviation.", "# Other words.")
+    edit(
+        "src/sectorcorr/practice/joint/law.py",
+        '"""Returns a span after the history."""',
+        '"""Others."""',
+    )
     edit("src/sectorcorr/cli/source.py", "USUAL_SEED = 1", "USUAL_SEED = 2")
-    edit("src/sectorcorr/io/formats/text.py", "2**22", "2**21")
+    edit("src/sectorcorr/practice/io/formats/text.py", "2**22", "2**21")
     edit("notebooks/joint.ipynb", "Some prose.", "Other prose.")
     edit("params/joint.yaml", "clean: {loss: true}", "clean: {loss: false}")
     assert audit() == (["4 of the 4 committed outputs are current."], True)
@@ -123,7 +128,12 @@ def test_prose_and_code_that_no_study_runs_do_not_upset_it(project):
 @pytest.mark.parametrize(
     ("file", "old", "new", "cause"),
     [
-        ("src/sectorcorr/joint/model.py", "tails: float = 5", "tails: float = 6", "joint/model.py"),
+        (
+            "src/sectorcorr/practice/joint/model.py",
+            "tails: float = 5",
+            "tails: float = 6",
+            "joint/model.py",
+        ),
         ("src/sectorcorr/study/store.py", "DECIMALS = 7", "DECIMALS = 6", "code: study/store.py"),
         ("params/joint.yaml", "seed: 2", "seed: 3", "other parameters: seed in params/joint.yaml"),
         ("requirements.txt", "numpy==", "numpy==1", "made with numpy"),
@@ -176,7 +186,7 @@ def test_a_stage_resumes_unless_its_recipe_has_changed(project, capsys):
         make("trend", cut_off)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(stages, "PACKAGE", paths.package())
-        edit("src/sectorcorr/joint/model.py", "tails: float = 5", "tails: float = 6")
+        edit("src/sectorcorr/practice/joint/model.py", "tails: float = 5", "tails: float = 6")
         make("trend", noted)
     assert done[2:] == [0, 1, 2, 3]
     assert "not used" in capsys.readouterr().err
@@ -215,7 +225,9 @@ def test_a_study_runs_no_code_that_its_digest_lacks():
     outside = files - set(code_digests(["research/joint/run.py"]))
     assert len(files) > 30 and all(name.startswith(LEFT_OUT) for name in outside)
     # Of the reader, only the matching of a portfolio's names runs.
-    assert {name for name in outside if name.startswith("io/")} == {"io/parse/names.py"}
+    assert {name for name in outside if name.startswith("practice/io/")} == {
+        "practice/io/parse/names.py"
+    }
 
 
 def test_each_stage_names_the_program_that_it_runs(root):

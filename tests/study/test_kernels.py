@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from sectorcorr.estimators import METHODS
 from sectorcorr.estimators.indirect import corrections
+from sectorcorr.methods import METHODS
 from sectorcorr.model import simulate_pair
 from sectorcorr.study import _draw
 from sectorcorr.study._expansion import expansion_holds

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import sectorcorr
+from sectorcorr._support.errors import EstimationWarning, InputError
 from sectorcorr.cli import commands, flags
-from sectorcorr.errors import EstimationWarning, InputError
-from sectorcorr.io import advice
-from sectorcorr.io.problems import Unclear
-from sectorcorr.joint.backtesting import DRAWS
-from sectorcorr.report import text
+from sectorcorr.practice.io import advice
+from sectorcorr.practice.io.problems import Unclear
+from sectorcorr.practice.joint.backtesting import DRAWS
+from sectorcorr.practice.report import text
 
 
 def _parser() -> argparse.ArgumentParser:

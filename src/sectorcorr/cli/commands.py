@@ -5,29 +5,29 @@ from pathlib import Path
 from typing import NamedTuple
 
 import sectorcorr
-from sectorcorr import example as examples
+from sectorcorr._support.errors import check_count
+from sectorcorr._support.files import atomic, write_text
 from sectorcorr.cli import flags
 from sectorcorr.cli.output import check_output, emit, emit_workbook, format_of, say, warn
 from sectorcorr.cli.source import USUAL_SEED, Source
-from sectorcorr.errors import check_count
-from sectorcorr.estimation import any_method, compare, other_prior
-from sectorcorr.estimators import DEFAULT
-from sectorcorr.files import atomic, write_text
-from sectorcorr.io.matrix import read_matrix
-from sectorcorr.io.portfolio import Portfolio, read_portfolio
-from sectorcorr.joint.backtesting import tested_spans
-from sectorcorr.joint.fit import JOINT
-from sectorcorr.joint.forecasting import MOST_STEPS
-from sectorcorr.pairwise import planning
-from sectorcorr.panel import Panel
-from sectorcorr.report import loss_text, plan_text, text, time_text, workbook
-from sectorcorr.result import Fit
-from sectorcorr.risk.against import Comparison, compare_with
-from sectorcorr.risk.job import check_choices, job_of
-from sectorcorr.risk.portfolio_loss import compute
-from sectorcorr.risk.positions import under_names
-from sectorcorr.risk.result import Loss
-from sectorcorr.risk.scenarios import check_scenario
+from sectorcorr.methods import DEFAULT
+from sectorcorr.practice import example as examples
+from sectorcorr.practice.estimation import any_method, compare, other_prior
+from sectorcorr.practice.io.matrix import read_matrix
+from sectorcorr.practice.io.portfolio import Portfolio, read_portfolio
+from sectorcorr.practice.joint.backtesting import tested_spans
+from sectorcorr.practice.joint.fit import JOINT
+from sectorcorr.practice.joint.forecasting import MOST_STEPS
+from sectorcorr.practice.pairwise import planning
+from sectorcorr.practice.panel import Panel
+from sectorcorr.practice.report import loss_text, plan_text, text, time_text, workbook
+from sectorcorr.practice.result import Fit
+from sectorcorr.practice.risk.against import Comparison, compare_with
+from sectorcorr.practice.risk.job import check_choices, job_of
+from sectorcorr.practice.risk.portfolio_loss import compute
+from sectorcorr.practice.risk.positions import under_names
+from sectorcorr.practice.risk.result import Loss
+from sectorcorr.practice.risk.scenarios import check_scenario
 
 
 class Analysis(NamedTuple):
@@ -179,7 +179,7 @@ def _has_a_whole_year(panel: Panel, start: str | None) -> bool:
 
 
 def report(args: argparse.Namespace) -> None:
-    from sectorcorr.report.page import page
+    from sectorcorr.practice.report.page import page
 
     check_output(args, args.output)
     source = Source(args, own_flags=("seed",))

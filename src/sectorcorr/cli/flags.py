@@ -8,14 +8,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sectorcorr.errors import InputError
-from sectorcorr.estimation import ALL_METHODS
-from sectorcorr.io.detect.portfolio_columns import ROLES
-from sectorcorr.io.options import CHOICES, COHORT_ROLES, Options, flag
-from sectorcorr.io.portfolio import KEYWORDS, KINDS_OF_ROW
-from sectorcorr.joint.history import OUTLIERS, SEASONS
-from sectorcorr.joint.model import PRIORS
-from sectorcorr.pairwise.pair import INTERVALS
+from sectorcorr._support.errors import InputError
+from sectorcorr.practice.estimation import ALL_METHODS
+from sectorcorr.practice.io.detect.portfolio_columns import ROLES
+from sectorcorr.practice.io.options import CHOICES, COHORT_ROLES, Options, flag
+from sectorcorr.practice.io.portfolio import KEYWORDS, KINDS_OF_ROW
+from sectorcorr.practice.joint.history import OUTLIERS, SEASONS
+from sectorcorr.practice.joint.model import PRIORS
+from sectorcorr.practice.pairwise.pair import INTERVALS
 
 FILE = "a saved fit, or a history: text, a workbook, Parquet, Stata or R data; - for standard input"
 JOINT = ("outliers", "detrend", "prior", "season", "breaks")

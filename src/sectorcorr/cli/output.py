@@ -7,10 +7,10 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from sectorcorr.errors import InputError
-from sectorcorr.files import write_text
-from sectorcorr.report import text
-from sectorcorr.report.workbook import Sheets, write_workbook
+from sectorcorr._support.errors import InputError
+from sectorcorr._support.files import write_text
+from sectorcorr.practice.report import text
+from sectorcorr.practice.report.workbook import Sheets, write_workbook
 
 _SUFFIXES = {
     ".xlsx": "xlsx",

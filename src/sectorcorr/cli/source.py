@@ -4,15 +4,15 @@ import argparse
 from typing import Any
 
 import sectorcorr
+from sectorcorr._support.errors import InputError
 from sectorcorr.cli import flags
 from sectorcorr.cli.output import check_output, say
-from sectorcorr.errors import InputError
-from sectorcorr.estimation import any_method
-from sectorcorr.io.options import flag
-from sectorcorr.joint.fit import JOINT, check_yearly
-from sectorcorr.joint.history import break_places
-from sectorcorr.result import Fit
-from sectorcorr.saved.archive import is_saved_fit
+from sectorcorr.practice.estimation import any_method
+from sectorcorr.practice.io.options import flag
+from sectorcorr.practice.joint.fit import JOINT, check_yearly
+from sectorcorr.practice.joint.history import break_places
+from sectorcorr.practice.result import Fit
+from sectorcorr.practice.saved.archive import is_saved_fit
 
 USUAL_SEED = 1
 

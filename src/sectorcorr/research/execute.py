@@ -14,7 +14,7 @@ import papermill
 import yaml
 from traitlets.config import Config
 
-from sectorcorr.files import write_text
+from sectorcorr._support.files import write_text
 from sectorcorr.research.provenance.stages import all_stages
 from sectorcorr.research.provenance.stamps import Recipe, stamped_notebook
 

@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sectorcorr.errors import InputError
-from sectorcorr.estimation import estimate
-from sectorcorr.estimators import METHODS
-from sectorcorr.example import (
+from sectorcorr._support.errors import InputError
+from sectorcorr.methods import METHODS
+from sectorcorr.model import History, Sector, draw_history
+from sectorcorr.practice.estimation import estimate
+from sectorcorr.practice.example import (
     NOTICE,
     example_loans,
     example_panel,
     example_portfolio,
     quarterly_example,
 )
-from sectorcorr.io.read import read_panel
-from sectorcorr.model import History, Sector, draw_history
-from sectorcorr.panel import Panel
-from sectorcorr.report.style import Figure, box, panels
+from sectorcorr.practice.io.read import read_panel
+from sectorcorr.practice.panel import Panel
+from sectorcorr.practice.report.style import Figure, box, panels
+from sectorcorr.practice.result import Fit
+from sectorcorr.practice.saved.archive import is_saved_fit
+from sectorcorr.practice.saved.fits import load_fit
 from sectorcorr.research import paths
-from sectorcorr.result import Fit
-from sectorcorr.saved.archive import is_saved_fit
-from sectorcorr.saved.fits import load_fit
 
 
 def example_history(seed: int) -> pd.DataFrame:

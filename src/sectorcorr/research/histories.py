@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import make_interp_spline
 
-from sectorcorr.errors import InputError
-from sectorcorr.files import write_text
+from sectorcorr._support.errors import InputError
+from sectorcorr._support.files import write_text
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.stages import checksum
 

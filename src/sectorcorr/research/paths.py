@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sectorcorr.errors import InputError
+from sectorcorr._support.errors import InputError
 
 
 def root() -> Path:

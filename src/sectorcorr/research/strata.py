@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from sectorcorr.digests import digest
-from sectorcorr.errors import InputError
+from sectorcorr._support.digests import digest
+from sectorcorr._support.errors import InputError
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.running import Run
 from sectorcorr.research.provenance.stamps import Recipe, save_stamped, why_stale

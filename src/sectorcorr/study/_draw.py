@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from sectorcorr._jit import compiled
+from sectorcorr._support.jit import compiled
 from sectorcorr.model import POISSON_BELOW, Array, History, simulate_pair
 from sectorcorr.study.grid import Cell
 

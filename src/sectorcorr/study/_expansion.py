@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammaln, ndtr, ndtri, xlogy
 
-from sectorcorr._jit import compiled
+from sectorcorr._support.jit import compiled
 from sectorcorr.estimators.indirect import SIMULATIONS
 from sectorcorr.model import POISSON_BELOW, Array, History
 from sectorcorr.study.grid import Cell

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from sectorcorr._jit import compiled
+from sectorcorr._support.jit import compiled
 from sectorcorr.estimators.direct import ON_BOUND, gamma_from, implied_correlation
 from sectorcorr.model import Array
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic
 
-from sectorcorr._jit import compiled
+from sectorcorr._support.jit import compiled
 from sectorcorr.estimators.robust import NO_SPREAD
 from sectorcorr.model import Array
 

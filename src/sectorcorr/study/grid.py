@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
-from sectorcorr.errors import InputError
+from sectorcorr._support.errors import InputError
 from sectorcorr.model import SAMPLERS, Sector
 
 PARAMETERS = ("T", "n", "p", "rho", "gamma")

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from sectorcorr.cores import in_order, on_all_cores
-from sectorcorr.errors import InputError
+from sectorcorr._support.cores import in_order, on_all_cores
+from sectorcorr._support.errors import InputError
 from sectorcorr.model import Array
 from sectorcorr.study.grid import Cell, Study, checked
 from sectorcorr.study.store import Checkpoint, code_fingerprint, equivalent_fingerprints

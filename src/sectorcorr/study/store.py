@@ -12,9 +12,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sectorcorr.digests import code_digests, digest
-from sectorcorr.errors import InputError
-from sectorcorr.files import atomic
+from sectorcorr._support.digests import code_digests, digest
+from sectorcorr._support.errors import InputError
+from sectorcorr._support.files import atomic
 from sectorcorr.study.grid import Cell
 
 RESULTS_FORMAT = 1
@@ -31,10 +31,12 @@ _RELEASED: dict[tuple[str, ...], tuple[str, ...]] = {
     ("2.4.6", "1.17.1", "0.68.1"): (
         "c2dd74a158020744e44f51dc7dabfeab026d457660cb7ad94355c5a2188796cd",  # 0.1
         "a8869fba31af9e840ea1de357d7642f8006ec5e817fb98fbb36831141c1cb105",  # 0.2 and 0.3
+        "54da308e5bc772dc",  # 0.4
     ),
     ("2.5.5", "1.18.1", "0.68.1"): (
         "a036d54139cd1505d15a82bb7e7c1c87ffa1690699085c2cd880c1ef7be66d1a",
         "82b337f06688e1cad8fe556e81024566b75d4071272724ba46be1bb614bb9784",
+        "47f42f72c4ca47c3",
     ),
 }
 

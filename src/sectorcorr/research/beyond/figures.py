@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from sectorcorr.report.style import Figure, legend_below, lines_by_level, look, panels
+from sectorcorr.practice.report.style import Figure, legend_below, lines_by_level, look, panels
 from sectorcorr.research.beyond.tables import SEVEN, coverage, errors, rmse_by, thickness
 
 RANK_METHODS = ["ken", "spearman", "gini", "blomqvist", "bayes_ken"]

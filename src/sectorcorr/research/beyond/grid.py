@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sectorcorr.estimators.profile import profile
+from sectorcorr.likelihood.profile import profile
 from sectorcorr.model import Array, History
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.running import Run

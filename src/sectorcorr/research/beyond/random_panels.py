@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sectorcorr.errors import InputError
-from sectorcorr.estimators import method_name
+from sectorcorr._support.errors import InputError
+from sectorcorr._support.seeds import stream
+from sectorcorr.methods import method_name
 from sectorcorr.model import History, Sector, draw_factors, draw_history
-from sectorcorr.pairwise.pair import INTERVALS, Settings, estimate_pair
+from sectorcorr.practice.pairwise.pair import INTERVALS, Settings, estimate_pair
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.running import run_stage
-from sectorcorr.seeds import stream
 from sectorcorr.study.grid import checked, read_settings
 
 _RANGES = ("T", "gamma", "n", "growth", "p", "rho")

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from sectorcorr.errors import EstimationWarning
+from sectorcorr._support.errors import EstimationWarning
 from sectorcorr.research import paths
 from sectorcorr.research.joint import run, single, what_if
 from sectorcorr.research.provenance.running import Rows, run_stage

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sectorcorr.errors import EstimationWarning
-from sectorcorr.estimation import estimate
-from sectorcorr.joint.backtesting import backtest
-from sectorcorr.joint.predictions import observed_counts
-from sectorcorr.panel import Panel
+from sectorcorr._support.errors import EstimationWarning
+from sectorcorr.practice.estimation import estimate
+from sectorcorr.practice.joint.backtesting import backtest
+from sectorcorr.practice.joint.predictions import observed_counts
+from sectorcorr.practice.panel import Panel
+from sectorcorr.practice.risk.scenarios import NEXT
 from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import equal_exposures, loss_job, panel_of, real_history
 from sectorcorr.research.joint.single import backtest_scores, load, one_year_figures
 from sectorcorr.research.provenance.running import Rows, run_stage
-from sectorcorr.risk.scenarios import NEXT
 
 FREQUENCIES = "annual", "quarterly"
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr.model import Array, History, Sector
-from sectorcorr.panel import Panel
+from sectorcorr.practice.panel import Panel
+from sectorcorr.practice.risk.laws import Law
 from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import real_history
-from sectorcorr.risk.laws import Law
 
 
 class Years(NamedTuple):

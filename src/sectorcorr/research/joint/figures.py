@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sectorcorr.report.style import Figure, legend_below, look, panels
+from sectorcorr.practice.report.style import Figure, legend_below, look, panels
 from sectorcorr.research.joint.tables import (
     BESIDE_BAYES,
     OPPOSED,

@@ -7,8 +7,8 @@ import warnings
 from functools import partial
 from typing import Any
 
-from sectorcorr.errors import EstimationWarning
-from sectorcorr.joint.backtesting import backtest
+from sectorcorr._support.errors import EstimationWarning
+from sectorcorr.practice.joint.backtesting import backtest
 from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import real_history
 from sectorcorr.research.joint.single import backtest_scores, held_by_year, load, one_year_figures

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sectorcorr.panel import Panel
+from sectorcorr.practice.panel import Panel
+from sectorcorr.practice.result import Fit
+from sectorcorr.practice.risk.job import Job, job_of
+from sectorcorr.practice.risk.laws import Assumptions
 from sectorcorr.research import paths
-from sectorcorr.result import Fit
-from sectorcorr.risk.job import Job, job_of
-from sectorcorr.risk.laws import Assumptions
 
 LEVEL = 0.999
 

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from sectorcorr.errors import InputError
-from sectorcorr.estimation import estimate_quietly
-from sectorcorr.joint.backtesting import backtest
-from sectorcorr.joint.fit import JOINT, fit_jointly
-from sectorcorr.joint.history import JointOptions
-from sectorcorr.pairwise.pair import Settings
+from sectorcorr._support.errors import InputError
+from sectorcorr._support.seeds import stream
+from sectorcorr.practice.estimation import estimate_quietly
+from sectorcorr.practice.joint.backtesting import backtest
+from sectorcorr.practice.joint.fit import JOINT, fit_jointly
+from sectorcorr.practice.joint.history import JointOptions
+from sectorcorr.practice.pairwise.pair import Settings
+from sectorcorr.practice.result import Fit
 from sectorcorr.research import paths
 from sectorcorr.research.joint import scores
 from sectorcorr.research.joint.designs import Case, census_sample, census_window, simulated
 from sectorcorr.research.joint.short_periods import short_periods
 from sectorcorr.research.provenance.running import Rows, run_stage
-from sectorcorr.result import Fit
-from sectorcorr.seeds import stream
 from sectorcorr.study.grid import read_settings
 
 

@@ -6,15 +6,15 @@ import numpy as np
 from scipy.special import ndtri
 
 from sectorcorr.model import Array
-from sectorcorr.pairwise.repair import nearest_correlation
+from sectorcorr.practice.pairwise.repair import nearest_correlation
+from sectorcorr.practice.result import Fit
+from sectorcorr.practice.risk.book import Rows, book_of
+from sectorcorr.practice.risk.laws import Assumptions, Draws, Law
+from sectorcorr.practice.risk.samples import Sample
+from sectorcorr.practice.risk.scenarios import NEXT
+from sectorcorr.practice.risk.tail import Simulation
 from sectorcorr.research.joint.designs import Case, Years
 from sectorcorr.research.joint.plain import LEVEL, equal_exposures, loss_job
-from sectorcorr.result import Fit
-from sectorcorr.risk.book import Rows, book_of
-from sectorcorr.risk.laws import Assumptions, Draws, Law
-from sectorcorr.risk.samples import Sample
-from sectorcorr.risk.scenarios import NEXT
-from sectorcorr.risk.tail import Simulation
 
 _ERROR = 0.01  # of a VaR: little beside its spread over histories
 _REPLICATES = 500  # of a sample correlation

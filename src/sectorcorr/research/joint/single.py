@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sectorcorr.estimation import estimate
-from sectorcorr.joint.backtesting import Backtest
-from sectorcorr.joint.convergence import effective_size
-from sectorcorr.joint.predictions import FORECAST, LONG_RUN, YEAR_AGO
-from sectorcorr.joint.sampler import CHAINS
 from sectorcorr.model import Array
-from sectorcorr.panel import Panel
+from sectorcorr.practice.estimation import estimate
+from sectorcorr.practice.joint.backtesting import Backtest
+from sectorcorr.practice.joint.convergence import effective_size
+from sectorcorr.practice.joint.predictions import FORECAST, LONG_RUN, YEAR_AGO
+from sectorcorr.practice.joint.sampler import CHAINS
+from sectorcorr.practice.panel import Panel
 from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import equal_exposures, loss_job
 from sectorcorr.study.grid import read_settings

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sectorcorr._support.seeds import stream
 from sectorcorr.model import Array
 from sectorcorr.research import paths
-from sectorcorr.seeds import stream
 from sectorcorr.study.store import load_results
 
 Studies = dict[str, pd.DataFrame]

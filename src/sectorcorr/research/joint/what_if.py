@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from sectorcorr.errors import EstimationWarning
-from sectorcorr.estimation import estimate
-from sectorcorr.example import example_counts, example_portfolio
+from sectorcorr._support.errors import EstimationWarning
+from sectorcorr.practice.estimation import estimate
+from sectorcorr.practice.example import example_counts, example_portfolio
 from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import fine_pools, loss_job, panel_of
 from sectorcorr.research.joint.single import load
@@ -60,6 +60,12 @@ def one_case(design: dict[str, Any], case: str) -> Rows:
         "VaR": loss_job(fit, fine_pools(example_portfolio()), seed).simulation.tail().var,
     }
     return [row]
+
+
+def what_if() -> pd.DataFrame:
+    """Computes all cases at once. Copies of the second release's notebook call this."""
+    design = load("what_if")
+    return pd.DataFrame([row for case in CASES for row in one_case(design, case)]).set_index("case")
 
 
 if __name__ == "__main__":

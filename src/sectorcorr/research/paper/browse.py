@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from sectorcorr.report.style import SYMBOLS, Figure, box, look, panels
+from sectorcorr.practice.report.style import SYMBOLS, Figure, box, look, panels
 from sectorcorr.study.grid import PARAMETERS
 
 START = {"T": 25, "n": 400, "p": 0.02, "rho": 0.08, "gamma": 0.5, "sampler": "exact"}

@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgb
 
-from sectorcorr.report.style import SYMBOLS, Figure, box, legend_below, lines_by_level, look, panels
+from sectorcorr.practice.report.style import (
+    SYMBOLS,
+    Figure,
+    box,
+    legend_below,
+    lines_by_level,
+    look,
+    panels,
+)
 from sectorcorr.research.paper.tables import ROUNDING, TABLE_2_GAMMA, by_level
 from sectorcorr.study.grid import PARAMETERS
 

@@ -4,8 +4,8 @@ import textwrap
 
 import pandas as pd
 
-from sectorcorr.files import write_text
-from sectorcorr.report.style import Figure
+from sectorcorr._support.files import write_text
+from sectorcorr.practice.report.style import Figure
 from sectorcorr.research import paths
 from sectorcorr.research.paper import tables
 from sectorcorr.research.paper.conclusions import conclusions

@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from sectorcorr.cores import on_all_cores
-from sectorcorr.digests import digest
-from sectorcorr.errors import InputError
+from sectorcorr._support.cores import on_all_cores
+from sectorcorr._support.digests import digest
+from sectorcorr._support.errors import InputError
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.stages import HISTORIES, Stage, checksum, stage_of
 from sectorcorr.research.provenance.stamps import save_stamped

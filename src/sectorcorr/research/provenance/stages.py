@@ -16,9 +16,10 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from sectorcorr.digests import PACKAGE, code_digests, digest, imported_files, source_digest
-from sectorcorr.errors import InputError
-from sectorcorr.files import write_text
+from sectorcorr._support import PACKAGE
+from sectorcorr._support.digests import code_digests, digest, imported_files, source_digest
+from sectorcorr._support.errors import InputError
+from sectorcorr._support.files import write_text
 from sectorcorr.research import paths
 
 Recipe = dict[str, dict[str, str]]

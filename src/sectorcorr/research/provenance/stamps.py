@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from sectorcorr.digests import digest
-from sectorcorr.errors import InputError
+from sectorcorr._support.digests import digest
+from sectorcorr._support.errors import InputError
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.stages import Recipe, checksum
 from sectorcorr.study.store import as_stored, load_results, save_results

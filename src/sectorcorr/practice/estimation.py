@@ -1,0 +1,170 @@
+"""`estimate`: check the arguments, and fit the pairs one by one or all sectors at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sectorcorr._support.errors import InputError, check_choice, check_count, check_level
+from sectorcorr._support.seeds import seed_from
+from sectorcorr.estimators.indirect import SIMULATIONS
+from sectorcorr.methods import DEFAULT, METHODS
+from sectorcorr.practice.io.read import as_panel
+from sectorcorr.practice.joint.fit import JOINT, fit_jointly
+from sectorcorr.practice.joint.history import JointOptions, joint_options
+from sectorcorr.practice.joint.model import PRIORS
+from sectorcorr.practice.notices import announce
+from sectorcorr.practice.pairwise.bootstrap import FEWEST_DRAWS
+from sectorcorr.practice.pairwise.fit import assemble, estimate_pairs
+from sectorcorr.practice.pairwise.pair import INTERVALS, Settings
+from sectorcorr.practice.panel import Panel
+from sectorcorr.practice.result import Fit
+
+ALL_METHODS = (JOINT, *METHODS)
+_COMPARED = ("bayes", "ml", "imm", "dmm", "ken", "mad")
+
+
+def any_method(name: str) -> str:
+    """The method's name, from any letter case."""
+    if str(name).lower() not in ALL_METHODS:
+        raise InputError(f"unknown method {name!r}; the methods are {', '.join(ALL_METHODS)}")
+    return name.lower()
+
+
+def _check(settings: Settings) -> None:
+    check_choice("interval", settings.interval, INTERVALS)
+    check_level("confidence_level", settings.confidence_level)
+    check_count("draws", settings.draws, FEWEST_DRAWS)
+    check_count("simulations", settings.simulations, 1)
+    if settings.method == JOINT and settings.interval not in ("auto", "none"):
+        raise InputError(
+            "joint takes its intervals from its posterior, which allows for serial correlation: "
+            f"leave out the interval {settings.interval!r}"
+        )
+
+
+def estimate_quietly(panel: Panel, settings: Settings, seed: int, progress: bool) -> Fit:
+    """A pairwise fit on checked arguments. Its warnings are kept in the result but not raised."""
+    return assemble(panel, settings, seed, estimate_pairs(panel, settings, seed, progress))
+
+
+def estimate(
+    panel: Panel | pd.DataFrame,
+    method: str = DEFAULT,
+    *,
+    rng: np.random.Generator | int | None = None,
+    interval: str | None = "auto",
+    confidence_level: float = 0.95,
+    draws: int | None = None,
+    simulations: int = SIMULATIONS,
+    outliers: str | None = None,
+    detrend: bool = False,
+    prior: str | None = None,
+    season: str | None = None,
+    breaks: Sequence[object] | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Estimate gamma, the correlation of the sector factors, with intervals.
+
+    Parameters
+    ----------
+    panel : Panel or DataFrame
+        The history. A DataFrame goes through `read_panel`.
+    method : str
+        "joint" fits all sectors at once. Choose it for a matrix that goes into a portfolio model,
+        and wherever sectors are thin, rates persist or counts may be wrong. The others fit each
+        pair alone, on its common periods: bayes (the default), ml, debiased, imm, im2, im3, mad,
+        dmm, max, ken, spearman, bayes_ken, gini and blomqvist.
+    rng : int or Generator, optional
+        The result records the seed.
+    interval : {"auto", "parametric", "block", "none"} or None
+        "auto" is the posterior for joint, the profile likelihood for ml and bayes, and else
+        "parametric", a bootstrap. "block" widens a pairwise interval for serial correlation.
+    confidence_level : float
+        Of the intervals, from 0.5 to 0.9999.
+    draws : int, optional
+        Of a bootstrap (1,000 by default), or the posterior draws that joint keeps, which
+        sets the length of its chains. By default 8,000, or more where a loss's far tail needs them.
+    simulations : int
+        The panels simulated in each step of im2, im3 and debiased.
+    outliers : {"discount", "keep"}, optional
+        joint discounts a count that fits neither its own sector nor the others, unless told to
+        keep it. The other methods keep every count.
+    detrend : bool
+        For joint: take a linear trend out of each sector. gamma and rho then describe the
+        movement about the trends.
+    prior : {"credit", "neutral"}, optional
+        For joint. "credit", the default, expects sectors to move together; "neutral" does not.
+    season : {"auto", "none"}, optional
+        For joint. By default it takes out a season wherever periods are shorter than a year.
+    breaks : list of periods, optional
+        For joint: from each of these on, every sector has a new level. p is that of the latest.
+    progress : bool
+        Show a bar on standard error during long runs.
+
+    Returns
+    -------
+    Fit
+
+    Warns
+    -----
+    EstimationWarning
+        Once for each entry of the result's `warnings`.
+
+    Examples
+    --------
+    >>> import sectorcorr
+    >>> panel = sectorcorr.example_panel()
+    >>> pair = "Construction", "Manufacturing"
+    >>> fit = sectorcorr.estimate(panel)
+    >>> print(f"{fit.gamma.loc[pair]:.2f}")
+    0.76
+    >>> joint = sectorcorr.estimate(panel, "joint", rng=1)
+    >>> print(f"{joint.gamma.loc[pair]:.1f}, at most {joint.gamma_high.loc[pair]:.1f}")
+    0.7, at most 0.9
+    """
+    settings = Settings(
+        any_method(method),
+        interval or "none",
+        confidence_level,
+        1000 if draws is None else draws,
+        simulations,
+    )
+    _check(settings)
+    options = joint_options(outliers, detrend, prior, season, breaks)
+    if settings.method == JOINT:
+        fit = fit_jointly(as_panel(panel), settings, options, seed_from(rng), progress, draws=draws)
+    else:
+        asked = {"outliers": outliers == "discount", "detrend": detrend, "prior": prior}
+        asked |= {"season": season == "auto", "breaks": bool(options.breaks)}
+        name = next((name for name, given in asked.items() if given), None)
+        if name:
+            raise InputError(f"{name} is an option of the joint model", remedy="add --method joint")
+        fit = estimate_quietly(as_panel(panel), settings, seed_from(rng), progress)
+    announce(fit.warnings[len(fit.panel.warnings) :])  # read_panel has raised its own already
+    return fit
+
+
+def compare(fit: Fit) -> dict[str, Fit]:
+    """The fit first, then the main pairwise methods on the same panel, without intervals."""
+    fits = {fit.method: fit}
+    profiled = fit._pairs
+    for name in (name for name in _COMPARED if name != fit.method):
+        settings = Settings(name, "none")
+        if METHODS[name].likelihood and profiled is not None:  # one profile gives ml and bayes
+            pairs = profiled.assign(gamma=profiled[name], low=np.nan, high=np.nan)
+            fits[name] = assemble(fit.panel, settings, fit.seed, pairs)
+        else:
+            fits[name] = estimate_quietly(fit.panel, settings, fit.seed, True)
+        if profiled is None:
+            profiled = fits[name]._pairs
+    return fits
+
+
+def other_prior(fit: Fit) -> Fit:
+    """A joint fit again under the other prior, to show how much the choice matters."""
+    options = JointOptions(**fit.options)
+    options = options._replace(prior=next(name for name in PRIORS if name != options.prior))
+    settings = Settings(JOINT, confidence_level=fit.confidence_level)
+    other = fit_jointly(fit.panel, settings, options, fit.seed, True, doublings=0)
+    return other.yearly() if fit.is_yearly else other

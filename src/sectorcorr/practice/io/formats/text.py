@@ -1,0 +1,195 @@
+"""Reads delimited text, finding its encoding and its separator: whole, or its first rows."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from sectorcorr._support.errors import InputError
+from sectorcorr.practice.io.formats.grid import Sheet, check_cells, to_rows
+from sectorcorr.practice.io.formats.source import check_unpacked
+from sectorcorr.practice.io.options import Options
+from sectorcorr.practice.notices import Notice
+
+_BLOCK = 2**22  # bytes
+_HEAD = 200_000  # characters
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_MARKS = [  # UTF-32's mark begins with UTF-16's
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+]
+
+
+class Text(NamedTuple):
+    """A file that is known to be text."""
+
+    file: IO[bytes]
+    encoding: str
+    delimiter: str
+    lines: int
+    warnings: tuple[str, ...]
+
+    def blocks(self) -> Iterator[bytes]:
+        """Yields the text as UTF-8, in blocks of whole lines."""
+        rest = b""
+        for i, block in enumerate(_as_utf8(self.file, self.encoding)):
+            while not i and block.startswith(codecs.BOM_UTF8):
+                block = block.removeprefix(codecs.BOM_UTF8)
+            end = (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1)
+            if end:
+                yield b"".join([rest, memoryview(block)[:end]])
+                rest = b""
+            rest += block[end:]
+            check_unpacked(len(rest))
+        yield rest.rstrip(b"\x1a")
+
+    def sheet(self, most_rows: int | None = None) -> Sheet:
+        lines = (line.decode() for block in self.blocks() for line in block.splitlines(True))
+        rows = to_rows("line", itertools.islice(records(lines, self.delimiter), most_rows))
+        separator = _DELIMITERS.get(self.delimiter, repr(self.delimiter))
+        name = f"{self.encoding} text separated by {separator}"
+        return Sheet(name, rows, self.delimiter, warnings=self.warnings)
+
+
+def count_lines(block: bytes) -> int:
+    content = np.frombuffer(block, np.uint8)
+    is_feed = content == ord("\n")
+    lines = np.count_nonzero(is_feed)
+    if b"\r" in block:
+        is_return = content == ord("\r")
+        lines += np.count_nonzero(is_return) - np.count_nonzero(is_return[:-1] & is_feed[1:])
+    return int(lines)
+
+
+def _decoded(file: IO[bytes], encoding: str) -> Iterator[str]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    file.seek(0)
+    for block in iter(lambda: file.read(_BLOCK), b""):
+        yield decoder.decode(block)
+    yield decoder.decode(b"", final=True)
+
+
+def _as_utf8(file: IO[bytes], encoding: str) -> Iterator[bytes]:
+    """Raises UnicodeError where the file is not in that encoding."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    is_utf8 = codecs.lookup(encoding).name == "utf-8"
+    file.seek(0)
+    for block in iter(lambda: file.read(_BLOCK), b""):
+        unfinished, _ = decoder.getstate()
+        is_ready = is_utf8 and not unfinished and block.isascii()
+        yield block if is_ready else decoder.decode(block).encode()
+    yield decoder.decode(b"", final=True).encode()
+
+
+def _survey(file: IO[bytes], encoding: str, most_bytes: int) -> tuple[int, bool]:
+    """Returns the number of lines, and True; or that of the first which cannot be decoded."""
+    lines = 1
+    try:
+        b"a".decode(encoding, "ignore")  # only an encoding of text will do
+        for block in _as_utf8(file, encoding):
+            check_unpacked(file.tell(), most_bytes)
+            if b"\0" in block:
+                raise InputError(
+                    f"line {lines + count_lines(block[: block.index(0)])} holds a NUL byte",
+                    remedy="the file is damaged, is in no format that can be read, or needs "
+                    "--encoding",
+                    option="encoding",
+                    kind="unreadable",
+                )
+            lines += count_lines(block)
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError as error:
+        before = getattr(error, "object", b"")[: getattr(error, "start", 0)]
+        return lines + before.count(b"\n"), False
+    return lines, True
+
+
+def _likely_encoding(head: bytes) -> str:
+    guess = next((name for marks, name in _MARKS if head.startswith(marks)), "utf-8")
+    if guess == "utf-8" and head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return guess
+
+
+def _could_be_windows(file: IO[bytes]) -> bool:
+    """Bytes that Windows-1252 lacks, or accents in UTF-8 elsewhere, rule that code page out."""
+    unlikely = re.compile("[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]")
+    return not any(map(unlikely.search, _decoded(file, "latin-1")))
+
+
+def records(
+    lines: Iterable[str], delimiter: str, first: int = 1
+) -> Iterator[tuple[int, list[str]]]:
+    """Yields the number of each record's first line, and its fields. It reads no line ahead."""
+    ran_out = []
+
+    def watched() -> Iterator[str]:
+        yield from lines
+        ran_out.append(True)
+
+    reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
+    done = 0
+    try:
+        for cells in reader:
+            # A quote left open would swallow the rows after it without a trace.
+            if reader.line_num > done + 1 or ran_out:
+                later = (re.split("[\r\n]", text, maxsplit=1)[1:] for text in cells)
+                fields = max(("".join(rest).count(delimiter) + 1 for rest in later), default=0)
+                if ran_out or fields >= min(4, max(len(cells), 2)):
+                    raise csv.Error
+            yield first + done, cells
+            done = reader.line_num
+    except csv.Error:  # its own is about a field that has grown past all bounds
+        cause = "a quotation mark is not closed"
+        raise InputError(cause, place=f"line {first + done}", kind="unreadable") from None
+
+
+def _likely_delimiter(text: str, least: int = 2) -> str:
+    """The one that splits most of the first lines into the same number of fields."""
+    lines = re.sub(r'"[^"\n]*"', "x", text).splitlines()[:300]
+
+    def score(delimiter: str) -> int:
+        counts = Counter(line.count(delimiter) for line in lines)
+        return max((lines for count, lines in counts.items() if count >= least), default=0)
+
+    # Commas also occur inside names and numbers, so any other delimiter that fits goes first.
+    best = max(map(score, "\t;|,"))
+    if not best:
+        return _likely_delimiter(text, 1) if least > 1 else " " if score(" ") else ","
+    return next(d for d in _DELIMITERS if score(d) > best / 2)
+
+
+def open_text(file: IO[bytes], options: Options, most_bytes: int) -> Text:
+    file.seek(0)
+    encoding = options.encoding or _likely_encoding(file.read(400))
+    warnings = list[str]()
+    lines, whole = _survey(file, encoding, most_bytes)
+    if not whole:
+        if options.encoding or encoding != "utf-8" or not _could_be_windows(file):
+            raise InputError(
+                f"line {lines} is not {encoding} text",
+                option="encoding",
+                remedy="name it with --encoding",
+                kind="unreadable",
+            )
+        cause = f"Line {lines} is not UTF-8, so the file was read as Windows-1252"
+        remedy = "If a sector's name looks wrong, name the code page with --encoding"
+        warnings.append(Notice("encoding", cause, remedy, [f"line {lines}"]))
+        encoding = "cp1252"
+        lines = _survey(file, "cp1252", most_bytes)[0]
+    delimiter = "\t" if options.delimiter in ("tab", "\\t") else options.delimiter
+    delimiter = delimiter or _likely_delimiter(next(_decoded(file, encoding))[:_HEAD])
+    return Text(file, encoding, delimiter, lines, tuple(warnings))
+
+
+def read(content: bytes, options: Options) -> list[Sheet]:
+    text = open_text(io.BytesIO(content), options, len(content))
+    check_cells(text.lines + sum(block.count(text.delimiter.encode()) for block in text.blocks()))
+    return [text.sheet()]

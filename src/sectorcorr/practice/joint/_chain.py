@@ -1,0 +1,153 @@
+"""One chain: its sweeps, and the record of its draws."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sectorcorr.model import Array
+from sectorcorr.practice.joint._algebra import cholesky, copy, gram, invert, solve_rows
+from sectorcorr.practice.joint._cell_moves import fit_quadratics
+from sectorcorr.practice.joint._compile import entry, in_place, kernel
+from sectorcorr.practice.joint._dynamics import update_filter, write_dynamics
+from sectorcorr.practice.joint._populations import draw_outlier_share, draw_populations, mirror
+from sectorcorr.practice.joint._sector_moves import Work, move_sector
+from sectorcorr.practice.joint._shared_moves import draw_shared, fill_scatter, walk_together
+from sectorcorr.practice.joint._state import State, tuned, update_mean, update_shocks
+from sectorcorr.practice.joint.dynamics import ORDER
+from sectorcorr.practice.joint.law import PATHS_EVERY, Draws
+
+
+class Chain(NamedTuple):
+    state: State
+    work: Work
+    sector_steps: Array  # of the moves, tuned during the warm-up
+    shared_steps: Array
+
+
+class Record(NamedTuple):
+    draws: Draws
+    paths: Array  # as in RateLaw
+    outliers: Array  # by sector and period: in how many draws it was one
+    outlier_rates: Array  # the sum, over those draws, of the rate expected in its place
+
+
+def empty_record(state: State, count: int) -> Record:
+    size, periods = state.paths.shape
+    columns = len(state.columns) - int(state.shared[0]["two_speeds"])
+    draws = Draws(
+        coefficients=np.empty((count, size, columns)),
+        shocks=np.empty((count, math.comb(size + 1, 2))),
+        dynamics=np.empty((count, size, ORDER)),
+        state=np.empty((count, size, ORDER)),
+        swing=np.empty((count, size)),
+        noise=np.empty((count, size)),
+    )
+    return Record(
+        draws,
+        paths=np.empty((math.ceil(count / PATHS_EVERY), size, periods), np.float32),
+        outliers=np.zeros((size, periods)),
+        outlier_rates=np.zeros((size, periods)),
+    )
+
+
+@kernel
+def _scatter_root(state: State, scatter: Array) -> Array:
+    fill_scatter(state, scatter)
+    root = scatter.copy()
+    cholesky(root, len(root))
+    return root
+
+
+@kernel
+def _draw_covariance(state: State, work: Work, rng: Any) -> Array:
+    """Sigma given the shocks is inverse-Wishart, drawn by Bartlett's decomposition."""
+    size, periods = state.paths.shape
+    freedom = state.shared[0].prior_periods + size - 1 + periods
+    bartlett = np.zeros((size, size))
+    for i in range(size):
+        bartlett[i, i] = math.sqrt(rng.chisquare(freedom - i))
+        for j in range(i):
+            bartlett[i, j] = rng.standard_normal()
+    return gram(solve_rows(bartlett, _scatter_root(state, work.scatter)))
+
+
+@kernel
+def _sweep(chain: Chain, tuning: float, rng: Any) -> Array:
+    """Makes every move once, and returns a draw of Sigma."""
+    state, work, sector_steps, shared_steps = chain
+    inverse = invert(_scatter_root(state, work.scatter))  # afresh, so rounding never builds up
+    for k in range(len(inverse)):
+        copy(inverse[k], work.inverse[k])
+    for k in range(len(inverse)):
+        move_sector(state, work, k, sector_steps[k], tuning, rng)
+    walk_together(state, work, shared_steps, tuning, rng)
+    mirror(state, rng)
+    draw_populations(state, rng)
+    draw_outlier_share(state, rng)
+
+    covariance = _draw_covariance(state, work, rng)
+    root = covariance.copy()
+    cholesky(root, len(root))
+    accepted = draw_shared(state, work, invert(root), shared_steps[-1], rng)
+    shared_steps[-1] = tuned(shared_steps[-1], accepted, tuning)
+    if tuning:
+        fit_quadratics(state, tuning / 2)
+    return covariance
+
+
+@in_place
+def _write_outliers(state: State, record: Record) -> None:
+    for k in range(len(state.sectors)):
+        for t in range(state.paths.shape[1]):
+            if state.ordinary[k, t]:
+                continue
+            expected = 0.0
+            obligors = 0.0
+            for g in range(state.cells.shape[1]):
+                cell = state.cells[k, g, t]
+                probit = cell.mean + state.paths[k, t] + state.noise[k, t]
+                rate = math.erfc(-probit / math.sqrt(2)) / 2
+                obligors += cell.defaults + cell.survivors
+                expected += (cell.defaults + cell.survivors) * rate
+            record.outliers[k, t] += 1
+            record.outlier_rates[k, t] += expected / obligors
+
+
+@in_place
+def _write(state: State, covariance: Array, record: Record, draw: int) -> None:
+    draws = record.draws
+    two_speeds = state.shared[0].two_speeds
+    pair = 0
+    for k, sector in enumerate(state.sectors):
+        swing = two_speeds * state.coefficients[k, -1]
+        draws.swing[draw, k] = swing
+        draws.noise[draw, k] = two_speeds * math.exp(sector.noise)
+        write_dynamics(sector, state.paths[k], draws.dynamics[draw, k], draws.state[draw, k])
+        for c in range(draws.coefficients.shape[2]):
+            draws.coefficients[draw, k, c] = state.coefficients[k, c]
+        for other in range(k, len(covariance)):
+            draws.shocks[draw, pair] = covariance[k, other]
+            pair += 1
+        if draw % PATHS_EVERY == 0:
+            for t in range(state.paths.shape[1]):
+                fast = state.noise[k, t] + swing * state.design[-1, 0, t]
+                record.paths[draw // PATHS_EVERY, k, t] = state.paths[k, t] + fast
+    _write_outliers(state, record)
+
+
+@entry
+def advance(
+    chain: Chain, record: Record, draws: tuple[int, int], sweeps: int, tuning: float, rng: Any
+) -> None:
+    """Fills this range of the record's draws, with `sweeps` sweeps for each."""
+    state = chain.state
+    for k, sector in enumerate(state.sectors):  # what follows from the rest of the state
+        update_filter(sector, state.shared[0].time_offset)
+        update_shocks(state, k)
+        update_mean(state, k)
+    for draw in range(draws[0], draws[1]):
+        for _ in range(sweeps - 1):
+            _sweep(chain, tuning, rng)
+        covariance = _sweep(chain, tuning, rng)
+        _write(state, covariance, record, draw)

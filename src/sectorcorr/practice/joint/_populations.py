@@ -1,0 +1,110 @@
+"""Draws of what the sectors have in common: their populations, and the share of outliers."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sectorcorr.practice.joint._compile import in_place, kernel
+from sectorcorr.practice.joint._state import LOADING, State, accept, trait_of, unit_of
+
+
+@in_place
+def population_density(state: State) -> float:
+    """Returns the log density of the centres, the prior periods and the swing."""
+    shared = state.shared[0]
+    beyond = (shared.prior_periods - shared.fewest_periods) / shared.periods_median
+    squares = (math.log(beyond) / shared.periods_log_sd) ** 2
+    for law in state.traits:
+        squares += ((law.centre - law.mean) / law.centre_sd) ** 2
+    if shared.two_speeds:
+        law = state.columns[-1]
+        squares += ((law.centre - law.mean) / law.centre_sd) ** 2
+        for swing in state.design[-1, 0]:
+            squares += swing**2
+    return -squares / 2
+
+
+@in_place
+def shift_centres(state: State, sign: float) -> None:
+    """Taken out before a walk and added after it, the traits' means carry their centres along."""
+    for sector in state.sectors:
+        for trait, law in enumerate(state.traits):
+            law.centre += sign * trait_of(sector, trait) / len(state.sectors)
+
+
+@in_place
+def mirror(state: State, rng: Any) -> None:
+    """Turning all loadings round changes nothing but the prior of their centre."""
+    law = state.traits[LOADING]
+    if accept(-2 * law.centre * law.mean / law.centre_sd**2, rng):
+        law.centre = -law.centre
+        for sector in state.sectors:
+            sector.common = -sector.common
+
+
+@in_place
+def _draw_centre(law: Any, values: Any, weights: Any, rng: Any) -> float:
+    """Draws the centre of weighted normal values, and returns their sum of squares about it."""
+    precision = 1 / law.centre_sd**2
+    total = law.mean / law.centre_sd**2
+    squares = 0.0
+    for k in range(len(values)):
+        precision += weights[k] / law.spread**2
+        total += weights[k] * values[k] / law.spread**2
+    law.centre = total / precision + rng.standard_normal() / math.sqrt(precision)
+    for k in range(len(values)):
+        squares += weights[k] * (values[k] - law.centre) ** 2
+    return squares
+
+
+@in_place
+def _spread(law: Any, squares: float, count: int, weight: float, rng: Any) -> float:
+    return math.sqrt((weight * law.scale**2 + squares) / rng.chisquare(weight + count))
+
+
+@kernel
+def draw_populations(state: State, rng: Any) -> None:
+    """Student's t is a normal with a random weight; given the weights, all is conjugate."""
+    size = len(state.sectors)
+    shared = state.shared[0]
+    columns = state.columns
+    values = np.empty(size)
+    weights = np.empty(size)
+    for i, law in enumerate(state.traits):
+        if not law.scale:  # all sectors stand at its centre, and walk with it
+            continue
+        for k in range(size):
+            values[k] = trait_of(state.sectors[k], i)
+            z = (values[k] - law.centre) / law.spread
+            weights[k] = rng.chisquare(shared.tails + 1) / (shared.tails + z * z)
+        squares = _draw_centre(law, values, weights, rng)
+        law.spread = _spread(law, squares, size, shared.spread_weight, rng)
+
+    weights[:] = 1.0
+    squares = 0.0
+    first = 0
+    for c, law in enumerate(columns):
+        if law.centre_sd:
+            for k in range(size):
+                values[k] = state.coefficients[k, c] / unit_of(state, k, c)
+            squares += _draw_centre(law, values, weights, rng)
+        if c + 1 == len(columns) or columns[c + 1].block != law.block:
+            spread = _spread(law, squares, size * (c + 1 - first), shared.spread_weight, rng)
+            for member in columns[first : c + 1]:
+                member.spread = spread if law.centre_sd else law.scale
+            squares = 0.0
+            first = c + 1
+
+
+@in_place
+def draw_outlier_share(state: State, rng: Any) -> None:
+    shared = state.shared[0]
+    candidates = 0.0
+    outliers = 0.0
+    for k in range(len(state.sectors)):
+        for t in range(state.paths.shape[1]):
+            candidates += state.outlier_density[k, t] > -np.inf
+            outliers += 1 - state.ordinary[k, t]
+    ordinary = shared.ordinary + candidates - outliers
+    shared.outlier_share = rng.beta(shared.outliers + outliers, ordinary)

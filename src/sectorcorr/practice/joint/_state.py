@@ -1,0 +1,169 @@
+"""A chain's state, and the densities that every move shares."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sectorcorr.likelihood._binomial import binomial as _binomial
+from sectorcorr.model import Array
+from sectorcorr.practice.joint._compile import in_place, inlined
+from sectorcorr.practice.joint._dynamics import FILTER_SHAPE, find_shocks
+from sectorcorr.practice.joint.dynamics import LARGEST_TIME, ORDER
+from sectorcorr.practice.joint.model import LARGEST_LOADING
+
+binomial = inlined(_binomial.py_func)  # so that the parts which go unused are never computed
+
+
+def _fields(*names: str, **shapes: tuple[int, ...]) -> np.dtype:
+    numbers = [(name, float) for name in names]
+    arrays = [(name, float, shape) for name, shape in shapes.items()]
+    return np.dtype([*numbers, *arrays])
+
+
+# `common` is the loading times the shock's sd, `own` the log of the rest's sd, and `noise` the log
+# of the white noise's sd. The other fields belong to `_dynamics.py`.
+SECTOR = _fields(
+    "common", "own", "noise", "log_gain", "log_start", times=(ORDER,), filter=FILTER_SHAPE
+)
+# A trait's population or a design column's: its prior, then its present centre and spread. Columns
+# of one `block` share their spread. One that `follows` the factor can trade places with it.
+LAW = _fields("mean", "centre_sd", "scale", "centre", "spread", "block", "follows")
+# Near the probit `around`, a cell's log-likelihood has about this slope, and the curvature -weight.
+CELL = _fields("defaults", "survivors", "around", "slope", "weight", "mean")
+SHARED = _fields(
+    *("prior_periods", "outlier_share"),  # these move; the rest is fixed
+    *("time_offset", "two_speeds", "tails", "spread_weight"),
+    *("fewest_periods", "periods_median", "periods_log_sd", "outliers", "ordinary"),
+)
+LOADING, SIZE, FIRST_TIME = range(3)  # the places of the traits; after the times comes the noise
+
+
+class State(NamedTuple):
+    """Sigma is no part of it: it is integrated out, and drawn afresh when it is needed."""
+
+    cells: Array  # sector by grade by period, of CELL; `mean` is the design times the coefficients
+    design: Array  # column by grade by period; with two speeds, the last column is the swing
+    coefficients: Array  # sector by column
+    paths: Array  # y, sector by period, as are the next four
+    shocks: Array  # u, which follows from y
+    noise: Array  # e
+    ordinary: Array  # 0 for an outlier, else 1
+    outlier_density: Array
+    outliers_left: Array  # how many more each period may hold
+    sectors: Array  # of SECTOR
+    traits: Array  # of LAW: loading, size, the times and, with two speeds, noise
+    columns: Array  # of LAW
+    shared: Array  # one of SHARED
+
+
+@in_place
+def trait_of(sector: Any, trait: int) -> float:
+    """Returns one of a sector's traits, as its population measures it."""
+    if FIRST_TIME <= trait < FIRST_TIME + ORDER:
+        return sector.times[trait - FIRST_TIME]
+    ratio = sector.common * math.exp(-sector.own)
+    square = 1 + ratio * ratio
+    if trait == LOADING:
+        return math.copysign(math.log(abs(ratio) + math.sqrt(square)), ratio)  # asinh, but faster
+    size = sector.own + math.log(square) / 2 + sector.log_gain
+    return size if trait == SIZE else sector.noise - size
+
+
+@in_place
+def unit_of(state: State, k: int, column: int) -> float:
+    """Returns the unit in which a coefficient's population measures it.
+
+    That is a probit, but for the loading on the swing: a large factor has large fast parts too.
+    """
+    if state.shared[0].two_speeds and column == len(state.columns) - 1:
+        return math.exp(trait_of(state.sectors[k], SIZE))
+    return 1.0
+
+
+@in_place
+def sector_prior(state: State, k: int) -> float:
+    """Returns the log density of a sector's parameters and its swing, given the populations."""
+    sector = state.sectors[k]
+    tails = state.shared[0].tails
+    for time in range(ORDER):
+        if abs(sector.times[time]) > LARGEST_TIME:
+            return -math.inf
+    student = 1.0
+    for trait, law in enumerate(state.traits):
+        if not law.scale:
+            continue
+        value = trait_of(sector, trait)
+        if trait == LOADING and abs(value) > LARGEST_LOADING:
+            return -math.inf
+        student *= 1 + ((value - law.centre) / law.spread) ** 2 / tails
+    jacobian = math.log(sector.common**2 + math.exp(2 * sector.own))
+    total = -(jacobian + (tails + 1) * math.log(student)) / 2
+    if state.shared[0].two_speeds:
+        law = state.columns[-1]
+        size = trait_of(sector, SIZE)
+        swing = state.coefficients[k, -1] * math.exp(-size)
+        total -= size + ((swing - law.centre) / law.spread) ** 2 / 2
+    return total
+
+
+@in_place
+def update_shocks(state: State, k: int) -> None:
+    find_shocks(state.sectors[k].filter, state.paths[k], state.shocks[k])
+
+
+@in_place
+def update_mean(state: State, k: int) -> None:
+    coefficients = state.coefficients[k]
+    cells = state.cells[k]
+    for g in range(cells.shape[0]):
+        for t in range(cells.shape[1]):
+            total = 0.0
+            for c in range(len(coefficients)):
+                total += state.design[c, g, t] * coefficients[c]
+            cells[g, t].mean = total
+
+
+@in_place
+def counts_density(state: State, k: int, less_quadratic: bool) -> float:
+    """Returns the log-likelihood of a sector's ordinary counts, or the error of its quadratic."""
+    cells = state.cells[k]
+    path = state.paths[k]
+    noise = state.noise[k]
+    total = 0.0
+    for g in range(cells.shape[0]):
+        for t in range(cells.shape[1]):
+            cell = cells[g, t]
+            probit = cell.mean + path[t] + noise[t]
+            value = binomial(probit, cell.defaults, cell.survivors)[0]
+            if less_quadratic:
+                distance = probit - cell.around
+                value -= distance * (cell.slope - cell.weight * distance / 2)
+            total += state.ordinary[k, t] * value
+    return total
+
+
+@in_place
+def sector_density(state: State, k: int) -> float:
+    """Returns the log density of all that belongs to a sector, but its shocks and coefficients."""
+    sector = state.sectors[k]
+    shared = state.shared[0]
+    total = sector_prior(state, k) + sector.log_start
+    if shared.two_speeds:
+        squares = 0.0
+        for value in state.noise[k]:
+            squares += value * value
+        total -= state.noise.shape[1] * sector.noise + squares * math.exp(-2 * sector.noise) / 2
+    return total + counts_density(state, k, False)
+
+
+@in_place
+def accept(log_ratio: float, rng: Any) -> bool:
+    """Metropolis's rule. It refuses NaN."""
+    return log_ratio > -rng.standard_exponential()
+
+
+@in_place
+def tuned(step: float, accepted: bool, tuning: float) -> float:
+    """A random walk in one dimension does best when 44% of its steps are accepted."""
+    return min(step * (1 + tuning * (accepted - 0.44)), 5.0)

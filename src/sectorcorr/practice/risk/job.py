@@ -1,0 +1,99 @@
+"""Takes a fit, a portfolio and the user's choices, checks them, and sets up their simulations."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sectorcorr._support.errors import InputError, check_choice, check_level
+from sectorcorr.practice.pairwise.repair import nearest_correlation
+from sectorcorr.practice.result import Fit
+from sectorcorr.practice.risk.book import Book, book_of
+from sectorcorr.practice.risk.laws import Assumptions, Draws, Law
+from sectorcorr.practice.risk.positions import (
+    Positions,
+    estimated_figures,
+    pd_figures,
+    positions_of,
+)
+from sectorcorr.practice.risk.scenarios import Scenario, Wanted, scenario_of
+
+if TYPE_CHECKING:
+    from sectorcorr.practice.risk.tail import Simulation
+
+
+def check_choices(level: Any, t_copula: Any, downturn_lgd: Any) -> Assumptions:
+    check_level("level", level, 0.99999)
+    if t_copula is not None and not (isinstance(t_copula, Real) and 2 < float(t_copula) <= 1000):
+        raise InputError(
+            f"t_copula takes degrees of freedom above 2 and up to 1,000, not {t_copula!r}"
+        )
+    check_choice("downturn_lgd", downturn_lgd, (False, True))
+    return Assumptions(None if t_copula is None else float(t_copula), bool(downturn_lgd))
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    fit: Fit | None
+    gamma: pd.DataFrame  # valid, and with its sectors sorted
+    positions: Positions
+    scenario: Scenario
+    assumptions: Assumptions
+    level: float
+    seed: int
+
+    @cached_property
+    def book(self) -> Book:
+        lost = float(self.positions.lost.sum())
+        return book_of(self.positions.rows, self.assumptions.downturn_lgd, lost)
+
+    def own(self, law: Law) -> Law:
+        """Returns the law of the portfolio's sectors alone."""
+        return law.of(self.gamma.index.get_indexer(self.positions.sectors))
+
+    def _simulation(self, book: Book, draws: Draws) -> "Simulation":
+        from sectorcorr.practice.risk.tail import Simulation  # only now is numba needed
+
+        return Simulation(book, draws, self.assumptions, self.level, self.seed)
+
+    def at_estimates(self, law: Law | None = None, book: Book | None = None) -> "Simulation":
+        draws = Draws(self.own(law or self.scenario.at_estimates))
+        return self._simulation(book or self.book, draws)
+
+    @cached_property
+    def simulation(self) -> "Simulation":
+        """That of the main figures, at the estimates."""
+        return self.at_estimates()
+
+    def over_posterior(self) -> "Simulation | None":
+        fit = self.fit
+        law = self.scenario.drawn
+        chosen = self.scenario.draws
+        if fit is None or fit.posterior is None or law is None:
+            return None
+        ratios = pd_figures(fit.posterior["p"], fit.posterior.get("p_by_grade"))[chosen]
+        ratios = ratios / estimated_figures(fit)
+        rho = fit.posterior["rho"][chosen, fit.gamma.index.get_indexer(self.positions.sectors)]
+        draws = Draws(self.own(law), ratios, rho)
+        return self._simulation(self.book, draws)
+
+
+def job_of(
+    source: Fit | pd.DataFrame,
+    loans: pd.DataFrame,
+    scenario: Wanted,
+    assumptions: Assumptions,
+    level: float,
+    seed: int,
+) -> Job:
+    """`source` is a fit, or a bare matrix that has been read."""
+    fit, gamma = (source, source.gamma_psd) if isinstance(source, Fit) else (None, source)
+    positions = positions_of(loans, fit, list(gamma.index))
+    names = sorted(gamma.index[gamma.count() > 0])
+    gamma = pd.DataFrame(nearest_correlation(np.array(gamma.loc[names, names])), names, names)
+    return Job(
+        fit, gamma, positions, scenario_of(scenario, fit, gamma), assumptions, float(level), seed
+    )
