@@ -1,18 +1,23 @@
 PYTHON ?= python3
-BIN := $(CURDIR)/.venv/bin
+BIN := .venv/bin
 READY := .venv/.ready
 
-export PATH := $(BIN):$(PATH)
+export PATH := $(CURDIR)/$(BIN):$(PATH)
 # Without this, Jupyter may take a user's own "python3" kernel.
 export JUPYTER_PREFER_ENV_PATH := 1
 # The stages and the tests start many Pythons, which would each compile every library anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: reproduce full beyond joint audit renew test lint bench lab notebooks manual example pins
+.PHONY: reproduce own full beyond joint audit renew test lint bench lab notebooks manual example pins
 
 reproduce: $(READY) | dvc-root  ## the paper's study with fewer replicates: outputs/quick
 	$(BIN)/dvc repro
 	@cat outputs/quick/report/summary.txt
+
+own: $(READY) | dvc-root  ## your estimators on your grid, from params/own.yaml: outputs/own
+	$(BIN)/dvc repro pipelines/own/dvc.yaml
+	@cat outputs/own/report/verdict.md
+	@echo && echo "The notebook is outputs/own/compare.ipynb, with its tables and figures in report/."
 
 full: $(READY) | dvc-root  ## the paper's study, whole: outputs/full
 	$(BIN)/dvc repro pipelines/full/dvc.yaml

@@ -1,45 +1,28 @@
 # The quick profile. The other pipelines are in pipelines/, so that a bare `dvc repro` skips them.
-vars:
-  - params/paper_grid.yaml:T
-  - params/quick.yaml:sampler
 stages:
-  # Digests of the code, in which comments and docstrings do not count. The other stages depend on
-  # their own key in this file, and so rerun only if code that they use has changed.
+  # Digests of the code, in which comments and docstrings do not count, and of each profile with
+  # the grid that it names. The other stages depend on their own keys in this file.
   code:
     cmd: python -m sectorcorr.research.provenance.stages
     deps:
-      - src/sectorcorr
+      - src
       - notebooks
+      - params
       - requirements.txt
     outs:
       - pipelines/code.yaml:
           cache: false
           persist: true
-  stratum:
-    matrix:
-      sampler: ${sampler}
-      T: ${T}
-    cmd: >-
-      python -m sectorcorr.research.execute notebooks/stratum.ipynb
-      outputs/quick/strata/${item.sampler}_T_${item.T}.ipynb
-      profile=quick parameter=T level=${item.T} sampler=${item.sampler} save=true
-    params:
-      - pipelines/code.yaml: [research/strata]
-      - params/paper_grid.yaml: [n, p, rho, gamma]
-      - params/quick.yaml: [grid, replicates, seed]
-    outs:
-      - outputs/quick/strata/${item.sampler}_T_${item.T}.parquet
-      - outputs/quick/strata/${item.sampler}_T_${item.T}.ipynb
+  # papermill runs notebooks/stratum.ipynb for each stratum that is missing or stale.
   results:
     cmd: python -m sectorcorr.research.strata quick
-    deps:
-      - outputs/quick/strata
     params:
-      - pipelines/code.yaml: [research/strata]
-      - params/paper_grid.yaml: [T, n, p, rho, gamma]
-      - params/quick.yaml: [grid, sampler, replicates, seed]
+      - pipelines/code.yaml: [research/strata, params/quick]
+      - params/paper_grid.yaml:
+      - params/quick.yaml:
     outs:
       - outputs/quick/results.parquet
+      - outputs/quick/strata: {persist: true}
   paper:
     cmd: >-
       python -m sectorcorr.research.execute notebooks/paper.ipynb outputs/quick/paper.ipynb
@@ -53,3 +36,12 @@ stages:
     outs:
       - outputs/quick/paper.ipynb
       - outputs/quick/report
+    metrics:
+      - outputs/quick/metrics.json
+plots:
+  - outputs/quick/report/rmse_by_parameter.png
+  - outputs/quick/report/scores.csv:
+      template: bar_horizontal
+      x: rmse
+      y: estimator
+      title: Average RMSE, quick profile

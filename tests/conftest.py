@@ -27,6 +27,22 @@ def real():
 
 
 @pytest.fixture
+def simulated(monkeypatch):
+    """The tasks of a study that this process has worked on."""
+    from sectorcorr.study.cell import Job
+
+    tasks = []
+    run = Job.run
+
+    def noted(job, task, **options):
+        tasks.append(task)
+        return run(job, task, **options)
+
+    monkeypatch.setattr(Job, "run", noted)
+    return tasks
+
+
+@pytest.fixture
 def history():
     """Simulated: four sectors over 30 years, one of which starts late."""
     return example_history(seed=1)

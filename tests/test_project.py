@@ -11,13 +11,10 @@ from pathlib import Path
 
 import nbformat
 import pytest
-import yaml
 from writers import with_draws
 
-from sectorcorr import run_study
 from sectorcorr._support import PACKAGE
 from sectorcorr._support.digests import imported_files
-from sectorcorr.research.execute import execute
 
 # The parts of a folder, from the bottom up. A part may import those of the layers below it.
 LAYERS = {
@@ -79,28 +76,9 @@ def test_each_library_has_one_version_on_every_python(root):
 
 def test_notebooks_keep_outputs_for_nbval_to_compare(root):
     notebooks = [nbformat.read(path, 4) for path in root.glob("notebooks/*.ipynb")]
-    assert len(notebooks) == 7
+    assert len(notebooks) == 8
     for notebook in notebooks:
         assert sum(bool(cell.get("outputs")) for cell in notebook.cells) >= 3
-
-
-def test_the_stratum_notebook_takes_any_parameter_and_refuses_a_misspelt_one(
-    root, tmp_path, monkeypatch
-):
-    (tmp_path / "params").mkdir()
-    grid = {"T": [25], "n": [100], "p": [0.5], "rho": [0.1], "gamma": [0.5]}
-    (tmp_path / "params/paper_grid.yaml").write_text(json.dumps(grid))
-    shutil.copy(root / "params/quick.yaml", tmp_path / "params")
-    monkeypatch.chdir(tmp_path)
-    source, output = root / "notebooks/stratum.ipynb", tmp_path / "out.ipynb"
-    with pytest.raises(SystemExit, match="no parameter 'levle'"):
-        execute(source, output, {"levle": 0.04})
-    execute(source, output, {"parameter": "p", "level": 0.04})
-    profile = yaml.safe_load((root / "params/quick.yaml").read_text())
-    expected = run_study(
-        **grid | {"p": 0.04}, replicates=profile["replicates"], seed=profile["seed"]
-    )
-    assert all(f"{rmse:.3f}" in output.read_text() for rmse in expected.rmse)
 
 
 def test_the_pins_cover_every_dependency(root):

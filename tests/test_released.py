@@ -21,19 +21,25 @@ def released(root):
     return root / "tests" / "released"
 
 
-def test_results_and_parameters_open_and_recompute(released):
-    stored, study = load_results(released / "results.parquet"), load_study(released / "grid.yaml")
+@pytest.mark.parametrize("release", [".", "fourth"])
+def test_results_and_parameters_open_and_recompute(released, release):
+    stored = load_results(released / release / "results.parquet")
+    study = load_study(released / release / "grid.yaml")
     assert stored.attrs["parameters"] == study.settings()
-    pd.testing.assert_frame_equal(stored, runner.run(study), check_dtype=False, rtol=0, atol=2e-6)
+    fresh = runner.run(study).drop(columns=["rmse_gap", "rmse_gap_se"])
+    pd.testing.assert_frame_equal(stored, fresh, check_dtype=False, rtol=0, atol=2e-6)
 
 
-def test_a_checkpoint_resumes_without_simulating(released, tmp_path, monkeypatch):
-    checkpoint = shutil.copy(released / "checkpoint.sqlite", tmp_path)
-    monkeypatch.setattr(runner, "_summarise_cell", lambda *_: pytest.fail("a cell was simulated"))
-    resumed = runner.run(load_study(released / "grid.yaml"), checkpoint=checkpoint)
-    np.testing.assert_allclose(
-        resumed.rmse, load_results(released / "results.parquet").rmse, atol=1e-6
-    )
+@pytest.mark.parametrize("release", [".", "fourth"])
+def test_a_checkpoint_resumes_without_simulating(released, release, tmp_path, simulated):
+    checkpoint = shutil.copy(released / release / "checkpoint.sqlite", tmp_path)
+    study = load_study(released / release / "grid.yaml")
+    with pytest.warns(sectorcorr.EstimationWarning, match="rmse_gap_se is NaN"):
+        resumed = runner.run(study, checkpoint=checkpoint)
+    assert not simulated
+    assert (resumed.rmse_gap_se.isna() == (resumed.estimator != "IMM")).all()
+    fresh = runner.run(study)
+    pd.testing.assert_frame_equal(resumed.iloc[:, :-1], fresh.iloc[:, :-1], rtol=0, atol=1e-9)
 
 
 def test_the_json_keeps_its_keys_and_numbers(released, capsys):

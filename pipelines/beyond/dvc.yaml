@@ -4,9 +4,7 @@ stages:
     wdir: ../..
     cmd: python -m sectorcorr.research.beyond.grid
     params:
-      - pipelines/code.yaml: [research/beyond/grid]
-      - params/paper_grid.yaml: [T, n, p, rho, gamma]
-      - params/beyond_grid.yaml: [grid, sampler, replicates, seed]
+      - pipelines/code.yaml: [research/beyond/grid, params/beyond_grid]
     outs:
       - outputs/beyond/grid.parquet: {cache: false, persist: true}
   random:

@@ -1,13 +1,12 @@
-# The paper's study at its full size. Git keeps the results and the report, but not the strata. So
-# one stage runs the stratum notebook for each of them, and a fresh clone finds that stage current.
+# The paper's study at its full size. Git keeps the results and the report, but not the strata.
 stages:
   results:
     wdir: ../..
     cmd: python -m sectorcorr.research.strata full
     params:
-      - pipelines/code.yaml: [research/strata]
-      - params/paper_grid.yaml: [T, n, p, rho, gamma]
-      - params/full.yaml: [grid, sampler, replicates, seed]
+      - pipelines/code.yaml: [research/strata, params/full]
+      - params/paper_grid.yaml:
+      - params/full.yaml:
     outs:
       - outputs/full/results.parquet: {cache: false, persist: true}
   paper:
@@ -24,3 +23,12 @@ stages:
     outs:
       - outputs/full/paper.ipynb: {cache: false}
       - outputs/full/report: {cache: false}
+    metrics:
+      - outputs/full/metrics.json: {cache: false}
+plots:
+  - ../../outputs/full/report/rmse_by_parameter.png
+  - ../../outputs/full/report/scores.csv:
+      template: bar_horizontal
+      x: rmse
+      y: estimator
+      title: Average RMSE, full profile

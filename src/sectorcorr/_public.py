@@ -14,7 +14,7 @@ from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk.portfolio_loss import loss, sensitivity
 from sectorcorr.practice.risk.result import Loss
 from sectorcorr.practice.saved.fits import load_fit
-from sectorcorr.study.runner import run_study
+from sectorcorr.study.runner import run_study, study_panels
 
 __version__ = _version("sectorcorr")
 
@@ -37,4 +37,5 @@ __all__ = [
     "read_panel",
     "run_study",
     "sensitivity",
+    "study_panels",
 ]

@@ -28,6 +28,12 @@ class History(NamedTuple):
         """g(t) = Phi^-1((d + 0.6) / (n + 1.2)), finite also where d is 0 or n."""
         return ndtri((self.defaults + 0.6) / (self.obligors + 1.2))
 
+    def panel(self, replicate: int | slice) -> "History":
+        """Picks from the replicates. Obligors that all of them share stay as they are."""
+        shared = self.obligors.ndim < self.defaults.ndim
+        obligors = self.obligors if shared else self.obligors[replicate]
+        return History(self.defaults[replicate], obligors)
+
     def take(self, periods: Array) -> "History":
         return History(self.defaults[..., periods], self.obligors[..., periods])
 
@@ -57,7 +63,8 @@ class Sector(NamedTuple):
 def bivariate_normal_cdf(h: ArrayLike, k: ArrayLike, r: ArrayLike) -> Array:
     """Phi_2(h, k, r) for finite h and k, by Owen's T function."""
     # Owen's formula divides by h and k; a tiny value gives its limit at 0.
-    h, k = (np.where(np.abs(x) < 1e-150, 1e-150, x) for x in (h, k))
+    h = np.where(np.abs(h) < 1e-150, 1e-150, h)
+    k = np.where(np.abs(k) < 1e-150, 1e-150, k)
     r = np.asarray(r, dtype=float)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         root = np.sqrt((1 - r) * (1 + r))
@@ -67,7 +74,8 @@ def bivariate_normal_cdf(h: ArrayLike, k: ArrayLike, r: ArrayLike) -> Array:
             - owens_t(k, (h - r * k) / (k * root))
             - ((h < 0) != (k < 0)) / 2
         )
-    lowest, highest = np.maximum(ndtr(h) - ndtr(-k), 0), ndtr(np.minimum(h, k))
+    lowest = np.maximum(ndtr(h) - ndtr(-k), 0)
+    highest = ndtr(np.minimum(h, k))
     return np.where(r >= 1, highest, np.where(r <= -1, lowest, np.clip(inside, lowest, highest)))
 
 
@@ -121,4 +129,6 @@ def simulate_pair(
     """Histories of shape (*size, T). Parameters that are arrays broadcast against that shape."""
     rng = np.random.default_rng(rng)
     y, y_other = draw_factors(gamma, (*size, first.obligors.shape[-1]), rng)
-    return draw_history(first, y, rng, sampler), draw_history(second, y_other, rng, sampler)
+    a = draw_history(first, y, rng, sampler)
+    b = draw_history(second, y_other, rng, sampler)
+    return a, b

@@ -6,8 +6,9 @@ import pytest
 
 from sectorcorr.research import paths
 from sectorcorr.research.beyond import grid, random_panels
-from sectorcorr.research.paper import tables
-from sectorcorr.study.grid import Cell, Study, load_study
+from sectorcorr.research.paper import exports, tables
+from sectorcorr.study.grid import Study, load_study
+from sectorcorr.study.parameters import Cell
 from sectorcorr.study.runner import run
 from sectorcorr.study.store import load_results
 
@@ -21,7 +22,9 @@ def assert_recomputed(stored, recompute, cells):
     for cell in cells:
         fresh = recompute(Study.of(stored.attrs["parameters"] | cell._asdict()))
         kept = stored.merge(pd.DataFrame([cell]))
-        pd.testing.assert_frame_equal(kept, fresh, check_dtype=False, rtol=0, atol=2e-6)
+        pd.testing.assert_frame_equal(
+            kept, fresh[kept.columns], check_dtype=False, rtol=0, atol=2e-6
+        )
 
 
 def cells(sampler):
@@ -57,11 +60,7 @@ def test_the_full_results_against_the_published_tables(full):
 @pytest.mark.parametrize("number", [1, 2])
 def test_the_committed_tables_come_from_the_results(full, number):
     table = tables.layout(tables.entries(full[full.sampler == "approximate"]), number)
-    for suffix, form in (
-        ("csv", tables.as_csv),
-        ("md", tables.as_markdown),
-        ("tex", tables.as_latex),
-    ):
+    for suffix, form in exports.FORMS.items():
         assert (paths.report("full") / f"table{number}_approximate.{suffix}").read_text() == form(
             table
         )

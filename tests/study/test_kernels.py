@@ -11,19 +11,17 @@ from sectorcorr.methods import METHODS
 from sectorcorr.model import simulate_pair
 from sectorcorr.study import _draw
 from sectorcorr.study._expansion import expansion_holds
-from sectorcorr.study.cell import seven_estimates
-from sectorcorr.study.grid import Cell
-from sectorcorr.study.summary import ESTIMATORS
+from sectorcorr.study.choices import SEVEN
+from sectorcorr.study.panels import joined
+from sectorcorr.study.parameters import Cell
+from sectorcorr.study.seven import Simulation
 
 
 def both_ways(cell, panels):
     """The kernels' estimates by name, and the same panels as histories."""
-    source, rng = _draw.source(cell), cell.generator(7)
-    keys = source.draw(panels, rng)
-    a, b = _draw.histories(keys, cell, source.ticks_per_count)
-    rows = iter(keys)
-    replay = source._replace(draw=lambda count, _: np.array([next(rows) for _ in range(count)]))
-    return dict(zip(ESTIMATORS, seven_estimates(cell, replay, panels, rng), strict=True)), a, b
+    simulation = Simulation(cell, panels, 7, wanted=True)
+    a, b = joined([simulation.histories(keys) for keys in simulation.batches()])
+    return {name: simulation.estimates(name.lower()) for name in SEVEN}, a, b
 
 
 def assert_equal_to_readable(cell, panels):

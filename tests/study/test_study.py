@@ -1,21 +1,26 @@
 import contextlib
+import json
 import signal
 import sqlite3
 import subprocess
 import sys
 import time
+import warnings
+from unittest import mock
 
+import filelock
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
-from sectorcorr import InputError, run_study
+from sectorcorr import EstimationWarning, InputError, run_study
 from sectorcorr.cli import main
 from sectorcorr.study import runner
+from sectorcorr.study.checkpoint import Checkpoint
 from sectorcorr.study.grid import load_study
 from sectorcorr.study.store import load_results, save_results
-from sectorcorr.study.summary import STATISTICS, summarise
+from sectorcorr.study.summary import ALONE, summarise
 
 SMALL = {
     "T": [25, 50],
@@ -57,7 +62,7 @@ def test_a_cell_without_events_counts_as_zero_and_says_so():
 
 def test_summaries_against_numpy_and_their_errors_against_repeated_runs():
     estimates = np.random.default_rng(1).beta(2, 5, (2000, 1000))
-    summary = pd.DataFrame(summarise(estimates, 0.2), columns=STATISTICS)
+    summary = pd.DataFrame(summarise(estimates, 0.2), columns=ALONE)
     expected = np.quantile(estimates, [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1], axis=1).T
     np.testing.assert_allclose(summary.loc[:, "min":"max"], expected)
     np.testing.assert_allclose(summary.rmse**2, ((estimates - 0.2) ** 2).mean(axis=1))
@@ -89,6 +94,9 @@ def test_numbers_follow_from_the_seed_and_the_cell_alone():
         {"sampler": "exakt"},
         {"workers": 0},
         {"n": [10**8]},
+        {"T": 10**400},
+        {"p": 10**5000},
+        {"engine": "fast"},
     ],
 )
 def test_a_bad_value_is_refused_by_name(bad):
@@ -128,17 +136,17 @@ def test_results_keep_their_parameters_and_a_later_format_is_refused(tmp_path, m
         load_results(path)
 
 
-def test_a_checkpoint_serves_only_the_same_parameters_and_code(tmp_path, monkeypatch):
-    options, calls, real = SMALL | {"checkpoint": tmp_path / "c"}, [], runner._summarise_cell
+def test_a_checkpoint_serves_only_the_same_parameters_and_code(tmp_path, monkeypatch, simulated):
+    options = SMALL | {"checkpoint": tmp_path / "c"}
     first = run_study(**options)
-    monkeypatch.setattr(runner, "_summarise_cell", lambda *args: calls.append(1) or real(*args))
+    simulated.clear()
     pd.testing.assert_frame_equal(run_study(**options), first, check_exact=True)
-    assert not calls
+    assert not simulated
     for change in ({"seed": 2}, {"replicates": 201}, {"n": [101]}, {"sampler": "approximate"}):
         run_study(**options | change)
-    monkeypatch.setattr(runner, "equivalent_fingerprints", lambda: ["other code"])
+    monkeypatch.setattr("sectorcorr.study.kept.code_fingerprint", lambda: "other code")
     run_study(**options)
-    assert len(calls) == 5 * 8
+    assert len(simulated) == 5 * 8
 
 
 def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):
@@ -148,18 +156,67 @@ def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "keep me" * 100
 
 
+def study_command(tmp_path, output, text=FILE):
+    (tmp_path / "s.yaml").write_text(text)
+    return main(["study", str(tmp_path / "s.yaml"), "-o", str(tmp_path / output)])
+
+
+def test_the_command_writes_what_the_suffix_says_or_refuses(tmp_path, capsys):
+    assert study_command(tmp_path, "r.csv") == study_command(tmp_path, "r.pq") == 0
+    as_text = pd.read_csv(tmp_path / "r.csv")
+    pd.testing.assert_frame_equal(as_text, pd.read_parquet(tmp_path / "r.pq"), check_dtype=False)
+    pd.testing.assert_frame_equal(as_text, load_results(tmp_path / "r.csv"))
+    assert study_command(tmp_path, "r.xlsx") == 2
+    assert "use .parquet or .csv" in capsys.readouterr().err
+    assert {path.name for path in tmp_path.iterdir()} == {"s.yaml", "r.csv", "r.pq"}
+
+
+def test_a_second_run_on_one_output_is_refused_while_the_first_lasts(tmp_path, capsys):
+    with filelock.FileLock(tmp_path / "r.parquet.lock"):
+        assert study_command(tmp_path, "r.parquet") == 2
+    assert "another run is making" in capsys.readouterr().err
+    assert study_command(tmp_path, "r.parquet") == study_command(tmp_path, "r.parquet") == 0
+
+
+def test_a_grid_too_large_for_memory_is_refused_at_once(tmp_path, capsys):
+    grid = dict.fromkeys(["T", "n"], tuple(range(2, 202)))
+    grid |= dict.fromkeys(["p", "rho", "gamma"], np.linspace(0.1, 0.9, 50).tolist())
+    text = json.dumps(grid | {"sampler": "exact", "replicates": 10, "seed": 1})
+    assert study_command(tmp_path, "r.parquet", text) == 2
+    assert "5,000,000,000 cells would need" in capsys.readouterr().err
+
+
+def test_a_full_disk_is_told_of_and_costs_no_finished_cell(tmp_path, capsys, simulated):
+    text = FILE.replace("[0]", str(np.linspace(-1, 1, 40).tolist()))
+    opened = Checkpoint.__init__
+
+    def with_little_room(checkpoint, path):
+        opened(checkpoint, path)
+        checkpoint.db.execute("PRAGMA max_page_count = 12")
+
+    with mock.patch.object(Checkpoint, "__init__", with_little_room):
+        assert study_command(tmp_path, "r.parquet", text) == 2
+    assert "disk is full" in capsys.readouterr().err
+    assert 0 < finished_cells(tmp_path / "r.parquet.checkpoint") < 40
+    with mock.patch("pyarrow.parquet.write_table", side_effect=OSError("No space left")):
+        assert study_command(tmp_path, "r.parquet", text) == 2
+    assert "need only write them" in capsys.readouterr().err
+    simulated.clear()
+    assert study_command(tmp_path, "r.parquet", text) == 0 and not simulated
+
+
 def finished_cells(checkpoint):
     with (
         contextlib.suppress(sqlite3.Error),
         contextlib.closing(sqlite3.connect(f"file:{checkpoint}?mode=ro", uri=True)) as db,
     ):
-        return db.execute("SELECT count(*) FROM cells").fetchone()[0]
+        return db.execute("SELECT count(*) FROM cells").fetchone()[0] // 7
     return 0
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
-def test_a_stopped_run_resumes_with_the_same_numbers(tmp_path, monkeypatch, name):
+def test_a_stopped_run_resumes_with_the_same_numbers(tmp_path, simulated, name):
     levels = str(np.linspace(-1, 1, 20).tolist())
     (tmp_path / "s.yaml").write_text(FILE.replace("[0]", levels).replace("50", "20000"))
     output, checkpoint = tmp_path / "r.parquet", tmp_path / "r.parquet.checkpoint"
@@ -185,20 +242,26 @@ def test_a_stopped_run_resumes_with_the_same_numbers(tmp_path, monkeypatch, name
     assert not output.exists()
 
     unbroken = runner.run(load_study(tmp_path / "s.yaml"))
-    calls, real = [], runner._summarise_cell
-    monkeypatch.setattr(runner, "_summarise_cell", lambda *args: calls.append(1) or real(*args))
+    simulated.clear()
     assert main(arguments) == 0
-    assert len(calls) == 20 - kept
+    assert len(simulated) == 20 - kept
     save_results(unbroken, tmp_path / "unbroken.parquet", load_results(output).attrs["parameters"])
     assert output.read_bytes() == (tmp_path / "unbroken.parquet").read_bytes()
 
 
 def test_a_dask_cluster_gives_the_same_numbers(monkeypatch):
     distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, **local) as cluster:
-        remote = run_study(**SMALL, scheduler=cluster.scheduler_address)
-        pd.testing.assert_frame_equal(remote, run_study(**SMALL), **TO_ROUNDING)
-        monkeypatch.setattr(runner, "code_fingerprint", lambda: "other code")
+
+    def own(a, b, rng):
+        warnings.warn("careful", stacklevel=1)
+        return rng.uniform(0, a.rate.max())
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+    with distributed.LocalCluster(n_workers=1, **local) as cluster:
+        options = SMALL | {"estimators": ["IM2", "KEN", own]}
+        with pytest.warns(EstimationWarning, match="gave 1,600 warnings"):
+            remote = run_study(**options, scheduler=cluster.scheduler_address)
+        pd.testing.assert_frame_equal(remote, run_study(**options), **TO_ROUNDING)
+        monkeypatch.setattr("sectorcorr.study.workers.code_fingerprint", lambda: "other code")
         with pytest.raises(InputError, match="other versions"):
             run_study(**SMALL, scheduler=cluster.scheduler_address)

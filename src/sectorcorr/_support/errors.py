@@ -1,9 +1,13 @@
 """The package's one error and one warning, and helpers for their messages."""
 
 import copy
+import traceback
 from collections.abc import Sequence
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, Self
+
+from sectorcorr._support import PACKAGE
 
 
 class InputError(ValueError):
@@ -86,6 +90,14 @@ def listing(items: Sequence[object], plural: str, most: int = 6) -> str:
     if len(items) <= most:
         return shown
     return f"{len(items):,} {plural} ({shown} and {len(items) - most:,} more)"
+
+
+def described(error: BaseException) -> str:
+    """An error in someone's own code, with the line of that code that led to it."""
+    text = f"{type(error).__name__}: {error}".removesuffix(": ")
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [frame for frame in frames if not Path(frame.filename).is_relative_to(PACKAGE)]
+    return f"{text} ({Path(theirs[0].filename).name}, line {theirs[0].lineno})" if theirs else text
 
 
 def check_count(name: str, value: Any, least: int, most: int = 100_000) -> None:

@@ -59,7 +59,9 @@ def compiled(*uses: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
     numba's cache notices a change to a function's own file only. `uses` names the other files, as
     patterns inside the package, whose compiled functions it calls.
     """
-    sources = [path.read_bytes() for pattern in uses for path in sorted(PACKAGE.glob(pattern))]
+    matches = [sorted(PACKAGE.glob(pattern)) for pattern in uses]
+    assert all(matches), f"a pattern of {uses} names no file"
+    sources = [path.read_bytes() for paths in matches for path in paths]
     stamp = "_" + hashlib.sha256(b"".join(sources)).hexdigest()[:8] if uses else ""
 
     def decorate(function: Callable[..., Any]) -> Any:

@@ -12,6 +12,7 @@ from typing import Any
 import sectorcorr
 from sectorcorr._support.errors import EstimationWarning, InputError
 from sectorcorr.cli import commands, flags
+from sectorcorr.cli.study import study
 from sectorcorr.practice.io import advice
 from sectorcorr.practice.io.problems import Unclear
 from sectorcorr.practice.joint.backtesting import DRAWS
@@ -94,10 +95,16 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--replicates", type=int, help="default: 400")
     sub.add_argument("--format", choices=("table", "csv", "json"), default="table")
 
-    sub = command(commands.study, "run the paper's study on a grid; a stopped run resumes")
-    sub.add_argument("file", metavar="FILE", help="the parameters, in YAML")
-    sub.add_argument("-o", "--output", type=Path, default=Path("results.parquet"))
-    sub.add_argument("--workers", type=int, help="threads (default: all cores)")
+    sub = command(study, "simulate estimators on a grid; a stopped run resumes")
+    sub.add_argument("file", metavar="FILE", help="the study, in YAML; its functions are run")
+    sub.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("results.parquet"),
+        help="a file: .parquet or .csv",
+    )
+    sub.add_argument("--workers", type=int, help="default: all cores")
     sub.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
     return parser
 
@@ -127,7 +134,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (KeyboardInterrupt, SystemError) as error:
         if not _is_ctrl_c(error):
             raise
-        resumes = args.action is commands.study
+        resumes = args.action is study
         commands.say("Stopped. The same command resumes the run." if resumes else "Stopped.")
         return 130
     return 0

@@ -214,17 +214,3 @@ def plan(args: argparse.Namespace) -> None:
             (plan_text.as_json if args.format == "json" else plan_text.as_csv)(precision),
             args.format,
         )
-
-
-def study(args: argparse.Namespace) -> None:
-    from sectorcorr.study.grid import load_study
-    from sectorcorr.study.runner import run
-    from sectorcorr.study.store import save_results
-
-    check_output(args, args.output)
-    design = load_study(args.file)
-    checkpoint = Path(f"{args.output}.checkpoint")
-    results = run(design, workers=args.workers, scheduler=args.scheduler, checkpoint=checkpoint)
-    save_results(results, args.output, design.settings())
-    checkpoint.unlink()
-    say(f"Wrote {args.output}")

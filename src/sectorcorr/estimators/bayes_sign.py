@@ -16,7 +16,9 @@ def bayes_sign(d1: Array, n1: Array, d2: Array, n2: Array) -> Array:
     marked items in n1 + 1 draws from n1 + n2 + 2 items, d1 + d2 + 1 of them marked. Its terms
     are built from their log ratios, within nine standard deviations of the mean.
     """
-    draws, items, marked = n1 + 1.0, n1 + n2 + 2.0, d1 + d2 + 1.0
+    draws = n1 + 1.0
+    items = n1 + n2 + 2.0
+    marked = d1 + d2 + 1.0
     mean = draws * marked / items
     reach = 9 * np.sqrt(mean * (1 - marked / items) * (1 - draws / items)) + 10
     first = np.maximum(np.ceil(mean - reach), np.maximum(draws + marked - items, 0))
@@ -32,7 +34,8 @@ def bayes_sign(d1: Array, n1: Array, d2: Array, n2: Array) -> Array:
         with np.errstate(divide="ignore"):
             log_mass[:, 1:] = np.cumsum(np.log(ratio[:, :-1]), axis=1)
         mass = np.exp(log_mass - log_mass.max(axis=1, keepdims=True))
-        sign[part[0]] = 2 * (mass * (h <= d1[part])).sum(axis=1) / mass.sum(axis=1) - 1
+        at_most = (mass * (h <= d1[part])).sum(axis=1)
+        sign[part[0]] = 2 * at_most / mass.sum(axis=1) - 1
     return sign
 
 
@@ -40,6 +43,7 @@ def bayes_sign(d1: Array, n1: Array, d2: Array, n2: Array) -> Array:
 def _signs(defaults: tuple[int, ...], obligors: tuple[int, ...]) -> Array:
     """The signs of all pairs of periods; cached, as a sector meets every other sector."""
     states, state_of = np.unique([defaults, obligors], axis=1, return_inverse=True)
+    state_of = state_of.ravel()  # NumPy 2.0.0 gives it two axes
     table = np.zeros((states.shape[1],) * 2)
     s, t = np.triu_indices(len(table), 1)
     if s.size:
@@ -56,6 +60,7 @@ def bayes_ken(a: History, b: History) -> Array:
     tau = np.full(varies.shape, np.nan)
     for i in np.ndindex(varies.shape):
         if varies[i]:
-            x, y = _signs(tuple(d1[i]), tuple(n1[i])), _signs(tuple(d2[i]), tuple(n2[i]))
+            x = _signs(tuple(d1[i]), tuple(n1[i]))
+            y = _signs(tuple(d2[i]), tuple(n2[i]))
             tau[i] = x @ y / np.sqrt((x @ x) * (y @ y))
     return np.sin(np.pi / 2 * tau)

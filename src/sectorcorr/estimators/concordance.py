@@ -9,20 +9,32 @@ from sectorcorr.estimators.indirect import correlation
 from sectorcorr.model import Array, History
 
 
+def _periods_first(history: History) -> Array:
+    """The rates, laid out so that each step of a loop over periods works on all replicates."""
+    return np.ascontiguousarray(np.moveaxis(history.rate, -1, 0))
+
+
+def _signs_against_earlier(x: Array, t: int) -> Array:
+    """sign(x(t) - x(s)) for each s < t."""
+    return (x[t] > x[:t]).astype(np.int8) - (x[t] < x[:t]).astype(np.int8)
+
+
 def ken(a: History, b: History) -> Array:
     """KEN = sin(pi/2 tau), with Kendall's tau-b."""
-    # Periods first, so that each step works on whole rows of replicates.
-    x, y = (np.ascontiguousarray(np.moveaxis(h.rate, -1, 0)) for h in (a, b))
-    both, first, second = np.zeros((3, *x.shape[1:]))
+    x = _periods_first(a)
+    y = _periods_first(b)
+    score = np.zeros(x.shape[1:])  # concordant pairs of periods, less discordant ones
+    untied_x = np.zeros(x.shape[1:])
+    untied_y = np.zeros(x.shape[1:])
     for t in range(1, len(x)):
-        sign_x, sign_y = (
-            (v[t] > v[:t]).astype(np.int8) - (v[t] < v[:t]).astype(np.int8) for v in (x, y)
-        )
-        both += (sign_x * sign_y).sum(axis=0, dtype=np.int32)
-        first += np.abs(sign_x).sum(axis=0, dtype=np.int32)
-        second += np.abs(sign_y).sum(axis=0, dtype=np.int32)
+        sign_x = _signs_against_earlier(x, t)
+        sign_y = _signs_against_earlier(y, t)
+        score += (sign_x * sign_y).sum(axis=0, dtype=np.int32)
+        untied_x += np.abs(sign_x).sum(axis=0, dtype=np.int32)
+        untied_y += np.abs(sign_y).sum(axis=0, dtype=np.int32)
     with np.errstate(invalid="ignore"):
-        return np.sin(np.pi / 2 * both / np.sqrt(first * second))
+        angle = np.pi / 2 * score / np.sqrt(untied_x * untied_y)  # pi/2 tau
+    return np.sin(angle)
 
 
 def _centred_ranks(history: History) -> Array:
@@ -45,11 +57,18 @@ def gini(a: History, b: History) -> Array:
     With centred mid-ranks r and s, G = sum(|r + s| - |r - s|) / (2 sqrt(sum|r| sum|s|)).
     Without ties that is Gini's own formula; with ties the denominator adjusts, as in tau-b.
     """
-    r, s = _centred_ranks(a), _centred_ranks(b)
+    r = _centred_ranks(a)
+    s = _centred_ranks(b)
     scale = 2 * np.sqrt(np.abs(r).sum(axis=-1) * np.abs(s).sum(axis=-1))
+    agreement = (np.abs(r + s) - np.abs(r - s)).sum(axis=-1)
     with np.errstate(invalid="ignore"):
-        angle = np.pi / 4 * (np.abs(r + s) - np.abs(r - s)).sum(axis=-1) / scale
+        angle = np.pi / 4 * agreement / scale  # pi/4 G
     return np.clip(np.tan(angle) * np.sqrt(4 * np.cos(angle) ** 2 - 1), -1, 1)
+
+
+def _signs_about_median(history: History) -> Array:
+    rate = history.rate
+    return np.sign(rate - np.median(rate, axis=-1, keepdims=True))
 
 
 def blomqvist(a: History, b: History) -> Array:
@@ -57,6 +76,9 @@ def blomqvist(a: History, b: History) -> Array:
 
     A value on its median has the sign 0, and the denominator adjusts, as in tau-b.
     """
-    x, y = (np.sign(h.rate - np.median(h.rate, axis=-1, keepdims=True)) for h in (a, b))
+    x = _signs_about_median(a)
+    y = _signs_about_median(b)
+    untied = np.sqrt(np.vecdot(x, x) * np.vecdot(y, y))
     with np.errstate(invalid="ignore"):
-        return np.sin(np.pi / 2 * np.vecdot(x, y) / np.sqrt(np.vecdot(x, x) * np.vecdot(y, y)))
+        angle = np.pi / 2 * np.vecdot(x, y) / untied  # pi/2 beta
+    return np.sin(angle)

@@ -16,7 +16,8 @@ def debiased(
     IMM shrinks much, so each is divided by the slope of E[IMM | gamma] between 0 and +-1.
     """
     observed = imm(a, b)
-    first, second = moment_sector(a), moment_sector(b)
+    first = moment_sector(a)
+    second = moment_sector(b)
     end = np.where(observed < 0, -1.0, 1.0)
     slope = simulated_mean_imm(first, second, end, simulations, rng) / end
     slope = np.maximum(slope, 1e-9)  # no measurable slope: every IMM lies beyond reach
@@ -25,4 +26,5 @@ def debiased(
     for step in (1, 2, 3):
         mean = simulated_mean_imm(first, second, gamma, simulations, rng)
         gamma = np.clip(gamma + (observed - mean) / (slope * step), -1, 1)
-    return np.where(np.multiply(first.rho, second.rho)[..., 0] > 0, gamma, np.nan)
+    both_vary = np.multiply(first.rho, second.rho)[..., 0] > 0
+    return np.where(both_vary, gamma, np.nan)

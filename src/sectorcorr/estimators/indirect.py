@@ -4,29 +4,35 @@ import numpy as np
 
 from sectorcorr.model import Array, History, Sector, simulate_pair
 
-SIMULATIONS = 100
+SIMULATIONS = 100  # the paper's M
 _DRAWS_AT_ONCE = 2**18
 
 
 def correlation(x: Array, y: Array) -> Array:
     """Pearson's correlation along the last axis; NaN where a series is constant."""
     # Subtracting the first value makes a constant series exactly 0.
-    x, y = x - x[..., :1], y - y[..., :1]
-    x, y = x - x.mean(axis=-1, keepdims=True), y - y.mean(axis=-1, keepdims=True)
+    x = x - x[..., :1]
+    y = y - y[..., :1]
+    x = x - x.mean(axis=-1, keepdims=True)
+    y = y - y.mean(axis=-1, keepdims=True)
+    scale = np.sqrt(np.vecdot(x, x) * np.vecdot(y, y))
     with np.errstate(invalid="ignore"):
-        return np.clip(np.vecdot(x, y) / np.sqrt(np.vecdot(x, x) * np.vecdot(y, y)), -1, 1)
+        return np.clip(np.vecdot(x, y) / scale, -1, 1)
 
 
 def imm(a: History, b: History) -> Array:
     """IMM = corr(g, g~)."""
-    return correlation(a.probit, b.probit)
+    g = a.probit
+    g_other = b.probit
+    return correlation(g, g_other)
 
 
 def normal_variance_sector(history: History) -> Sector:
     """p is the mean default rate; rho = s^2 / (1 + s^2), s^2 the sample variance of g."""
     variance = history.probit.var(axis=-1, ddof=1, keepdims=True)
     p = history.rate.mean(axis=-1, keepdims=True)
-    return Sector(p, variance / (1 + variance), history.obligors)
+    rho = variance / (1 + variance)
+    return Sector(p, rho, history.obligors)
 
 
 def simulated_mean_imm(
@@ -38,12 +44,14 @@ def simulated_mean_imm(
     sampler: str = "exact",
 ) -> Array:
     """The mean IMM over those panels, simulated at gamma, on which it is defined."""
-    total, defined = np.zeros(gamma.shape), np.zeros(gamma.shape)
+    total = np.zeros(gamma.shape)
+    defined = np.zeros(gamma.shape)
     at = np.nan_to_num(gamma)[..., None]
     step = max(1, _DRAWS_AT_ONCE // (gamma.size * first.obligors.shape[-1]))
     for done in range(0, simulations, step):
         size = (min(step, simulations - done), *gamma.shape)
-        estimates = imm(*simulate_pair(first, second, at, size=size, sampler=sampler, rng=rng))
+        a, b = simulate_pair(first, second, at, size=size, sampler=sampler, rng=rng)
+        estimates = imm(a, b)
         total += np.nansum(estimates, axis=0)
         defined += np.isfinite(estimates).sum(axis=0)
     with np.errstate(invalid="ignore"):
@@ -59,19 +67,34 @@ def corrections(
     sampler: str = "exact",
 ) -> list[Array]:
     """IM2, IM3, ...: from IMM, repeat gamma <- clip(2 gamma - mean IMM simulated at gamma)."""
-    first, second = normal_variance_sector(a), normal_variance_sector(b)
-    path = [imm(a, b)]
+    first = normal_variance_sector(a)
+    second = normal_variance_sector(b)
+    gamma = imm(a, b)
+    corrected = []
     for _ in range(steps):
-        mean = simulated_mean_imm(first, second, path[-1], simulations, rng, sampler)
-        path.append(np.clip(2 * path[-1] - mean, -1, 1))
-    return path[1:]
+        mean = simulated_mean_imm(first, second, gamma, simulations, rng, sampler)
+        gamma = np.clip(2 * gamma - mean, -1, 1)
+        corrected.append(gamma)
+    return corrected
 
 
-def im2(a: History, b: History, rng: np.random.Generator, simulations: int = SIMULATIONS) -> Array:
+def im2(
+    a: History,
+    b: History,
+    rng: np.random.Generator,
+    simulations: int = SIMULATIONS,
+    sampler: str = "exact",
+) -> Array:
     """IM2 = clip(2 IMM - mean IMM on panels simulated at IMM)."""
-    return corrections(a, b, 1, rng, simulations)[-1]
+    return corrections(a, b, 1, rng, simulations, sampler)[-1]
 
 
-def im3(a: History, b: History, rng: np.random.Generator, simulations: int = SIMULATIONS) -> Array:
+def im3(
+    a: History,
+    b: History,
+    rng: np.random.Generator,
+    simulations: int = SIMULATIONS,
+    sampler: str = "exact",
+) -> Array:
     """IM3 = clip(2 IM2 - mean IMM on panels simulated at IM2)."""
-    return corrections(a, b, 2, rng, simulations)[-1]
+    return corrections(a, b, 2, rng, simulations, sampler)[-1]

@@ -10,11 +10,15 @@ NO_SPREAD = 1e-20
 
 def _median(x: Array) -> Array:
     # Sorting is several times faster than np.median on short rows.
-    x, size = np.sort(x, axis=-1), x.shape[-1]
-    return (x[..., [(size - 1) // 2]] + x[..., [size // 2]]) / 2
+    ordered = np.sort(x, axis=-1)
+    T = x.shape[-1]
+    lower = ordered[..., [(T - 1) // 2]]
+    upper = ordered[..., [T // 2]]
+    return (lower + upper) / 2
 
 
 def _deviation(x: Array) -> Array:
+    """MAD(x) = med(|x - med(x)|)."""
     return _median(np.abs(x - _median(x)))
 
 
@@ -28,6 +32,11 @@ def mad(a: History, b: History) -> Array:
 
     u and v are the sum and the difference of g and g~, each standardised by its median and MAD.
     """
-    x, y = _standardised(a.probit), _standardised(b.probit)
-    u, v = _deviation(x + y)[..., 0] ** 2, _deviation(x - y)[..., 0] ** 2
-    return (u - v) / np.where(u + v > NO_SPREAD, u + v, np.nan)
+    x = _standardised(a.probit)
+    y = _standardised(b.probit)
+    u = x + y
+    v = x - y
+    mad_u = _deviation(u)[..., 0]
+    mad_v = _deviation(v)[..., 0]
+    total = mad_u**2 + mad_v**2
+    return (mad_u**2 - mad_v**2) / np.where(total > NO_SPREAD, total, np.nan)

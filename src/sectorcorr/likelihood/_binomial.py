@@ -33,7 +33,8 @@ _TAYLOR = _taylor_table()
 def binomial(x: float, defaults: float, survivors: float) -> tuple[float, float, float]:
     """defaults log Phi(x) + survivors log Phi(-x), with its slope and curvature in x."""
     knot = int(((x if x < _REACH else _REACH) + _REACH) * _KNOTS + 0.5) if x > -_REACH else 0
-    t, row = x - (knot / _KNOTS - _REACH), np.uint64(knot)
+    t = x - (knot / _KNOTS - _REACH)
+    row = np.uint64(knot)
     c0 = defaults * _TAYLOR[row, 0] + survivors * _TAYLOR[row, _TERMS]
     c1 = defaults * _TAYLOR[row, 1] + survivors * _TAYLOR[row, _TERMS + 1]
     c2 = defaults * _TAYLOR[row, 2] + survivors * _TAYLOR[row, _TERMS + 2]

@@ -11,20 +11,24 @@ from sectorcorr.model import Array
 # The number of free parameters says which they are. With all five, they are theta itself.
 _ONE_SECTOR = 2  # (mu, sigma)
 _FIXED_GAMMA = 4  # (mu1, sigma1, mu2, sigma2)
-_SIGMA1, _SIGMA2 = 1, 3
+_SIGMA1 = 1
+_SIGMA2 = 3
 
 _MOST_STEPS = 200
 _LONGEST_STEP = 1.0  # in probits
 _BACKTRACK = 3
-_FIRST_DAMPING, _LAST_DAMPING = 0.01, 1e30
+_FIRST_DAMPING = 0.01
+_LAST_DAMPING = 1e30
 # Steps may fail at the top, where only the quadrature's error is left. The search then ends at a
 # negligible gain or step, and has converged if Newton's method had promised little more.
-_NEGLIGIBLE_GAIN, _NEGLIGIBLE_STEP, _LITTLE_MORE = 1e-7, 1e-6, 0.01
+_NEGLIGIBLE_GAIN = 1e-7
+_NEGLIGIBLE_STEP = 1e-6
+_LITTLE_MORE = 0.01
 _SADDLE_TOLERANCE = 1e-10  # a damped step understates what there is to gain
 
 _kernel = compiled(
-    "estimators/_binomial.py",
-    "estimators/_quadrature.py",
+    "likelihood/_binomial.py",
+    "likelihood/_quadrature.py",
     error_model="numpy",
     fastmath={"contract"},
 )
@@ -51,7 +55,8 @@ def _solve(matrix: Array, vector: Array) -> bool:
 @_kernel
 def _ascent(gradient: Array, hessian: Array, step: Array) -> bool:
     """Sets Newton's step, damped until it leads uphill. Returns whether it needed no damping."""
-    matrix, damping = np.empty_like(hessian), 0.0
+    matrix = np.empty_like(hessian)
+    damping = 0.0
     while damping < _LAST_DAMPING:
         for i in range(len(step)):
             for j in range(len(step)):
@@ -67,11 +72,15 @@ def _ascent(gradient: Array, hessian: Array, step: Array) -> bool:
 @_kernel
 def _embedding(size: int, gamma: float) -> tuple[Array, Array]:
     """`source` and `share` with theta = share * free[source]."""
-    source, share = np.arange(THETA_SIZE), np.ones(THETA_SIZE)
+    source = np.arange(THETA_SIZE)
+    share = np.ones(THETA_SIZE)
     if size == _ONE_SECTOR:
-        source[MU2:], share[MU2:] = 0, 0.0
+        source[MU2:] = 0
+        share[MU2:] = 0.0
     elif size == _FIXED_GAMMA:  # b = gamma sigma2, and c = sqrt(1 - gamma^2) sigma2
-        source[C], share[B], share[C] = _SIGMA2, gamma, math.sqrt(1 - gamma * gamma)
+        source[C] = _SIGMA2
+        share[B] = gamma
+        share[C] = math.sqrt(1 - gamma * gamma)
     return source, share
 
 
@@ -79,7 +88,8 @@ def _embedding(size: int, gamma: float) -> tuple[Array, Array]:
 def _in_free_parameters(
     by_theta: Array, by_theta_twice: Array, source: Array, share: Array, size: int
 ) -> tuple[Array, Array]:
-    gradient, hessian = np.zeros(size), np.zeros((size, size))
+    gradient = np.zeros(size)
+    hessian = np.zeros((size, size))
     for i in range(THETA_SIZE):
         gradient[source[i]] += share[i] * by_theta[i]
         for j in range(THETA_SIZE):
@@ -92,7 +102,9 @@ def _hold_sigmas_at_zero(free: Array, gradient: Array, hessian: Array) -> None:
     """A sigma that would fall below 0 takes no part in the next step."""
     for i in (_SIGMA1, _SIGMA2):
         if free[i] == 0 and gradient[i] <= 0:
-            gradient[i], hessian[i, :], hessian[:, i] = 0.0, 0.0, 0.0
+            gradient[i] = 0.0
+            hessian[i, :] = 0.0
+            hessian[:, i] = 0.0
             hessian[i, i] = -1.0
 
 
@@ -107,13 +119,19 @@ def maximise(
     """
     size = len(free)
     source, share = _embedding(size, gamma)
-    theta, step, trial = np.empty(THETA_SIZE), np.zeros(size), free.copy()
-    best, slope, gain, length = -np.inf, 0.0, np.inf, 1.0
+    theta = np.empty(THETA_SIZE)
+    step = np.zeros(size)
+    trial = free.copy()
+    best = -np.inf
+    slope = 0.0
+    gain = np.inf
+    length = 1.0
     for _ in range(_MOST_STEPS):
         for i in range(size):
             trial[i] = free[i] + length * step[i]
         if size == _FIXED_GAMMA:
-            trial[_SIGMA1], trial[_SIGMA2] = max(trial[_SIGMA1], 0.0), max(trial[_SIGMA2], 0.0)
+            trial[_SIGMA1] = max(trial[_SIGMA1], 0.0)
+            trial[_SIGMA2] = max(trial[_SIGMA2], 0.0)
         for i in range(THETA_SIZE):
             theta[i] = share[i] * trial[source[i]]
         value, by_theta, by_theta_twice, by_covariance = log_likelihood(periods, theta)
@@ -131,7 +149,8 @@ def maximise(
             slope = by_covariance * free[_SIGMA1] * free[_SIGMA2]
             _hold_sigmas_at_zero(free, gradient, hessian)
         concave = _ascent(gradient, hessian, step)
-        gain, length = 0.0, 1.0
+        gain = 0.0
+        length = 1.0
         for i in range(size):
             gain += gradient[i] * step[i] / 2
             length = min(length, _LONGEST_STEP / abs(step[i]))

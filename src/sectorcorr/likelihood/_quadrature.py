@@ -42,7 +42,8 @@ def _hermite_rules() -> tuple[Array, Array]:
     nodes, log_weights = np.zeros((2, len(NODES), NODES[-1]))
     for rule, size in enumerate(NODES):
         z, weight = np.polynomial.hermite_e.hermegauss(size)
-        nodes[rule, :size], log_weights[rule, :size] = z, np.log(weight / weight.sum()) + z * z / 2
+        nodes[rule, :size] = z
+        log_weights[rule, :size] = np.log(weight / weight.sum()) + z * z / 2
     return nodes, log_weights
 
 
@@ -84,21 +85,25 @@ class Inner(NamedTuple):
 def _laplace(period: Any, theta: Theta) -> Laplace:
     """Newton's method for the likeliest probits, from the last ones found."""
     mu1, a, mu2, b, c = theta
-    x1, x2 = period.mode1, period.mode2
+    x1 = period.mode1
+    x2 = period.mode2
     for _ in range(_MODE_STEPS):
         value1, slope1, bend1 = binomial(x1, period.defaults1, period.survivors1)
         value2, slope2, bend2 = binomial(x2, period.defaults2, period.survivors2)
-        pull1, pull2 = slope1 - bend1 * (x1 - mu1), slope2 - bend2 * (x2 - mu2)
+        pull1 = slope1 - bend1 * (x1 - mu1)
+        pull2 = slope2 - bend2 * (x2 - mu2)
         precision2 = 1 - bend2 * c * c
         precision1 = 1 - bend1 * a * a - bend2 * b * b / precision2
         mean1 = (a * pull1 + b * pull2 / precision2) / precision1
         mean2 = c * (pull2 + bend2 * b * mean1) / precision2
-        step1, step2 = mu1 + a * mean1 - x1, mu2 + b * mean1 + c * mean2 - x2
+        step1 = mu1 + a * mean1 - x1
+        step2 = mu2 + b * mean1 + c * mean2 - x2
         x1 += min(max(step1, -_LONGEST_MODE_STEP), _LONGEST_MODE_STEP)
         x2 += min(max(step2, -_LONGEST_MODE_STEP), _LONGEST_MODE_STEP)
         if abs(step1) + abs(step2) < _MODE_TOLERANCE:
             break
-    period.mode1, period.mode2 = x1, x2
+    period.mode1 = x1
+    period.mode2 = x2
     return Laplace(
         mean1=mean1,
         sd1=1 / math.sqrt(precision1),
@@ -117,22 +122,32 @@ _WEIGHT, _Y, _S, _Q = range(4)  # columns of the scratch space, which has a row 
 def _over_y2(
     period: Any, theta: Theta, near: Laplace, y1: float, log_weight1: float, scratch: Array
 ) -> Inner:
-    rule, centre = period.rule2, near.mean2 + near.tilt * (y1 - near.mean1)
-    defaults, survivors = period.defaults2, period.survivors2
+    rule = period.rule2
+    centre = near.mean2 + near.tilt * (y1 - near.mean1)
+    defaults = period.defaults2
+    survivors = period.survivors2
     # Three short loops: a call of exp amid the sums would spill every register.
     for j in range(NODES[rule]):
         y = centre + near.sd2 * _Z[rule, j]
         value, s, bend = binomial(theta.mu2 + theta.b * y1 + theta.c * y, defaults, survivors)
         scratch[j, _WEIGHT] = log_weight1 + (value - near.peak2) - y * y / 2 + _LOG_WEIGHT[rule, j]
-        scratch[j, _Y], scratch[j, _S], scratch[j, _Q] = y, s, bend + s * s
+        scratch[j, _Y] = y
+        scratch[j, _S] = s
+        scratch[j, _Q] = bend + s * s
     for j in range(NODES[rule]):
         scratch[j, _WEIGHT] = math.exp(scratch[j, _WEIGHT])
     one = s = s_y = q = q_y = q_yy = 0.0
     for j in range(NODES[rule]):
-        weight, y = scratch[j, _WEIGHT], scratch[j, _Y]
-        weighted_s, weighted_q = weight * scratch[j, _S], weight * scratch[j, _Q]
-        one, s, s_y = one + weight, s + weighted_s, s_y + weighted_s * y
-        q, q_y, q_yy = q + weighted_q, q_y + weighted_q * y, q_yy + weighted_q * y * y
+        weight = scratch[j, _WEIGHT]
+        y = scratch[j, _Y]
+        weighted_s = weight * scratch[j, _S]
+        weighted_q = weight * scratch[j, _Q]
+        one += weight
+        s += weighted_s
+        s_y += weighted_s * y
+        q += weighted_q
+        q_y += weighted_q * y
+        q_yy += weighted_q * y * y
     return Inner(one, s, s_y, q, q_y, q_yy)
 
 
@@ -166,8 +181,11 @@ def _add_derivatives(
 @_step
 def _integrate(period: Any, theta: Theta, first: Array, second: Array, scratch: Array) -> float:
     """A period's likelihood and its first and second derivatives, all up to one factor."""
-    near, rule, total = _laplace(period, theta), period.rule1, 0.0
-    first[:], second[:] = 0.0, 0.0
+    near = _laplace(period, theta)
+    rule = period.rule1
+    total = 0.0
+    first[:] = 0.0
+    second[:] = 0.0
     for i in range(NODES[rule]):
         y1 = near.mean1 + near.sd1 * _Z[rule, i]
         value, s1, bend = binomial(theta.mu1 + theta.a * y1, period.defaults1, period.survivors1)
@@ -187,8 +205,10 @@ def log_likelihood(periods: Array, at: Array) -> tuple[float, Array, Array, floa
     """
     theta = Theta(at[MU1], at[A], at[MU2], at[B], at[C])
     value = by_covariance = 0.0
-    gradient, hessian = np.zeros(THETA_SIZE), np.zeros((THETA_SIZE, THETA_SIZE))
-    first, second = np.empty_like(gradient), np.empty_like(hessian)
+    gradient = np.zeros(THETA_SIZE)
+    hessian = np.zeros((THETA_SIZE, THETA_SIZE))
+    first = np.empty_like(gradient)
+    second = np.empty_like(hessian)
     scratch = np.empty((NODES[-1], _Q + 1))
     for period in periods:
         scale = 1 / _integrate(period, theta, first, second, scratch)

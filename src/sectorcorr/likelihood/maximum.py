@@ -18,12 +18,17 @@ from sectorcorr.model import Array, History
 
 _RULE_WITH = {int(size): rule for rule, size in enumerate(NODES)}  # by its number of nodes
 # The larger sigma is, the less normal a period's integrand, and the more nodes it needs.
-_MODERATE_SIGMA, _LARGE_SIGMA = 0.2, 0.8
+_MODERATE_SIGMA = 0.2
+_LARGE_SIGMA = 0.8
 
 # Gains in log-likelihood at which Newton's method stops. Its last step is still taken, so the
 # value is far closer than this.
-_ROUGH, _ON_PROFILE, _EXACT = 1e-2, 3e-3, 1e-7
-_NO_GAIN, _ROUNDING = 1e-6, 1e-13  # absolute and relative: a maximum this low is that of rho = 0
+_ROUGH = 1e-2
+_ON_PROFILE = 3e-3
+_EXACT = 1e-7
+# A maximum that gains no more than these, absolutely and relatively, is that of rho = 0.
+_NO_GAIN = 1e-6
+_ROUNDING = 1e-13
 _AT_BOUNDARY = 1e-6  # a gamma this close to +-1, on the scale of the noise, is +-1
 _LARGEST_NOISE_START = 0.3  # of sigma, where the counts show no variance beyond noise
 
@@ -55,7 +60,8 @@ def _distinct(*histories: History) -> tuple[Array, Array, Array]:
     table = np.array(columns, dtype=float).T[order]
     new = np.ones(len(table), bool)
     new[1:] = (table[1:] != table[:-1]).any(axis=1)
-    places, record_of = order[new], np.empty_like(order)
+    places = order[new]
+    record_of = np.empty_like(order)
     record_of[order] = new.cumsum() - 1
 
     periods = np.zeros(len(places), PERIOD)
@@ -113,7 +119,8 @@ def fit_sector(history: History, error: float = 1e-4) -> SectorFit:
     _choose_rules(periods, mu, sigma, error)
     value, _, converged = maximise(periods, free, 0.0, _EXACT)
 
-    (mu, sigma), rules = free, periods["rule1"][record_of]
+    mu, sigma = free
+    rules = periods["rule1"][record_of]
     if value <= noise_only + _NO_GAIN + _ROUNDING * abs(noise_only):
         return SectorFit(pooled, 0.0, converged, noise_only, noise_only, noise, rules)
     return SectorFit(mu, abs(sigma), converged, value, noise_only, noise, rules)
@@ -152,7 +159,8 @@ class PairLikelihood:
             first.log_likelihood + second.noise_only, first.noise_only + second.log_likelihood
         )
         # A sigma of 0 would leave gamma stuck, so none starts below a fifth of the noise.
-        sigma1, sigma2 = (max(fit.sigma, min(fit.noise, 1) / 5) for fit in (first, second))
+        sigma1 = max(first.sigma, min(first.noise, 1) / 5)
+        sigma2 = max(second.sigma, min(second.noise, 1) / 5)
         self.attenuation = attenuation(sigma1, first.noise) * attenuation(sigma2, second.noise)
         # Start at IMM with its shrinkage undone, but off the boundary, where c is stuck at 0.
         limit = 1 - (1 - self.attenuation) / 10
@@ -161,7 +169,8 @@ class PairLikelihood:
 
     def climb(self, gamma: float, start: Margins) -> None:
         """Maximise over all five parameters, from this start; sets `top` and `converged`."""
-        b, c = start.sigma2 * gamma, start.sigma2 * math.sqrt(1 - gamma**2)
+        b = start.sigma2 * gamma
+        c = start.sigma2 * math.sqrt(1 - gamma**2)
         theta = np.array([start.mu1, start.sigma1, start.mu2, b, c])
         value, _, self.converged = maximise(self.records, theta, 0.0, _EXACT)
         mu1, a, mu2, b, c = theta
@@ -177,8 +186,10 @@ class PairLikelihood:
         # Both sigmas at 0 is a saddle point, so each starts at a tenth of its own fit at least.
         sigma1 = max(start.sigma1, self.own.sigma1 / 10)
         sigma2 = max(start.sigma2, self.own.sigma2 / 10)
-        gamma, free = float(gamma), np.array([start.mu1, sigma1, start.mu2, sigma2])
+        gamma = float(gamma)
+        free = np.array([start.mu1, sigma1, start.mu2, sigma2])
         value, slope, _ = maximise(self.records, free, gamma, _ON_PROFILE)
         if not value > self.floor:
-            value, slope = self.floor, 0
+            value = self.floor
+            slope = 0
         return Point(gamma, value, slope, Margins(*free.tolist()))

@@ -15,7 +15,9 @@ _LOST_PERIODS = 2.5  # in Bartlett's factor for a normal correlation, this model
 
 # The profile is nearly quadratic in z = atanh(attenuation gamma), where a standard error is about
 # 1 / sqrt(T). Points some 1.4 standard errors apart, joined by cubics, therefore suffice.
-_FIRST_STRIDE, _WANTED_RISE, _LARGEST_RISE = 1.3, 1.4, 2.5  # in standard errors
+_FIRST_STRIDE = 1.3  # in standard errors, as are the next two
+_WANTED_RISE = 1.4
+_LARGEST_RISE = 2.5
 _SHORTEST_STRIDE = 1e-4  # in z
 _LONGEST_STEP = 0.4  # in gamma, so that even a flat profile has points enough
 _CLIMBS = 3  # to a higher maximum that the tracing reveals
@@ -41,7 +43,8 @@ def _likely_margins(path: list[Point], gamma: float) -> Margins:
 
 def _march(likelihood: PairLikelihood, direction: int, depth: float) -> list[Point]:
     """Points from the top outward, to gamma = `direction` or to `depth` below the top."""
-    a, path = likelihood.attenuation, [likelihood.top]
+    a = likelihood.attenuation
+    path = [likelihood.top]
     stride = _FIRST_STRIDE / math.sqrt(likelihood.periods)
     distance = 0.0  # from the top, in standard errors
     while path[-1].gamma != direction and distance**2 < 2 * depth:
@@ -63,7 +66,8 @@ def _march(likelihood: PairLikelihood, direction: int, depth: float) -> list[Poi
 def _trace(likelihood: PairLikelihood, depth: float) -> list[Point]:
     """The profile in order of gamma. If that reveals a higher maximum, it becomes the top."""
     for _ in range(_CLIMBS):
-        below, above = _march(likelihood, -1, depth), _march(likelihood, 1, depth)
+        below = _march(likelihood, -1, depth)
+        above = _march(likelihood, 1, depth)
         points = [*below[::-1], likelihood.top, *above]
         best = max(points, key=lambda point: point.value)
         if best.value < likelihood.top.value + _HIGHER:
@@ -77,8 +81,10 @@ def _trace(likelihood: PairLikelihood, depth: float) -> list[Point]:
 def _interpolate(likelihood: PairLikelihood, points: list[Point]) -> tuple[Array, Array]:
     """A fine grid of gammas, and how far the profile lies below its top at each."""
     gamma, value, slope = np.array([(p.gamma, p.value, p.slope) for p in points]).T
-    a, drop = likelihood.attenuation, likelihood.top.value - value
-    z, slope_in_z = np.arctanh(a * gamma), slope * (1 - (a * gamma) ** 2) / a
+    a = likelihood.attenuation
+    drop = likelihood.top.value - value
+    z = np.arctanh(a * gamma)
+    slope_in_z = slope * (1 - (a * gamma) ** 2) / a
     width = np.diff(z)
     pieces = np.array([drop[:-1], -width * slope_in_z[:-1], drop[1:], -width * slope_in_z[1:]])
     grid = np.tanh(z[:-1, None] + width[:, None] * _T).ravel() / a
@@ -147,7 +153,8 @@ class Profile:
 
 def profile(a: History, b: History, reach: float = 2.0) -> Profile | None:
     """The pair's profile, or None where the data says nothing about gamma."""
-    first, second = fit_sector(a), fit_sector(b)
+    first = fit_sector(a)
+    second = fit_sector(b)
     if math.isnan(first.sigma + second.sigma):
         return None
     found = Profile(PairLikelihood(a, b, first, second), reach)

@@ -6,6 +6,8 @@ python -m sectorcorr.research.execute NOTEBOOK OUTPUT [NAME=VALUE ...]
 import os
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,11 @@ import papermill
 import yaml
 from traitlets.config import Config
 
+from sectorcorr._support.errors import InputError
 from sectorcorr._support.files import write_text
+from sectorcorr._support.progress import UNATTENDED
+from sectorcorr.research.controls import WIDGET
+from sectorcorr.research.provenance.running import as_program
 from sectorcorr.research.provenance.stages import all_stages
 from sectorcorr.research.provenance.stamps import Recipe, stamped_notebook
 
@@ -31,12 +37,23 @@ def _strip(notebook: Any) -> None:
         kept: list[Any] = []
         for output in cell.outputs:
             # A widget lives in its kernel, so a stored one would only show an error.
-            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+            output.get("data", {}).pop(WIDGET, None)
             if output.get("name") == "stdout" and kept and kept[-1].get("name") == "stdout":
                 kept[-1].text += output.text
             elif output.get("name") != "stderr":
                 kept.append(output)
         cell.outputs = kept
+
+
+@contextmanager
+def _with_plain_refusals() -> Iterator[None]:
+    """Bad input inside a notebook is told as it is anywhere else, with no traceback."""
+    try:
+        yield
+    except papermill.PapermillExecutionError as error:
+        if error.ename == InputError.__name__:
+            raise InputError(error.evalue) from None
+        raise
 
 
 def execute(
@@ -45,10 +62,12 @@ def execute(
     """With a recipe, the output gets a stamp."""
     # papermill itself only warns of a misspelt parameter.
     known = papermill.inspect_notebook(str(source)) if parameters else {}
-    if unknown := [name for name in parameters if name not in known]:
-        sys.exit(f"{source} has no parameter {unknown[0]!r}; it has {', '.join(known)}")
+    unknown = [name for name in parameters if name not in known]
+    if unknown:
+        raise InputError(f"{source} has no parameter {unknown[0]!r}; it has {', '.join(known)}")
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
-    with tempfile.TemporaryDirectory() as folder:
+    os.environ[UNATTENDED] = "1"
+    with tempfile.TemporaryDirectory() as folder, _with_plain_refusals():
         # Private sockets, where the system has them, in place of unencrypted TCP.
         sockets = {"transport": "ipc", "ip": f"{folder}/kernel"} if os.name == "posix" else {}
         notebook = papermill.execute_notebook(
@@ -81,7 +100,5 @@ if __name__ == "__main__":
     source, output, *settings = sys.argv[1:]
     pairs = (setting.partition("=") for setting in settings)
     parameters = {name: yaml.safe_load(value) for name, _, value in pairs}
-    try:
+    with as_program():
         execute(Path(source), Path(output), parameters, _recipe(sys.argv[1:]))
-    except KeyboardInterrupt:
-        sys.exit("\nStopped. The same command goes on from the simulations that were finished.")

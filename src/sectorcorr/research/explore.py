@@ -20,7 +20,7 @@ from sectorcorr.practice.example import (
 )
 from sectorcorr.practice.io.read import read_panel
 from sectorcorr.practice.panel import Panel
-from sectorcorr.practice.report.style import Figure, box, panels
+from sectorcorr.practice.report.style import Figure, boxes, panels
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.saved.archive import is_saved_fit
 from sectorcorr.practice.saved.fits import load_fit
@@ -138,9 +138,6 @@ def sampling_spread(estimates: pd.DataFrame, gamma: float) -> Figure:
         f"Estimates on {len(estimates)} panels: median, quartiles, 5% to 95% (dashed: the truth)"
     )
     figure, (ax,) = panels(title, size=(11, 4))
-    for x, name in enumerate(estimates):
-        box(ax, x, name, estimates[name].quantile([0.05, 0.25, 0.5, 0.75, 0.95]))
-    ax.axhline(gamma, color="black", linestyle="--", linewidth=0.8)
-    ax.set_xticks(range(estimates.shape[1]), estimates.columns, fontsize=9)
+    boxes(ax, estimates.quantile([0.05, 0.25, 0.5, 0.75, 0.95]).T, gamma)
     ax.set_ylabel("estimate")
     return figure

@@ -4,6 +4,8 @@ from pathlib import Path
 
 from sectorcorr._support.errors import InputError
 
+METRICS = "metrics.json"  # beside a profile's results
+
 
 def root() -> Path:
     """The checkout around the working folder: nbval and papermill start in different ones."""
@@ -34,8 +36,12 @@ def results(profile: str, name: str = "results") -> Path:
     return root() / "outputs" / profile / f"{name}.parquet"
 
 
-def stratum(profile: str, sampler: str, parameter: str, level: float) -> Path:
-    return results(profile, f"strata/{sampler}_{parameter}_{level}")
+def strata(profile: str) -> Path:
+    return root() / "outputs" / profile / "strata"
+
+
+def notebook(name: str) -> Path:
+    return root() / "notebooks" / f"{name}.ipynb"
 
 
 def checkpoint(output: Path) -> Path:

@@ -6,80 +6,109 @@ The program first runs the stratum notebook for each stratum that is missing or 
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
+from urllib.parse import quote
 
 import pandas as pd
 
-from sectorcorr._support.digests import digest
-from sectorcorr._support.errors import InputError
+from sectorcorr._support import PACKAGE
 from sectorcorr.research import paths
-from sectorcorr.research.provenance.running import Run
+from sectorcorr.research.parameters import as_switch, as_typed
+from sectorcorr.research.provenance import stages
+from sectorcorr.research.provenance.running import Run, as_program
 from sectorcorr.research.provenance.stamps import Recipe, save_stamped, why_stale
 from sectorcorr.study.grid import Study, load_study
+from sectorcorr.study.parameters import checked
 from sectorcorr.study.runner import run
 from sectorcorr.study.store import load_results, save_results
 
 
-def _recipe(whole: Run, stratum: Study) -> Recipe:
-    """A stratum has the code of the whole study, and parameters of its own."""
-    return whole.recipe | {"parameters": {"the stratum": digest(stratum.settings())}}
+def _recipe(stratum: Study) -> Recipe:
+    return {
+        "code": stages.code_of(stages.STRATA, PACKAGE),
+        "parameters": {"the stratum": stages.study_digest(stratum) or "unknown"},
+        "data": {},
+        "libraries": stages.running_libraries(stages.STRATA),
+    }
 
 
-def _run_of(profile: str) -> Run | None:
-    """Returns None for a profile of one's own, which has no stage."""
-    try:
-        return Run(paths.results(profile))
-    except InputError:
-        return None
+def _is_current(output: Path, stratum: Study) -> bool:
+    can_tell = stages.study_digest(stratum) is not None
+    return can_tell and not why_stale(output, _recipe(stratum))
+
+
+def _output(profile: str, stratum: Study, parameter: str, changes: dict[str, int]) -> Path:
+    """The name holds all in which the stratum differs from its profile."""
+    words = [*stratum.grid["sampler"], parameter, *stratum.grid[parameter]]
+    words += [f"{name}_{value}" for name, value in changes.items()]
+    name = quote("_".join(map(str, words)), safe="")
+    return paths.strata(profile) / f"{name}.parquet"
 
 
 def simulate_stratum(
-    profile: str, parameter: str, level: float, sampler: str, *, save: bool = False
+    profile: str,
+    parameter: str,
+    level: Any,
+    sampler: str,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    save: bool | str = False,
 ) -> pd.DataFrame:
-    """The profile's cells at one level. With `save`, the run can resume and is written out."""
+    """The profile's cells at one level or a few. With `save`, it resumes and is written out."""
     study = load_study(paths.parameters(profile))
-    study = study.stratum("sampler", sampler).stratum(parameter, level)
+    given = {"replicates": replicates, "seed": seed}
+    given = {name: checked(name, value) for name, value in given.items() if value is not None}
+    changes: dict[str, Any] = {k: v for k, v in given.items() if v != getattr(study, k)}
+    stratum = replace(study, **changes).stratum("sampler", sampler)
+    stratum = stratum.stratum(parameter, as_typed(level))
     label = f"{sampler}, {parameter} = {level}"
-    if not save:
-        return run(study, label=label)
-    whole = _run_of(profile)
-    output = paths.stratum(profile, sampler, parameter, study.grid[parameter][0])
-    results = run(study, label=label, checkpoint=paths.checkpoint(output))
-    if whole is None:
-        save_results(results, output, study.settings())
-    else:
-        save_stamped(results, output, study.settings(), _recipe(whole, study))
-    paths.checkpoint(output).unlink()
+    if not as_switch("save", save):
+        return run(stratum, label=label)
+
+    output = _output(profile, stratum, parameter, changes)
+    recipe = _recipe(stratum)
+    checkpoint = paths.checkpoint(output)
+    results = run(stratum, label=label, checkpoint=checkpoint)
+    save_stamped(results, output, stratum.settings(), recipe)
+    if "estimators" not in stratum.settings():  # else it spares the others when one is edited
+        checkpoint.unlink()
     return results
 
 
-def _run_notebook(profile: str, sampler: str, T: int, output: Path) -> None:
+def _current_stratum(profile: str, study: Study, sampler: str, T: int) -> Path:
     from sectorcorr.research.execute import execute  # only now is papermill needed
 
-    parameters = {"profile": profile, "parameter": "T", "level": T, "sampler": sampler}
-    source = paths.root() / "notebooks" / "stratum.ipynb"
-    execute(source, output.with_suffix(".ipynb"), parameters | {"save": True})
+    stratum = study.stratum("sampler", sampler).stratum("T", T)
+    output = _output(profile, stratum, "T", {})
+    if not _is_current(output, stratum):
+        print(f"Running the stratum notebook for {sampler}, T = {T}", file=sys.stderr, flush=True)
+        output.unlink(missing_ok=True)
+        parameters = {"profile": profile, "parameter": "T", "level": T, "sampler": sampler}
+        execute(
+            paths.notebook("stratum"), output.with_suffix(".ipynb"), parameters | {"save": True}
+        )
+    return output
 
 
 def join_strata(profile: str) -> None:
-    whole = Run(paths.results(profile))
+    output = paths.results(profile)
+    stage = Run(output) if stages.stage_of(output) else None  # only the project's own are stamped
     study = load_study(paths.parameters(profile))
-    parts = []
-    for sampler in study.grid["sampler"]:
-        for T in study.grid["T"]:
-            path = paths.stratum(profile, sampler, "T", T)
-            recipe = _recipe(whole, study.stratum("sampler", sampler).stratum("T", T))
-            if why_stale(path, recipe):
-                _run_notebook(profile, sampler, T, path)
-            reasons = why_stale(path, recipe)
-            if reasons:
-                raise InputError(f"{path} cannot be used: {'; '.join(reasons)}")
-            parts.append(load_results(path))
-    whole.finish(pd.concat(parts, ignore_index=True), study.settings())
+    files = [
+        _current_stratum(profile, study, sampler, T)
+        for sampler in study.grid["sampler"]
+        for T in study.grid["T"]
+    ]
+    results = pd.concat(map(load_results, files), ignore_index=True)
+    if stage:
+        stage.finish(results, study.settings())
+    else:
+        save_results(results, output, study.settings())
 
 
 if __name__ == "__main__":
-    try:
+    with as_program():
         join_strata(sys.argv[1])
-    except KeyboardInterrupt:
-        sys.exit("\nStopped. The same command goes on from the simulations that were finished.")

@@ -18,14 +18,15 @@ from scipy.special import ndtr
 
 from sectorcorr._support.jit import compiled
 from sectorcorr.model import POISSON_BELOW, Array, History, simulate_pair
-from sectorcorr.study.grid import Cell
+from sectorcorr.study.parameters import Cell
 
 _REACH = 6.5  # factors beyond this many standard deviations have probability 8e-11
 _MOST_ENTRIES = 2**22
 _WIDEST_ROW = 2**12
 _LARGEST_TABULATED_N = 20_000
 _KNOTS_PER_COUNT = 16
-_PROBIT_REACH, _KNOTS_PER_PROBIT = 9, 128
+_PROBIT_REACH = 9
+_KNOTS_PER_PROBIT = 128
 
 
 class Source(NamedTuple):
@@ -45,7 +46,8 @@ Alias = tuple[Array, Array, int]
 def _alias_entries(mass: Array, bits: int) -> Array:
     rows, width = mass.shape
     entries = np.empty((rows, width), np.uint32)
-    small, large = np.empty(width, np.int64), np.empty(width, np.int64)
+    small = np.empty(width, np.int64)
+    large = np.empty(width, np.int64)
     top = 1 << (32 - bits)
     for row in range(rows):
         share = mass[row] * (width / mass[row].sum())
@@ -60,7 +62,8 @@ def _alias_entries(mass: Array, bits: int) -> Array:
                 larges += 1
         while smalls and larges:
             smalls -= 1
-            slot, donor = small[smalls], large[larges - 1]
+            slot = small[smalls]
+            donor = large[larges - 1]
             entries[row, slot] = min(int(share[slot] * top + 0.5), top - 1) << bits | donor
             share[donor] -= 1 - share[slot]
             if share[donor] < 1:
@@ -76,7 +79,8 @@ def _binomial_rows(n: int, probability: Array, first: Array, width: int) -> Arra
     mass = np.zeros((len(first), width))
     for row in range(len(first)):
         p = min(probability[row], 1 - 1e-16)
-        odds, start = p / (1 - p), first[row]
+        odds = p / (1 - p)
+        start = first[row]
         mode = min(int((n + 1) * p), n)
         mass[row, mode - start] = term = 1.0
         for d in range(mode, min(n, start + width - 1)):
@@ -131,10 +135,12 @@ def exact_tables(cell: Cell) -> tuple[Alias, Alias, Alias] | None:
 def _pick(table: Alias, rows: Array, random: Array) -> Array:
     """One outcome from each of `rows`, for 32 random bits each."""
     entries, first, bits = table
-    outcomes, mask = np.empty(len(rows), np.int32), (1 << bits) - 1
+    outcomes = np.empty(len(rows), np.int32)
+    mask = (1 << bits) - 1
     flat = entries.ravel()
     for t in range(len(rows)):
-        row, word = np.int64(rows[t]), np.int64(random[t])
+        row = np.int64(rows[t])
+        word = np.int64(random[t])
         slot = word & mask
         entry = np.int64(flat[np.uint64(row << bits | slot)])
         alias = entry & mask
@@ -145,20 +151,25 @@ def _pick(table: Alias, rows: Array, random: Array) -> Array:
 
 @compiled()
 def _draw_exact(a: Alias, b: Alias, counts: Alias, random: Array, keys: Array) -> None:
-    rows, other_rows = np.zeros(len(keys), np.int32), np.empty(len(keys), np.int32)
-    i, j = _pick(a, rows, random[0]), _pick(b, rows, random[1])
+    rows = np.zeros(len(keys), np.int32)
+    other_rows = np.empty(len(keys), np.int32)
+    i = _pick(a, rows, random[0])
+    j = _pick(b, rows, random[1])
     last = len(counts[1]) - 1
     for t in range(len(keys)):
         rows[t] = min(max(last // 2 + i[t] + j[t], 0), last)
         other_rows[t] = min(max(last // 2 + i[t] - j[t], 0), last)
-    x, y = _pick(counts, rows, random[2]), _pick(counts, other_rows, random[3])
+    x = _pick(counts, rows, random[2])
+    y = _pick(counts, other_rows, random[3])
     for t in range(len(keys)):
         keys[t] = np.int64(x[t]) << 4 * keys.itemsize | y[t]
 
 
 def _cubic_table(values: Array, slopes: Array) -> Array:
     """Coefficients of the cubic Hermite spline through knots one unit apart."""
-    rise, left, right = np.diff(values), slopes[:-1], slopes[1:]
+    rise = np.diff(values)
+    left = slopes[:-1]
+    right = slopes[1:]
     return np.column_stack(
         [values[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise]
     )
@@ -196,7 +207,8 @@ def _draw_approximate(
     probability = np.empty(2 * len(keys))
     for t in range(len(keys)):
         y = rng.standard_normal()
-        probability[2 * t], probability[2 * t + 1] = y, gamma * y + own * rng.standard_normal()
+        probability[2 * t] = y
+        probability[2 * t + 1] = gamma * y + own * rng.standard_normal()
     for t in range(len(probability)):
         x = min(max(mu - sigma * probability[t], -_PROBIT_REACH), _PROBIT_REACH)
         probability[t] = _cubic(cdf, (x + _PROBIT_REACH) * _KNOTS_PER_PROBIT)
@@ -207,7 +219,8 @@ def _draw_approximate(
         if variance < poisson_below:
             mean = n * min(p, 1 - p)
             term = math.exp(-mean)
-            left, count = rng.random() - term, 0.0
+            left = rng.random() - term
+            count = 0.0
             while left > 0 and count < n and term > 1e-18:
                 count += 1
                 term *= mean / count
@@ -243,7 +256,8 @@ def _probit_reader(n: int, ticks_per_count: int) -> Callable[[Array], Array]:
 
 
 def source(cell: Cell) -> Source:
-    exact, sector = cell.sampler == "exact", cell.sector
+    exact = cell.sampler == "exact"
+    sector = cell.sector
     ticks_per_count = 1 if exact else 2 ** (32 - cell.n.bit_length())
     key_type = np.uint32 if exact and max(cell.n, cell.T) < 2**16 else np.uint64
     tables = exact_tables(cell) if exact else None
@@ -266,6 +280,10 @@ def source(cell: Cell) -> Source:
 
 def histories(keys: Array, cell: Cell, ticks_per_count: int) -> tuple[History, History]:
     """Keys unpacked for the readable estimators."""
-    first, second = np.divmod(keys, 1 << 4 * keys.itemsize)
+    half = 4 * keys.itemsize
+    first = (keys >> half).astype(np.int64)
+    second = (keys & (1 << half) - 1).astype(np.int64)
     n = cell.sector.obligors
+    if ticks_per_count == 1:
+        return History(first, n), History(second, n)
     return History(first / ticks_per_count, n), History(second / ticks_per_count, n)

@@ -15,11 +15,12 @@ from scipy.special import gammaln, ndtr, ndtri, xlogy
 from sectorcorr._support.jit import compiled
 from sectorcorr.estimators.indirect import SIMULATIONS
 from sectorcorr.model import POISSON_BELOW, Array, History
-from sectorcorr.study.grid import Cell
+from sectorcorr.study.parameters import Cell
 
 _TERMS = 14
 _KURTOSIS = 3 * _TERMS  # its place, after the three series
-_PROBIT_REACH, _PROBIT_STEP = 8.0, 0.02
+_PROBIT_REACH = 8.0
+_PROBIT_STEP = 0.02
 _NODE_STEP = 0.025  # of Phi^-1(p) and of log sigma
 
 _FACTOR = np.linspace(-7, 7, 141)
@@ -40,7 +41,8 @@ def expansion_holds(cell: Cell) -> bool:
 def _conditional_moments(n: int, sampler: str) -> Array:
     """The mean and the central moments 2 to 4 of g, given Phi^-1(P) on a grid."""
     p = ndtr(np.linspace(-_PROBIT_REACH, 0, round(_PROBIT_REACH / _PROBIT_STEP) + 1))[:, None]
-    sd, offsets = np.sqrt(n * p * (1 - p)), np.arange(-40, 41)
+    sd = np.sqrt(n * p * (1 - p))
+    offsets = np.arange(-40, 41)
     # A stride of up to sd / 2 leaves a sum over so smooth a law unchanged.
     d = np.round(n * p) + np.maximum(sd // 2, 1) * offsets
     possible = d >= 0
@@ -76,7 +78,8 @@ def _fill_node(conditional: Array, threshold: float, sigma: float, node: Array) 
         position = min(max(position, 0), len(conditional) - 1.000001)
         knot = int(position)
         for i in range(4):
-            left, right = conditional[knot, i], conditional[knot + 1, i]
+            left = conditional[knot, i]
+            right = conditional[knot + 1, i]
             given[i, j] = left + (position - knot) * (right - left)
     mean = variance = 0.0
     for j in range(len(_FACTOR)):
@@ -86,7 +89,10 @@ def _fill_node(conditional: Array, threshold: float, sigma: float, node: Array) 
     scale = 1 / math.sqrt(variance)
     node[:] = 0
     for j in range(len(_FACTOR)):
-        m, c2, c3, c4 = given[0, j] - mean, given[1, j], given[2, j], given[3, j]
+        m = given[0, j] - mean
+        c2 = given[1, j]
+        c3 = given[2, j]
+        c4 = given[3, j]
         first = _WEIGHT[j] * m * scale
         second = _WEIGHT[j] * (m * m + c2) * scale**2
         third = _WEIGHT[j] * (m**3 + 3 * m * c2 + c3) * scale**3
@@ -102,14 +108,18 @@ def _correct(
     conditional: Array, u: Array, v: Array, imm: Array, noise: Array, T: int, simulations: int
 ) -> Array:
     """(u, v) is each sector's place on a lattice whose nodes are filled as they are needed."""
-    u0, v0 = math.floor(u.min()), math.floor(v.min())
+    u0 = math.floor(u.min())
+    v0 = math.floor(v.min())
     shape = (math.floor(u.max()) - u0 + 2, math.floor(v.max()) - v0 + 2)
-    nodes, filled = np.empty((*shape, _KURTOSIS + 1)), np.zeros(shape, np.bool_)
-    series, out = np.empty((2, _KURTOSIS + 1)), np.empty((2, len(imm)))
+    nodes = np.empty((*shape, _KURTOSIS + 1))
+    filled = np.zeros(shape, np.bool_)
+    series = np.empty((2, _KURTOSIS + 1))
+    out = np.empty((2, len(imm)))
     for panel in range(len(imm)):
         series[:] = 0
         for sector in range(2):
-            x, y = u[sector, panel] - u0, v[sector, panel] - v0
+            x = u[sector, panel] - u0
+            y = v[sector, panel] - v0
             for i in range(int(x), int(x) + 2):
                 for j in range(int(y), int(y) + 2):
                     if not filled[i, j]:
@@ -124,9 +134,14 @@ def _correct(
         for step in range(2):
             r = m22 = m31 = 0.0  # m31 stands for m31 + m13, m4 for m40 + m04
             for k in range(_TERMS - 1, -1, -1):
-                a1, a2, a3 = series[0, k], series[0, _TERMS + k], series[0, 2 * _TERMS + k]
-                b1, b2, b3 = series[1, k], series[1, _TERMS + k], series[1, 2 * _TERMS + k]
-                r, m22 = r * gamma + a1 * b1, m22 * gamma + a2 * b2
+                a1 = series[0, k]
+                a2 = series[0, _TERMS + k]
+                a3 = series[0, 2 * _TERMS + k]
+                b1 = series[1, k]
+                b2 = series[1, _TERMS + k]
+                b3 = series[1, 2 * _TERMS + k]
+                r = r * gamma + a1 * b1
+                m22 = m22 * gamma + a2 * b2
                 m31 = m31 * gamma + a3 * b1 + a1 * b3
             mean = r + (3 / 8 * r * m4 + r * m22 / 4 - m31 / 2) / T
             variance = (m22 - r * m31 + r * r / 4 * (m4 + 2 * m22)) / (T - 1)
@@ -143,7 +158,8 @@ def corrections_from_moments(
     out = np.full((2, len(imm)), np.nan)
     defined = np.isfinite(imm)
     if defined.any():
-        u, v = ndtri(p.compress(defined, 1)), np.log(variance.compress(defined, 1)) / 2
+        u = ndtri(p.compress(defined, 1))
+        v = np.log(variance.compress(defined, 1)) / 2
         noise = rng.standard_normal(u.shape)
         table = _conditional_moments(cell.n, cell.sampler)
         out[:, defined] = _correct(

@@ -18,7 +18,8 @@ def _series_roots(h: Array, k: Array, covariance: Array) -> Array:
     """Solve covariance = phi(h) phi(k) sum r^(j+1) He_j(h) He_j(k) / (j+1)!; NaN on failure."""
     roots = np.full(len(h), np.nan)
     for i in range(len(h)):
-        x, y = h[i], k[i]
+        x = h[i]
+        y = k[i]
         growth = math.exp((x * x + y * y) / 2)
         target = covariance[i] * 2 * math.pi * growth
         # The series is close to (exp(x y r) - 1) / (x y).
@@ -27,13 +28,23 @@ def _series_roots(h: Array, k: Array, covariance: Array) -> Array:
             if not abs(r) < _LARGEST:
                 break
             # a_j = r^j He_j(x) / j! and b_j = He_j(y); Cramer's inequality bounds their product.
-            a, a_before, b, b_before = 1.0, 0.0, 1.0, 0.0
-            value, slope, bound, j = 0.0, 0.0, math.sqrt(growth), 0
+            a = 1.0
+            a_before = 0.0
+            b = 1.0
+            b_before = 0.0
+            value = 0.0
+            slope = 0.0
+            bound = math.sqrt(growth)
+            j = 0
             while bound > 1e-11 and j < 250:
                 slope += a * b
                 value += a * b * _INVERSE[j]
-                a, a_before = (x * a - r * a_before) * (r * _INVERSE[j]), a
-                b, b_before = y * b - j * b_before, b
+                a_next = (x * a - r * a_before) * (r * _INVERSE[j])
+                b_next = y * b - j * b_before
+                a_before = a
+                b_before = b
+                a = a_next
+                b = b_next
                 bound *= abs(r)
                 j += 1
             step = (target - r * value) / slope
@@ -47,20 +58,24 @@ def _series_roots(h: Array, k: Array, covariance: Array) -> Array:
     return roots
 
 
-def _roots(p: Array, p_other: Array, joint: Array, wanted: Array) -> Array:
+def _roots(p: Array, p_other: Array, q: Array, wanted: Array) -> Array:
     """The implied correlation where `wanted`, elsewhere 0."""
-    p, p_other, joint = p[wanted], p_other[wanted], joint[wanted]
-    found = _series_roots(ndtri(p), ndtri(p_other), joint - p * p_other)
+    p = p[wanted]
+    p_other = p_other[wanted]
+    q = q[wanted]
+    found = _series_roots(ndtri(p), ndtri(p_other), q - p * p_other)
     hard = np.isnan(found)
     if hard.any():
-        found[hard] = implied_correlation(p[hard], p_other[hard], joint[hard])
+        found[hard] = implied_correlation(p[hard], p_other[hard], q[hard])
     roots = np.zeros(len(wanted))
     roots[wanted] = found
     return roots
 
 
-def dmm_from_moments(p: Array, p2: Array, joint: Array) -> Array:
+def dmm_from_moments(p: Array, p2: Array, q: Array) -> Array:
     """DMM from the panels' moments; `p` and `p2` have one row for each sector."""
     defined = (p2 > p * p * (1 + ON_BOUND)).all(axis=0)
-    rho, rho_other = (_roots(p[i], p[i], p2[i], defined) for i in (0, 1))
-    return gamma_from(_roots(p[0], p[1], joint, defined), rho, rho_other)
+    rho = _roots(p[0], p[0], p2[0], defined)
+    rho_other = _roots(p[1], p[1], p2[1], defined)
+    delta = _roots(p[0], p[1], q, defined)
+    return gamma_from(delta, rho, rho_other)

@@ -1,12 +1,12 @@
 """One pass over a batch of panels: IMM, MAD, KEN, and the moments that the others need.
 
-No estimator depends on the order of the dates, so each panel is first sorted by its counts, with
-NumPy's vectorised sort.
+No estimator depends on the order of the dates, so a copy of each panel is first sorted by its
+counts, with NumPy's vectorised sort.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import intrinsic
@@ -15,11 +15,22 @@ from sectorcorr._support.jit import compiled
 from sectorcorr.estimators.robust import NO_SPREAD
 from sectorcorr.model import Array
 
-# The rows of a scan. Each of the last three is followed by the second sector's.
-IMM, MAD, KEN, PRODUCT, MEAN, SQUARE, VARIANCE = 0, 1, 2, 3, 4, 6, 8
-ROWS = 10
+
+class Scan(NamedTuple):
+    """What one pass finds. Panels run along the last axis, and counts are in ticks."""
+
+    imm: Array
+    mad: Array
+    ken: Array
+    mean_product: Array  # of the two sectors' counts
+    mean: Array  # this and the next two have a row for each sector
+    mean_square: Array
+    variance_of_g: Array
+
+
 _CHUNK = 16
-_UNIT, _FAR = 2**48, 2**61
+_UNIT = 2**48
+_FAR = 2**61
 
 
 def _count_bits(_context: Any, word: Any) -> Any:
@@ -34,12 +45,14 @@ def _split(keys: Array) -> tuple[Array, Array, Array]:
     """Both sectors' ticks, and keys that sort by the second sector and remember the position."""
     panels, T = keys.shape
     shift = 4 * keys.itemsize
-    x, y = np.empty((panels, T), np.uint32), np.empty((panels, T), np.uint32)
+    x = np.empty((panels, T), np.uint32)
+    y = np.empty((panels, T), np.uint32)
     by_second = np.empty_like(keys)
     for i in range(panels):
         for t in range(T):
             key = np.int64(keys[i, t])
-            x[i, t], y[i, t] = key >> shift, key & ((1 << shift) - 1)
+            x[i, t] = key >> shift
+            y[i, t] = key & ((1 << shift) - 1)
             by_second[i, t] = key << shift | t
     return x, y, by_second
 
@@ -50,11 +63,13 @@ def _median_and_deviation(ordered: Array) -> tuple[float, float]:
     T = len(ordered)
     median = (ordered[(T - 1) // 2] + ordered[T // 2]) / 2
     size = (T + 1) // 2
-    start, stop = 0, T - size
+    start = 0
+    stop = T - size
     while start < stop:
         middle = (start + stop) // 2
         further = median - ordered[middle] > ordered[middle + size] - median
-        start, stop = (middle + 1, stop) if further else (start, middle)
+        start = middle + 1 if further else start
+        stop = stop if further else middle
     lower = max(median - ordered[start], ordered[start + size - 1] - median)
     if T % 2:
         return median, lower
@@ -64,27 +79,58 @@ def _median_and_deviation(ordered: Array) -> tuple[float, float]:
 
 
 @compiled(error_model="numpy", fastmath={"reassoc", "contract"})
-def _moments(x: Array, y: Array, gx: Array, gy: Array, out: Array) -> None:
+def _count_moments(x: Array, y: Array) -> tuple[Array, Array, Array]:
+    """The mean product of the counts, and each sector's mean and mean square."""
     panels, T = x.shape
+    product = np.empty(panels)
+    mean = np.empty((2, panels))
+    square = np.empty((2, panels))
     for i in range(panels):
         sx = sy = sxx = syy = sxy = 0.0
         for t in range(T):
-            a, b = float(x[i, t]), float(y[i, t])
-            sx, sy, sxx, syy, sxy = sx + a, sy + b, sxx + a * a, syy + b * b, sxy + a * b
-        out[MEAN, i], out[MEAN + 1, i], out[PRODUCT, i] = sx / T, sy / T, sxy / T
-        out[SQUARE, i], out[SQUARE + 1, i] = sxx / T, syy / T
+            a = float(x[i, t])
+            b = float(y[i, t])
+            sx += a
+            sy += b
+            sxx += a * a
+            syy += b * b
+            sxy += a * b
+        product[i] = sxy / T
+        mean[0, i] = sx / T
+        mean[1, i] = sy / T
+        square[0, i] = sxx / T
+        square[1, i] = syy / T
+    return product, mean, square
+
+
+@compiled(error_model="numpy", fastmath={"reassoc", "contract"})
+def _imm_and_variances(gx: Array, gy: Array) -> tuple[Array, Array]:
+    panels, T = gx.shape
+    imm = np.empty(panels)
+    variance = np.empty((2, panels))
+    for i in range(panels):
         sx = sy = sxx = syy = sxy = 0.0
-        x0, y0 = gx[i, T // 2], gy[i, T // 2]
+        x0 = gx[i, T // 2]  # subtracting a value makes a constant series exactly 0
+        y0 = gy[i, T // 2]
         for t in range(T):
-            a, b = gx[i, t] - x0, gy[i, t] - y0
-            sx, sy, sxx, syy, sxy = sx + a, sy + b, sxx + a * a, syy + b * b, sxy + a * b
-        sxx, syy, sxy = sxx - sx * sx / T, syy - sy * sy / T, sxy - sx * sy / T
-        out[VARIANCE, i], out[VARIANCE + 1, i] = sxx / (T - 1), syy / (T - 1)
-        out[IMM, i] = min(max(sxy / math.sqrt(sxx * syy), -1), 1) if sxx * syy > 0 else np.nan
+            a = gx[i, t] - x0
+            b = gy[i, t] - y0
+            sx += a
+            sy += b
+            sxx += a * a
+            syy += b * b
+            sxy += a * b
+        sxx -= sx * sx / T
+        syy -= sy * sy / T
+        sxy -= sx * sy / T
+        variance[0, i] = sxx / (T - 1)
+        variance[1, i] = syy / (T - 1)
+        imm[i] = min(max(sxy / math.sqrt(sxx * syy), -1), 1) if sxx * syy > 0 else np.nan
+    return imm, variance
 
 
 @compiled(error_model="numpy")
-def _kendall(keys: Array, by_second: Array, out: Array) -> None:
+def _kendall(keys: Array, by_second: Array) -> Array:
     """Discordant pairs are the inversions of the positions in `by_second`.
 
     Pairs within a chunk are compared outright. The positions of earlier chunks are bits in
@@ -93,8 +139,10 @@ def _kendall(keys: Array, by_second: Array, out: Array) -> None:
     panels, T = keys.shape
     shift = 4 * keys.itemsize
     words = (T + 63) // 64
-    seen, above = np.empty(words, np.uint64), np.empty(words, np.int64)
+    seen = np.empty(words, np.uint64)
+    above = np.empty(words, np.int64)
     positions = np.zeros(T + _CHUNK, np.int32)
+    ken = np.empty(panels)
     for i in range(panels):
         for t in range(T):
             positions[t] = np.int64(by_second[i, t]) & ((1 << shift) - 1)
@@ -109,7 +157,8 @@ def _kendall(keys: Array, by_second: Array, out: Array) -> None:
             stop = min(start + _CHUNK, T)
             for t in range(start, stop):
                 position = np.uint64(positions[np.uint64(t)])
-                word, bit = position >> np.uint64(6), position & np.uint64(63)
+                word = position >> np.uint64(6)
+                bit = position & np.uint64(63)
                 discordant += above[word] + np.int64(_popcount(seen[word] >> bit))
             for t in range(start, stop):
                 position = np.uint64(positions[np.uint64(t)])
@@ -125,11 +174,14 @@ def _kendall(keys: Array, by_second: Array, out: Array) -> None:
             run_both = (run_both + 1) * (change == 0)
             run_x = (run_x + 1) * (change >> shift == 0)
             run_y = (run_y + 1) * (change_y >> shift == 0)
-            tied_x, tied_y, tied_both = tied_x + run_x, tied_y + run_y, tied_both + run_both
+            tied_x += run_x
+            tied_y += run_y
+            tied_both += run_both
         pairs = T * (T - 1) // 2
         score = pairs - tied_x - tied_y + tied_both - 2 * discordant
         tau = score / math.sqrt(float(pairs - tied_x) * float(pairs - tied_y))
-        out[KEN, i] = math.sin(math.pi / 2 * tau)
+        ken[i] = math.sin(math.pi / 2 * tau)
+    return ken
 
 
 @compiled(error_model="numpy")
@@ -137,16 +189,21 @@ def _sum_and_difference(gx: Array, gy: Array, by_second: Array) -> Array:
     """MAD's u and v; all 0 where a sector's median absolute deviation is 0."""
     panels, T = gx.shape
     mask = (1 << 4 * by_second.itemsize) - 1
-    uv, ordered = np.empty((2, panels, T)), np.empty(T)
+    uv = np.empty((2, panels, T))
+    ordered = np.empty(T)
     for i in range(panels):
         for t in range(T):
             ordered[t] = gy[i, np.uint64(np.int64(by_second[i, t]) & mask)]
         centre_x, spread_x = _median_and_deviation(gx[i])
         centre_y, spread_y = _median_and_deviation(ordered)
-        scale_x, scale_y = (1 / spread_x, 1 / spread_y) if spread_x * spread_y > 0 else (0.0, 0.0)
+        both_vary = spread_x * spread_y > 0
+        scale_x = 1 / spread_x if both_vary else 0.0
+        scale_y = 1 / spread_y if both_vary else 0.0
         for t in range(T):
-            a, b = (gx[i, t] - centre_x) * scale_x, (gy[i, t] - centre_y) * scale_y
-            uv[0, i, t], uv[1, i, t] = a + b, a - b
+            a = (gx[i, t] - centre_x) * scale_x
+            b = (gy[i, t] - centre_y) * scale_y
+            uv[0, i, t] = a + b
+            uv[1, i, t] = a - b
     return uv
 
 
@@ -158,19 +215,29 @@ def _select_median(x: Array, guess: float, width: float) -> int:
     `width` (1 over the density at the median) only affect the number of passes.
     """
     T = len(x)
-    rank, under, within = (T + 1) // 2, 0, T
-    pivot, low, high, beyond = int(guess), -_FAR, _FAR, _FAR
+    rank = (T + 1) // 2
+    under = 0
+    within = T
+    pivot = int(guess)
+    low = -_FAR
+    high = _FAR
+    beyond = _FAR
     while True:
-        count, left, right = 0, -_FAR, _FAR
+        count = 0
+        left = -_FAR
+        right = _FAR
         for t in range(T):
             value = x[t]
             count += value <= pivot
             left = max(left, value if value <= pivot else -_FAR)
             right = min(right, _FAR if value <= pivot else value)
         if count >= rank:
-            high, within, beyond = left, count, right
+            high = left
+            within = count
+            beyond = right
         else:
-            low, under = right, count
+            low = right
+            under = count
         if count == rank or low == high:
             return high if T % 2 or within > rank else (high + beyond) // 2
         if low > -_FAR and high < _FAR:
@@ -199,22 +266,25 @@ def _selected_deviation(x: Array, fixed: Array) -> float:
 
 
 @compiled(error_model="numpy")
-def _mad(uv: Array, no_spread: float, out: Array) -> None:
+def _mad(uv: Array, no_spread: float) -> Array:
+    mad = np.empty(uv.shape[1])
     fixed = np.empty(uv.shape[2], np.int64)
     for i in range(uv.shape[1]):
-        u, v = _selected_deviation(uv[0, i], fixed) ** 2, _selected_deviation(uv[1, i], fixed) ** 2
-        out[MAD, i] = (u - v) / (u + v) if u + v > no_spread else np.nan
+        u = _selected_deviation(uv[0, i], fixed) ** 2
+        v = _selected_deviation(uv[1, i], fixed) ** 2
+        mad[i] = (u - v) / (u + v) if u + v > no_spread else np.nan
+    return mad
 
 
-def scan(keys: Array, probit: Callable[[Array], Array]) -> Array:
-    """The statistics of each panel, moments of the counts in ticks. Sorts `keys` in place."""
-    out = np.empty((ROWS, len(keys)))
-    keys.sort(axis=1)
-    x, y, by_second = _split(keys)
+def scan(keys: Array, probit: Callable[[Array], Array]) -> Scan:
+    ordered = np.sort(keys, axis=1)
+    x, y, by_second = _split(ordered)
     by_second.sort(axis=1)
-    gx, gy = probit(x), probit(y)
-    _moments(x, y, gx, gy, out)
-    _kendall(keys, by_second, out)
+    gx = probit(x)
+    gy = probit(y)
+    mean_product, mean, mean_square = _count_moments(x, y)
+    imm, variance_of_g = _imm_and_variances(gx, gy)
+    ken = _kendall(ordered, by_second)
     uv = _sum_and_difference(gx, gy, by_second)
-    _mad(uv, NO_SPREAD, out)
-    return out
+    mad = _mad(uv, NO_SPREAD)
+    return Scan(imm, mad, ken, mean_product, mean, mean_square, variance_of_g)

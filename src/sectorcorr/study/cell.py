@@ -1,56 +1,82 @@
-"""The paper's seven estimates on each simulated panel of one cell."""
+"""Estimate: each wanted estimator on the panels of one cell."""
 
+from collections import Counter
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from sectorcorr.estimators.direct import larger
-from sectorcorr.estimators.indirect import SIMULATIONS, corrections
 from sectorcorr.model import Array
-from sectorcorr.study import _draw, _scan
-from sectorcorr.study._expansion import corrections_from_moments, expansion_holds
-from sectorcorr.study._roots import dmm_from_moments
-from sectorcorr.study.grid import Cell
-
-_DATES_AT_ONCE = 2**15  # small enough for the processor's cache
-_PANELS_AT_ONCE = 2**16
+from sectorcorr.study.calling import TRIAL_PANELS, Block, Caller
+from sectorcorr.study.choices import Choice
+from sectorcorr.study.panels import Panels
+from sectorcorr.study.parameters import Cell
 
 
-def seven_estimates(
-    cell: Cell,
-    source: _draw.Source,
-    panels: int,
-    rng: np.random.Generator,
-    check_stop: Callable[[], None] = lambda: None,
-) -> Array:
-    """One row for each of `summary.ESTIMATORS`, NaN where undefined."""
-    literal = not expansion_holds(cell)
-    batch = max(1, _DATES_AT_ONCE // cell.T // (SIMULATIONS // 10 if literal else 1))
-    scan, corrected = np.empty((_scan.ROWS, panels)), np.empty((2, panels))
-    for start in range(0, panels, batch):
-        check_stop()
-        keys = source.draw(min(batch, panels - start), rng)
-        part = np.s_[:, start : start + batch]
-        scan[part] = _scan.scan(keys, source.probit)
-        if literal:
-            a, b = _draw.histories(keys, cell, source.ticks_per_count)
-            corrected[part] = corrections(a, b, 2, rng, sampler=cell.sampler)
+class Task(NamedTuple):
+    """What a worker is asked for at once."""
 
-    n, tick = cell.n, source.ticks_per_count
-    mean, square, variance = (scan[i : i + 2] for i in (_scan.MEAN, _scan.SQUARE, _scan.VARIANCE))
-    p, p2 = mean / (tick * n), (square / tick - mean) / (tick * n * (n - 1))
-    imm, dmm = scan[_scan.IMM], dmm_from_moments(p, p2, scan[_scan.PRODUCT] / float(tick * n) ** 2)
-    if not literal:
-        corrected = corrections_from_moments(cell, imm, p, variance, rng)
-    return np.vstack([imm, corrected, scan[_scan.MAD], dmm, larger(imm, dmm), scan[_scan.KEN]])
+    cell: Cell
+    compiled: tuple[Choice, ...]  # those of the paper's seven whose kernels run
+    called: tuple[str, ...]  # the names of the other estimators
+    replicates: range  # all of them, unless the cell is shared among workers
 
 
-def simulate_cell(
-    cell: Cell, replicates: int, seed: int, check_stop: Callable[[], None] = lambda: None
-) -> Array:
-    source, rng = _draw.source(cell), cell.generator(seed)
-    parts = [
-        seven_estimates(cell, source, min(_PANELS_AT_ONCE, replicates - done), rng, check_stop)
-        for done in range(0, replicates, _PANELS_AT_ONCE)
-    ]
-    return np.hstack(parts)
+class Outcome(NamedTuple):
+    estimates: dict[str, Array]  # by the estimator's name
+    warned: dict[str, Counter[str]]  # likewise
+    sampler_warned: Counter[str]
+
+
+class Job(NamedTuple):
+    """What all the tasks of a study share."""
+
+    samplers: dict[str, Choice]
+    callers: dict[str, Caller]
+    replicates: int
+    seed: int
+
+    def panels(self, cell: Cell, with_seven: bool = False) -> Panels:
+        return Panels(cell, self.samplers[cell.sampler], self.replicates, self.seed, with_seven)
+
+    def trial_block(self, cell: Cell) -> Block:
+        panels = self.panels(cell)
+        a, b = next(panels.batches())
+        return Block(panels, 0, a, b).part(0, TRIAL_PANELS)
+
+    def run(self, task: Task, check_stop: Callable[[], None] = lambda: None) -> Outcome:
+        """`check_stop` raises once the run should stop."""
+        panels = self.panels(task.cell, with_seven=bool(task.compiled))
+        wanted = task.replicates
+        estimates = {name: np.empty(self.replicates) for name in task.called}
+        warned: dict[str, Counter[str]] = {name: Counter() for name in task.called}
+        if task.called:
+            for start, (a, b) in panels.blocks():
+                first = max(wanted.start - start, 0)
+                stop = max(wanted.stop - start, 0)
+                block = Block(panels, start, a, b).part(first, stop)
+                rows = slice(block.start, block.start + block.size)
+                for name in task.called if block.size else ():
+                    estimates[name][rows] = self.callers[name].estimates(block, warned[name])
+        else:
+            for _ in panels.compiled.batches():
+                check_stop()
+
+        for choice in task.compiled:
+            estimates[choice.name] = panels.compiled.estimates(choice.source)
+        share = {name: values[wanted.start : wanted.stop] for name, values in estimates.items()}
+        return Outcome(share, warned, panels.warned)
+
+
+def joined(by_replicates: dict[range, Outcome]) -> Outcome:
+    """Takes the shares of one cell. Each has drawn all the panels."""
+    shares = [by_replicates[key] for key in sorted(by_replicates, key=lambda rows: rows.start)]
+    first = shares[0]
+    estimates = {
+        name: np.concatenate([share.estimates[name] for share in shares])
+        for name in first.estimates
+    }
+    warned = {
+        name: sum((share.warned[name] for share in shares), Counter[str]()) for name in first.warned
+    }
+    return Outcome(estimates, warned, first.sampler_warned)

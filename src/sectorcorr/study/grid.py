@@ -1,151 +1,201 @@
-"""Cells of a study, and the parameter files that list them."""
+"""A study's design, and the parameter files that hold one."""
 
 import difflib
-import hashlib
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import Any
 
-import numpy as np
 import yaml
 
-from sectorcorr._support.errors import InputError
-from sectorcorr.model import SAMPLERS, Sector
+from sectorcorr._support.errors import InputError, check_choice, described
+from sectorcorr.study.choices import (
+    SEVEN,
+    Choice,
+    estimators_from,
+    reference_from,
+    samplers_from,
+)
+from sectorcorr.study.parameters import PARAMETERS, Cell, checked, levels, one_or_several
 
-PARAMETERS = ("T", "n", "p", "rho", "gamma")
-
-# Whole numbers and gamma may equal their bounds; p and rho may not.
-_RANGES: dict[str, tuple[float, float]] = {
-    "T": (2, 100_000),
-    "n": (2, 10_000_000),
-    "p": (0, 1),
-    "rho": (0, 1),
-    "gamma": (-1, 1),
-    "replicates": (2, 1_000_000),
-    "seed": (0, 2**63 - 1),
-    "workers": (1, 4096),
-}
-
-
-class Cell(NamedTuple):
-    sampler: str
-    T: int
-    n: int
-    p: float
-    rho: float
-    gamma: float
-
-    @property
-    def sector(self) -> Sector:
-        return Sector(self.p, self.rho, np.full(self.T, self.n))
-
-    def generator(self, seed: int) -> np.random.Generator:
-        """Random numbers that follow from the seed and this cell's parameters alone."""
-        digest = hashlib.sha256(repr((seed, *self)).encode()).digest()
-        return np.random.Generator(np.random.SFC64(int.from_bytes(digest)))
-
-
-def checked(name: str, value: Any) -> Any:
-    """`value` as a plain int, float or str, or an error that names the parameter."""
-    if name == "sampler":
-        if not isinstance(value, str) or value not in SAMPLERS:
-            raise InputError(f"sampler must be one of {', '.join(SAMPLERS)}, not {value!r}")
-        return str(value)
-    number: Any = value
-    if isinstance(value, str):  # YAML reads 1e-3 as text
-        try:
-            number = float(value)
-        except ValueError:
-            number = None
-    if isinstance(number, bool) or not isinstance(number, Real) or not math.isfinite(number):
-        raise InputError(f"{name} must be a number, not {value!r}")
-    low, high = _RANGES[name]
-    if name in ("p", "rho"):
-        if not low < float(number) < high:
-            raise InputError(f"{name} must lie strictly between 0 and 1, not {value}")
-    elif not low <= float(number) <= high:
-        raise InputError(f"{name} must lie between {low:,} and {high:,}, not {value}")
-    if name in ("p", "rho", "gamma"):
-        return float(number) + 0.0  # -0.0 and 0.0 are one cell
-    if number != math.floor(number):
-        raise InputError(f"{name} must be a whole number, not {value}")
-    return math.floor(number)
-
-
-def levels(name: str, values: Any) -> tuple[Any, ...]:
-    """One value or several, checked."""
-    several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-    found = tuple(checked(name, value) for value in (values if several else [values]))
-    if not found:
-        raise InputError(f"{name} has no values")
-    if len(set(found)) < len(found):
-        raise InputError(f"{name} lists a value twice: {list(found)}")
-    return found
+ENGINES = ("compiled", "readable")
+DEFAULTS: dict[str, Any] = {"estimators": list(SEVEN), "reference": "IMM", "engine": "compiled"}
 
 
 @dataclass(frozen=True)
 class Study:
     """Everything that decides a study's numbers."""
 
-    grid: dict[str, tuple[Any, ...]]  # the levels of each field of Cell, in its order
+    levels: dict[str, tuple[Any, ...]]  # of each of the PARAMETERS
+    samplers: tuple[Choice, ...]
+    estimators: tuple[Choice, ...]  # those that get a row
+    reference: Choice
+    engine: str
     replicates: int
     seed: int
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Study":
-        grid = {name: levels(name, settings[name]) for name in Cell._fields}
-        return cls(grid, *(checked(name, settings[name]) for name in ("replicates", "seed")))
+        settings = DEFAULTS | dict(settings)
+        check_choice("engine", settings["engine"], ENGINES)
+        estimators = estimators_from(settings["estimators"])
+        return cls(
+            levels={name: levels(name, settings[name]) for name in PARAMETERS},
+            samplers=samplers_from(settings["sampler"]),
+            estimators=estimators,
+            reference=reference_from(settings["reference"], estimators),
+            engine=settings["engine"],
+            replicates=checked("replicates", settings["replicates"]),
+            seed=checked("seed", settings["seed"]),
+        )
 
-    def __len__(self) -> int:
+    @property
+    def grid(self) -> dict[str, tuple[Any, ...]]:
+        """The levels of each field of Cell, in its order."""
+        return {"sampler": tuple(sampler.name for sampler in self.samplers), **self.levels}
+
+    @property
+    def computed(self) -> dict[str, Choice]:
+        """The estimators and the reference, by name."""
+        return {choice.name: choice for choice in (*self.estimators, self.reference)}
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
         return math.prod(map(len, self.grid.values()))
 
     def cells(self) -> Iterator[Cell]:
         return itertools.starmap(Cell, itertools.product(*self.grid.values()))
 
     def stratum(self, parameter: str, level: Any) -> "Study":
-        """The cells with one parameter held at one level, which may lie off the grid."""
-        if parameter not in self.grid:
-            raise InputError(f"parameter must be one of {', '.join(self.grid)}, not {parameter!r}")
-        return replace(self, grid=self.grid | {parameter: levels(parameter, level)})
+        """The cells with one parameter held at one level or a few, which may lie off the grid."""
+        check_choice("parameter", parameter, Cell._fields)
+        if parameter != "sampler":
+            return replace(self, levels=self.levels | {parameter: levels(parameter, level)})
+        own = [sampler for sampler in self.samplers if sampler.name == level]
+        return replace(self, samplers=tuple(own) or samplers_from(level))
 
     def settings(self) -> dict[str, Any]:
+        """Plain values, in which a function stands as its name. Defaults are left out."""
         grid = {name: list(values) for name, values in self.grid.items()}
-        return grid | {"replicates": self.replicates, "seed": self.seed}
+        chosen = {
+            "estimators": [estimator.name for estimator in self.estimators],
+            "reference": self.reference.name,
+            "engine": self.engine,
+        }
+        unusual = {key: value for key, value in chosen.items() if value != DEFAULTS[key]}
+        return grid | {"replicates": self.replicates, "seed": self.seed} | unusual
 
 
-def read_settings(path: Path, keys: Iterable[str]) -> dict[str, Any]:
-    """A YAML file with exactly these keys. `grid: FILE` stands for the five parameters in FILE."""
-    keys = list(keys)
+def _check_no_key_twice(node: yaml.Node | None, path: Path) -> None:
+    """YAML would keep the last of them in silence."""
+    if isinstance(node, yaml.MappingNode):
+        keys = [key.value for key, _ in node.value]
+        for key, value in node.value:
+            if keys.count(key.value) > 1:
+                raise InputError(f"{path}: the key {key.value!r} is set twice")
+            _check_no_key_twice(value, path)
+
+
+def _read_yaml(path: Path) -> Any:
     try:
         text = path.read_text(encoding="utf-8-sig")
-        settings, tree = yaml.safe_load(text), yaml.compose(text, yaml.SafeLoader)
-    except (OSError, UnicodeError, yaml.YAMLError) as error:
+        content = yaml.safe_load(text)
+    except (OSError, ValueError, yaml.YAMLError) as error:
         raise InputError(f"{path}: cannot be read: {error}") from None
+    _check_no_key_twice(yaml.compose(text, yaml.SafeLoader), path)
+    return content
+
+
+def read_settings(path: Path, keys: Iterable[str], optional: Iterable[str] = ()) -> dict[str, Any]:
+    """A YAML file with these keys. `grid: FILE` stands for the five parameters in FILE."""
+    keys = list(keys)
+    known = [*keys, *optional]
+    settings = _read_yaml(path)
     if not isinstance(settings, dict):
         raise InputError(f"{path}: expected the keys {', '.join(keys)}")
-    written = [key.value for key, _ in tree.value]
     if "grid" in settings and len(keys) > len(PARAMETERS):
         grid = read_settings(path.parent / str(settings.pop("grid")), PARAMETERS)
-        settings, written = grid | settings, [*grid, *written]
+        for key in grid.keys() & settings.keys():
+            raise InputError(f"{path}: the key {key!r} is set twice, here and in the grid")
+        settings = grid | settings
     for key in settings:
-        if key not in keys:
-            close = difflib.get_close_matches(str(key).lower(), keys, 1)
-            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(keys)}"
+        if key not in known:
+            close = difflib.get_close_matches(str(key).lower(), known, 1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
             raise InputError(f"{path}: unknown key {key!r}; {hint}")
-        if written.count(key) > 1:
-            raise InputError(f"{path}: the key {key!r} is set twice")
-    if missing := [key for key in keys if key not in settings]:
+    missing = [key for key in keys if key not in settings]
+    if missing:
         raise InputError(f"{path}: missing {', '.join(missing)}")
     return settings
 
 
-def load_study(path: str | Path) -> Study:
-    settings = read_settings(Path(path), [*Cell._fields, "replicates", "seed"])
+def _run_file(path: Path) -> ModuleType:
+    """Runs a Python file as it is now, whatever was imported or compiled from it before."""
+    if not path.is_file():
+        raise InputError(f"there is no file {path}", remedy="A path starts at this file's folder")
+    module = ModuleType(f"_study_{path.stem}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    if str(path.parent) not in sys.path:  # it may import its neighbours
+        sys.path.append(str(path.parent))
     try:
+        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{path} raised {described(error)}") from error
+    return module
+
+
+def _function(source: Any, run_file: Callable[[str], ModuleType]) -> Any:
+    """Returns the function that "FILE.py:NAME" stands for, and any other value as it is."""
+    if not isinstance(source, str) or ".py" not in source:
+        return source
+    file, colon, name = source.rpartition(":")
+    if not colon:
+        raise InputError(f"{source!r} names no function", remedy=f"Write {source}:NAME")
+    function = getattr(run_file(file), name, None)
+    if not callable(function):
+        raise InputError(f"{file} has no function {name!r}")
+    return function
+
+
+def _with_functions(item: Any, run_file: Callable[[str], ModuleType]) -> Any:
+    """A function's rows get the name that the study's file calls it by."""
+    if isinstance(item, dict):
+        return {name: _function(source, run_file) for name, source in item.items()}
+    function = _function(item, run_file)
+    return {item.rpartition(":")[2]: function} if callable(function) else item
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+
+
+def named_files(path: Path) -> list[Path]:
+    """The files of the grid and of the functions that a study's file names. It runs no code."""
+    texts = _texts(_read_yaml(path))
+    names = [text.rpartition(":")[0] if ".py:" in text else text for text in texts]
+    return [path.parent / name for name in names if (path.parent / name).is_file()]
+
+
+def load_study(path: str | Path) -> Study:
+    """Runs the Python files that the study's file names."""
+    path = Path(path)
+    settings = read_settings(path, [*Cell._fields, "replicates", "seed"], DEFAULTS)
+    run_file = cache(lambda file: _run_file((path.parent / file).resolve()))
+    try:
+        for key in settings.keys() & {"sampler", "estimators", "reference"}:
+            items = one_or_several(settings[key])
+            settings[key] = [_with_functions(item, run_file) for item in items]
         return Study.of(settings)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise error.within(str(path)) from error.__cause__

@@ -1,131 +1,52 @@
-"""Run a study's cells on threads or on a Dask cluster, with progress and a checkpoint."""
+"""Runs a study, and hands out any cell's panels."""
 
-import threading
-from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import CancelledError
-from contextlib import closing
-from functools import partial
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
-from sectorcorr._support.cores import in_order, on_all_cores
-from sectorcorr._support.errors import InputError
-from sectorcorr.model import Array
-from sectorcorr.study.grid import Cell, Study, checked
-from sectorcorr.study.store import Checkpoint, code_fingerprint, equivalent_fingerprints
-from sectorcorr.study.summary import ESTIMATORS, STATISTICS, summarise
+from sectorcorr._support.cores import available_cores
+from sectorcorr._support.errors import EstimationWarning, InputError
+from sectorcorr._support.memory import check_memory
+from sectorcorr.model import History
+from sectorcorr.study.checkpoint import Checkpoint
+from sectorcorr.study.choices import SEVEN
+from sectorcorr.study.grid import Study
+from sectorcorr.study.parameters import checked
 
-# Called with a cell, and a function that raises once the run should stop.
-Work = Callable[[Any, Callable[[], None]], Array]
-
-
-def _on_threads(work: Work, cells: list[Any], workers: int | None) -> Generator[Array, None, None]:
-    stop = threading.Event()
-
-    def check_stop() -> None:
-        if stop.is_set():
-            raise CancelledError
-
-    try:
-        yield from on_all_cores(lambda cell: work(cell, check_stop), cells, workers)
-    finally:
-        stop.set()
+Chosen = str | Callable[..., Any] | Mapping[str, str | Callable[..., Any]]
+_BYTES_A_ROW = 700  # at the peak, as the table of results is built
+_BYTES_A_DATE = 32  # two counts, and their copies
 
 
-def _on_cluster(work: Work, cells: list[Any], address: str) -> Generator[Array, None, None]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a scheduler needs Dask: install sectorcorr with its dask extra") from None
-    try:
-        client = Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        job = partial(_on_worker, work, code_fingerprint())
-        yield from in_order(client.get_executor(pure=False), job, cells)
-
-
-def _on_worker(work: Work, fingerprint: str, cell: Any) -> Array:
-    if code_fingerprint() != fingerprint:
-        raise InputError("a Dask worker has other versions of sectorcorr, NumPy, SciPy or numba")
-    return work(cell, lambda: None)
-
-
-def run_cells(
-    work: Work,
-    cells: Sequence[Any],
-    identities: Sequence[str],
+def run(
+    study: Study,
     *,
     workers: int | None = None,
     checkpoint: str | Path | None = None,
     scheduler: str | None = None,
     progress: bool = True,
     label: str = "simulating",
-) -> list[Array]:
-    """Each cell's result, flat and in order.
-
-    An identity names all else that a result depends on. The checkpoint's cells serve under any of
-    them, and new ones are stored under the first.
-    """
-    workers = None if workers is None else checked("workers", workers)
-    keys = [[f"{identity} {tuple(cell)}" for identity in identities] for cell in cells]
-    with closing(Checkpoint(checkpoint)) as store:
-        missing = [i for i in range(len(cells)) if store.get(*keys[i]) is None]
-        # In a mixed order, the pace so far predicts the time left.
-        np.random.default_rng(0).shuffle(missing)
-        to_do = [cells[i] for i in missing]
-        if scheduler is None:
-            results = _on_threads(work, to_do, workers)
-        else:
-            results = _on_cluster(work, to_do, scheduler)
-        bar = tqdm(
-            desc=label,
-            total=len(cells),
-            initial=len(cells) - len(missing),
-            unit="cell",
-            smoothing=0,
-            mininterval=1,
-            delay=1,
-            **({} if progress else {"disable": True}),
-        )
-        with closing(results), bar:
-            for i, result in zip(missing, results, strict=True):
-                store.put(keys[i][0], result.astype("<f8").tobytes())
-                bar.update()
-        return [np.frombuffer(store.get(*each) or b"", "<f8") for each in keys]
-
-
-def results_frame(
-    cells: Sequence[Any],
-    results: list[Array],
-    estimators: Sequence[str],
-    statistics: Sequence[str],
-    replicates: int,
 ) -> pd.DataFrame:
-    """One row for each cell and estimator."""
-    labels = pd.DataFrame(cells).merge(pd.DataFrame({"estimator": estimators}), how="cross")
-    values = pd.DataFrame(np.reshape(results, (len(labels), -1)), columns=list(statistics))
-    return labels.assign(replicates=replicates).join(values.astype({"undefined": int}))
+    """Returns the study's results. The options are those of `run_study`."""
+    from sectorcorr.study.course import Course  # importing numba is slow
 
-
-def _summarise_cell(replicates: int, seed: int, cell: Cell, stop: Callable[[], None]) -> Array:
-    from sectorcorr.study.cell import simulate_cell  # importing numba is slow
-
-    return summarise(simulate_cell(cell, replicates, seed, stop), cell.gamma)
-
-
-def run(study: Study, **options: Any) -> pd.DataFrame:
-    """The study's results; the options are those of `run_cells`."""
-    cells = list(study.cells())
-    work = partial(_summarise_cell, study.replicates, study.seed)
-    identities = [f"{code} {study.replicates} {study.seed}" for code in equivalent_fingerprints()]
-    results = run_cells(work, cells, identities, **options)
-    return results_frame(cells, results, ESTIMATORS, STATISTICS, study.replicates)
+    workers = available_cores() if workers is None else checked("workers", workers)
+    check_memory(
+        _BYTES_A_ROW * study.size * len(study.estimators),
+        f"the results of {study.size:,} cells",
+        "Take fewer levels, or run the grid in parts",
+    )
+    course = Course(study, workers, scheduler, label if progress else None)
+    with nullcontext() if checkpoint is None else closing(Checkpoint(checkpoint)) as opened:
+        results = course.run(opened).results()
+    for remark in dict.fromkeys(course.remarks):
+        warnings.warn(remark, EstimationWarning, stacklevel=3)
+    results.attrs = {"parameters": study.settings()}
+    return results
 
 
 def run_study(
@@ -136,14 +57,17 @@ def run_study(
     rho: float | Iterable[float],
     gamma: float | Iterable[float],
     replicates: int = 10_000,
-    sampler: str | Iterable[str] = "exact",
+    sampler: Chosen | Iterable[Chosen] = "exact",
     seed: int = 1,
+    estimators: Chosen | Iterable[Chosen] = SEVEN,
+    reference: Chosen = "IMM",
+    engine: str = "compiled",
     workers: int | None = None,
     checkpoint: str | Path | None = None,
     scheduler: str | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Simulate the paper's seven estimators at every combination of the given levels.
+    """Simulate estimators of gamma, ours or your own, at every combination of the given levels.
 
     Parameters
     ----------
@@ -154,36 +78,117 @@ def run_study(
         their factors.
     replicates : int
         Panels for each combination.
-    sampler : {"exact", "approximate"} or iterable of these
-        Binomial counts, or the approximation that reproduces the published tables.
+    sampler : {"exact", "approximate"}, function, or iterable of these
+        Binomial counts, the approximation that reproduces the published tables, or a function
+        `f(first, second, gamma, *, size, rng)` that returns two histories of shape `(*size, T)`.
     seed : int
         A cell's random numbers follow from this and its own parameters.
+    estimators : name, function, dict of these by name, or iterable of these
+        The paper's seven by default. A name is that of any pairwise method, in any letter case. A
+        function is `f(a, b)` or `f(a, b, rng)`. It takes two histories, and returns gamma, or NaN
+        where that is undefined. It may be written for one panel or for many.
+    reference : name or function
+        The estimator against which `rmse_gap` is taken. It need not be among the estimators.
+    engine : {"compiled", "readable"}
+        What computes the paper's seven: fast kernels, or the plain functions of `estimators/`.
     workers : int, optional
-        Threads; all cores by default. It does not affect the numbers.
+        Threads or processes; all cores by default. It does not affect the numbers.
     checkpoint : path, optional
-        A file that keeps finished cells, so that a stopped run resumes.
+        A file that keeps what is finished, so that a stopped run resumes, and so that a new or
+        edited estimator is the only one computed.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then do the work.
     progress : bool
-        Whether a long run shows its progress on standard error.
+        Whether a long run shows its progress.
 
     Returns
     -------
     pandas.DataFrame
         One row for each cell, sampler and estimator. An undefined estimate counts as 0, and the
-        column `undefined` says how many there were.
+        column `undefined` says how many there were. `rmse_gap` is the RMSE less the reference's on
+        the same panels, and `rmse_gap_se` its Monte Carlo error.
 
     Examples
     --------
+    >>> import numpy as np
     >>> import sectorcorr
-    >>> results = sectorcorr.run_study(T=25, n=400, p=0.02, rho=0.08, gamma=0.5, replicates=500)
+    >>> cell = dict(T=25, n=400, p=0.02, rho=0.08, gamma=0.5, replicates=500)
+    >>> results = sectorcorr.run_study(**cell)
     >>> results.estimator.tolist()
     ['IMM', 'IM2', 'IM3', 'MAD', 'DMM', 'MAX', 'KEN']
     >>> bool(results.bias[0] < -0.1)  # IMM shrinks toward 0
     True
+    >>> def of_rates(a, b):
+    ...     return np.corrcoef(a.rate, b.rate)[0, 1]
+    >>> sectorcorr.run_study(**cell, estimators=["ken", of_rates]).estimator.tolist()
+    ['KEN', 'of_rates']
     """
-    grid = {"sampler": sampler, "T": T, "n": n, "p": p, "rho": rho, "gamma": gamma}
-    study = Study.of(grid | {"replicates": replicates, "seed": seed})
+    settings = {
+        "T": T,
+        "n": n,
+        "p": p,
+        "rho": rho,
+        "gamma": gamma,
+        "replicates": replicates,
+        "sampler": sampler,
+        "seed": seed,
+        "estimators": estimators,
+        "reference": reference,
+        "engine": engine,
+    }
+    study = Study.of(settings)
     return run(
         study, workers=workers, checkpoint=checkpoint, scheduler=scheduler, progress=progress
     )
+
+
+def study_panels(
+    *,
+    T: int,
+    n: int,
+    p: float,
+    rho: float,
+    gamma: float,
+    replicates: int = 10_000,
+    sampler: Chosen = "exact",
+    seed: int = 1,
+) -> tuple[History, History]:
+    """Return the very panels that `run_study` gives its estimators in one cell.
+
+    Parameters
+    ----------
+    T, n, p, rho, gamma, replicates, sampler, seed
+        As for `run_study`, with one value each.
+
+    Returns
+    -------
+    a, b : History
+        The two sectors. `defaults` has the shape `(replicates, T)`, with the periods in the order
+        drawn. `rate` is the default rate, `probit` is the paper's g, and `panel(i)` picks one
+        replicate.
+
+    Examples
+    --------
+    >>> import sectorcorr
+    >>> a, b = sectorcorr.study_panels(T=25, n=400, p=0.02, rho=0.08, gamma=0.5, replicates=500)
+    >>> a.defaults.shape, a.panel(7).probit.shape
+    ((500, 25), (25,))
+    """
+    from sectorcorr.study.panels import Panels, joined
+
+    levels = {"sampler": sampler, "T": T, "n": n, "p": p, "rho": rho, "gamma": gamma}
+    study = Study.of(levels | {"replicates": replicates, "seed": seed})
+    for name, values in study.grid.items():
+        if len(values) > 1:
+            raise InputError(f"{name} must be one value, as these are the panels of one cell")
+    (cell,) = study.cells()
+    check_memory(
+        _BYTES_A_DATE * study.replicates * cell.T,
+        f"{study.replicates:,} panels of {cell.T:,} periods",
+        "Take fewer replicates",
+    )
+    panels = Panels(cell, study.samplers[0], study.replicates, study.seed)
+    pair = joined(list(panels.batches()))
+    for text in panels.warned:
+        warnings.warn(f"The sampler warned: {text}", EstimationWarning, stacklevel=2)
+    return pair

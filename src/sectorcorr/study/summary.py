@@ -1,49 +1,83 @@
-"""What the paper collects for each cell and estimator, with Monte Carlo standard errors."""
+"""Summarise: what the paper collects for each cell and estimator, with Monte Carlo errors."""
 
 import numpy as np
 
 from sectorcorr.model import Array
 
-ESTIMATORS = ("IMM", "IM2", "IM3", "MAD", "DMM", "MAX", "KEN")
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 ERRORS = tuple(f"{name}_se" for name in ("bias", "sd", "rmse", *QUANTILES))
-STATISTICS = ("undefined", "bias", "sd", "rmse", "min", *QUANTILES, "max", *ERRORS)
+ALONE = ("undefined", "bias", "sd", "rmse", "min", *QUANTILES, "max", *ERRORS)
+STATISTICS = (*ALONE, "rmse_gap", "rmse_gap_se")
+_Z = 1.96
+_BEYOND_ONE = 1 + 1e-9  # further than rounding takes a correlation
 
 
-def _root_error(squares: Array, root: Array) -> Array:
+def count_outside(estimates: Array) -> int:
+    return int((np.abs(estimates) > _BEYOND_ONE).sum())
+
+
+def _defined(estimates: Array) -> Array:
+    """An undefined estimate counts as 0."""
+    return np.where(np.isfinite(estimates), estimates, 0)
+
+
+def _error_of_mean(values: Array) -> Array:
+    return values.std(axis=1, ddof=1) / np.sqrt(values.shape[1])
+
+
+def _error_of_root(squares: Array, root: Array) -> Array:
     """The standard error of the root of a mean square, by the delta method."""
-    error = squares.std(axis=1, ddof=1) / np.sqrt(squares.shape[1])
-    return np.divide(error, 2 * root, out=np.zeros_like(root), where=root > 0)
+    return np.divide(_error_of_mean(squares), 2 * root, out=np.zeros_like(root), where=root > 0)
+
+
+def _influence(squares: Array) -> Array:
+    """How far each panel's squared error moves the RMSE, by the delta method."""
+    rmse = np.sqrt(squares.mean(axis=-1, keepdims=True))
+    return np.divide(squares, 2 * rmse, out=np.zeros_like(squares), where=rmse > 0)
 
 
 def _quantiles(ordered: Array, levels: Array) -> Array:
     position = np.clip(levels, 0, 1) * (ordered.shape[1] - 1)
-    below, above = (
-        ordered[:, np.floor(position).astype(int)],
-        ordered[:, np.ceil(position).astype(int)],
-    )
+    below = ordered[:, np.floor(position).astype(int)]
+    above = ordered[:, np.ceil(position).astype(int)]
     return below + position % 1 * (above - below)
 
 
-def summarise(estimates: Array, gamma: float | Array) -> Array:
-    """The STATISTICS of each row of estimates. An undefined estimate counts as 0."""
-    undefined, replicates = np.isnan(estimates), estimates.shape[1]
-    values = np.where(undefined, 0, estimates)
+def summarise(estimates: Array, gamma: float) -> Array:
+    """The statistics that are listed in ALONE, for each row of estimates."""
+    replicates = estimates.shape[1]
+    undefined = (~np.isfinite(estimates)).sum(axis=1)
+    values = _defined(estimates)
     errors = values - gamma
-    bias, sd = errors.mean(axis=1), errors.std(axis=1, ddof=1)
-    rmse = np.sqrt((errors**2).mean(axis=1))
-    values.sort(axis=1)
+    squares = errors**2
+    bias = errors.mean(axis=1)
+    sd = errors.std(axis=1, ddof=1)
+    rmse = np.sqrt(squares.mean(axis=1))
+    bias_se = sd / np.sqrt(replicates)
+    sd_se = _error_of_root((errors - bias[:, None]) ** 2, sd)
+    rmse_se = _error_of_root(squares, rmse)
+
+    ordered = np.sort(values, axis=1)
     levels = np.array(list(QUANTILES.values()))
+    quantiles = _quantiles(ordered, levels)
     # A quantile's rank is binomial: half the width of its 95% range, over 1.96.
-    reach = 1.96 * np.sqrt(levels * (1 - levels) / replicates)
-    quantile_se = (_quantiles(values, levels + reach) - _quantiles(values, levels - reach)) / 3.92
-    return np.column_stack(
-        [
-            *(undefined.sum(axis=1), bias, sd, rmse),
-            *(values[:, 0], _quantiles(values, levels), values[:, -1]),
-            sd / np.sqrt(replicates),
-            _root_error((errors - bias[:, None]) ** 2, sd),
-            _root_error(errors**2, rmse),
-            quantile_se,
-        ]
-    )
+    reach = _Z * np.sqrt(levels * (1 - levels) / replicates)
+    width = _quantiles(ordered, levels + reach) - _quantiles(ordered, levels - reach)
+    quantiles_se = width / (2 * _Z)
+
+    moments = [undefined, bias, sd, rmse]
+    spread = [ordered[:, 0], quantiles, ordered[:, -1]]
+    standard_errors = [bias_se, sd_se, rmse_se, quantiles_se]
+    return np.column_stack([*moments, *spread, *standard_errors])
+
+
+def gaps(estimates: Array, gamma: float, reference: Array) -> Array:
+    """For each row of estimates, its RMSE less that of the reference, and the error of that.
+
+    Both saw the same panels, so much of their luck cancels in the difference.
+    """
+    squares = (_defined(estimates) - gamma) ** 2
+    reference_squares = (_defined(reference) - gamma) ** 2
+    gap = np.sqrt(squares.mean(axis=1)) - np.sqrt(reference_squares.mean())
+    gap_se = _error_of_mean(_influence(squares) - _influence(reference_squares))
+    return np.column_stack([gap, gap_se])

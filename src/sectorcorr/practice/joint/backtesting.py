@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from sectorcorr._support.cores import on_all_cores
 from sectorcorr._support.errors import InputError, check_choice, check_count, check_level, listing
+from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import seed_from
 from sectorcorr.practice import _upward
 from sectorcorr.practice.io.read import as_panel
@@ -207,9 +207,8 @@ def backtest(
     spans = tested_spans(panel, start, yearly)
 
     trial = Trial(panel, options, draws, confidence_level, seed)
-    quiet: dict[str, Any] = {} if progress else {"disable": True}
     done = on_all_cores(lambda label: trial.scored(label, spans[label]), spans)
-    rows = pd.concat(tqdm(done, "backtest", len(spans), unit="fit", delay=2, **quiet))
+    rows = pd.concat(progress_bar("backtest" if progress else None, len(spans), "fit", done))
     if rows.empty:
         raise InputError("no period could be predicted: two sectors need defaults before it")
     sectors = rows[rows.sector.notna()]

@@ -1,13 +1,13 @@
 """Takes counts, a design and a prior, and runs the joint model's chains until they agree."""
 
 import math
-from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from sectorcorr._support.cores import on_all_cores
 from sectorcorr._support.jit import compile_for
+from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import stream
 from sectorcorr.model import Array
 from sectorcorr.practice.joint._chain import Record, advance, empty_record
@@ -126,9 +126,8 @@ def sample(
     sweeps = 1  # for each draw
     chains = _Chains(counts, design, prior, seed, workers)
 
-    quiet: dict[str, Any] = {} if progress else {"disable": True}
-    total = len(_TUNING) * _WARM_UP + kept
-    with tqdm(desc="joint", total=total, unit="sweep", delay=2, mininterval=0.5, **quiet) as bar:
+    # A run may lengthen itself, so its end is not known, and the bar only counts.
+    with progress_bar("joint" if progress else None, None, " sweeps") as bar:
         for tuning in _TUNING:
             chains.run(_WARM_UP // 10, 10, bar, tuning)
         records = chains.run(kept, sweeps, bar)
@@ -144,7 +143,6 @@ def sample(
                 return posterior
 
             doublings_left -= 1
-            bar.total += kept * sweeps
             if unsure:
                 later = chains.run(kept, sweeps, bar)
                 kept *= 2

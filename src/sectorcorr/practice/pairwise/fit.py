@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
+from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import stream
 from sectorcorr.estimators.direct import moments
 from sectorcorr.methods import METHODS
@@ -38,8 +38,7 @@ def estimate_pairs(panel: Panel, settings: Settings, seed: int, progress: bool) 
     """The fields of PairEstimate and `periods`, indexed by the two names."""
     names = list(itertools.combinations(panel.sectors, 2))
     rows = []
-    quiet: dict[str, Any] = {} if progress else {"disable": True}
-    for pair in tqdm(names, settings.method, unit="pair", delay=2, mininterval=0.5, **quiet):
+    for pair in progress_bar(settings.method if progress else None, len(names), "pair", names):
         ordered = sorted(pair)
         a, b = panel.histories(*ordered)
         rows.append((*estimate_pair(a, b, settings, stream(seed, *ordered)), len(a.defaults)))

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.special import chdtri
-from tqdm import tqdm
 
 from sectorcorr._support.cores import on_all_cores
 from sectorcorr._support.errors import InputError, check_count
+from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import seed_from, stream
 from sectorcorr.estimators.direct import moments
 from sectorcorr.estimators.indirect import SIMULATIONS
@@ -20,8 +20,8 @@ from sectorcorr.model import Array, Sector, simulate_pair
 from sectorcorr.practice.io.read import as_panel
 from sectorcorr.practice.pairwise.pair import FEWEST_PERIODS
 from sectorcorr.practice.panel import Panel
-from sectorcorr.study.grid import checked
-from sectorcorr.study.summary import STATISTICS, summarise
+from sectorcorr.study.parameters import checked
+from sectorcorr.study.summary import ALONE, summarise
 
 LENGTHS = (6, 12, 25, 50, 100, 200, 400)
 _DATES_AT_ONCE = 2**16
@@ -88,7 +88,7 @@ class _Trial(NamedTuple):
 
     def summary(self, length: int) -> pd.Series:
         return pd.Series(
-            summarise(self.estimates(length, self.replicates)[None], self.gamma)[0], STATISTICS
+            summarise(self.estimates(length, self.replicates)[None], self.gamma)[0], ALONE
         )
 
     def clearly_too_short(self, length: int, precision: float) -> bool:
@@ -208,9 +208,8 @@ def plan(
     seed = seed_from(rng)
 
     trials = [_Trial(name, margins, gamma, replicates, seed) for name in names]
-    quiet: dict[str, Any] = {} if progress else {"disable": True}
     rows = on_all_cores(partial(_row, periods=periods, precision=precision), trials)
-    shown = tqdm(rows, "planning", len(names), unit="method", delay=2, **quiet)
+    shown = progress_bar("planning" if progress else None, len(names), "method", rows)
     result = pd.DataFrame(list(shown), pd.Index(names, name="method"))
     used = {"gamma": gamma, "precision": precision, "replicates": replicates, "seed": seed}
     result.attrs = {"sectors": pair, "T": periods, **margins, **used}

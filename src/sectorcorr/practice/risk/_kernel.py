@@ -26,7 +26,7 @@ _MANY = 25.0  # a count with a larger variance is as good as its Cornish-Fisher 
 _TOO_MANY = 300.0  # a tilt this far cannot be summed up term by term, and its period weighs nothing
 
 _kernel = compiled(
-    "risk/samples.py", fastmath={"reassoc", "contract", "nsz", "arcp"}, error_model="numpy"
+    "practice/risk/samples.py", fastmath={"reassoc", "contract", "nsz", "arcp"}, error_model="numpy"
 )
 
 

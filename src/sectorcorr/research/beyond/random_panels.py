@@ -17,7 +17,8 @@ from sectorcorr.model import History, Sector, draw_factors, draw_history
 from sectorcorr.practice.pairwise.pair import INTERVALS, Settings, estimate_pair
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.running import run_stage
-from sectorcorr.study.grid import checked, read_settings
+from sectorcorr.study.grid import read_settings
+from sectorcorr.study.parameters import checked
 
 _RANGES = ("T", "gamma", "n", "growth", "p", "rho")
 _VARIED = {"contamination": (0, 1), "persistence": (-0.99, 0.99), "gamma": (-1, 1)}

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr.research.paper.tables import row_averages
-from sectorcorr.study.summary import ESTIMATORS
+from sectorcorr.study import choices
 
-SEVEN = [name.lower() for name in ESTIMATORS]
+SEVEN = [name.lower() for name in choices.SEVEN]
 
 
 def _by_row(grid: pd.DataFrame, column: str, error: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -23,7 +23,7 @@ def _by_row(grid: pd.DataFrame, column: str, error: str) -> tuple[pd.DataFrame, 
 def grid_rmse(grid: pd.DataFrame) -> pd.DataFrame:
     """Table 1's RMSE, with the gain of bayes over the row's best of the seven."""
     rmse, gap_se = _by_row(grid, "rmse", "gap_se")
-    best, lowest = rmse[list(ESTIMATORS)].idxmin(axis=1), rmse[list(ESTIMATORS)].min(axis=1)
+    best, lowest = rmse[list(choices.SEVEN)].idxmin(axis=1), rmse[list(choices.SEVEN)].min(axis=1)
     error = np.array([gap_se.loc[row, name] for row, name in best.items()])
     gain = {"gain, %": 100 * (1 - rmse.bayes / lowest), "se, %": 100 * error / lowest}
     return (

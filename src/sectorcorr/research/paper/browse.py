@@ -1,62 +1,86 @@
-"""One cell of the study's grid at a time, chosen with widgets."""
+"""One cell of a study's grid at a time, chosen with widgets."""
 
 from typing import Any
 
 import pandas as pd
 
-from sectorcorr.practice.report.style import SYMBOLS, Figure, box, look, panels
-from sectorcorr.study.grid import PARAMETERS
+from sectorcorr.practice.report.style import SYMBOLS, Figure, boxes, label_estimators, looks, panels
+from sectorcorr.research import paths
+from sectorcorr.research.controls import Live, rows_of, slider
+from sectorcorr.research.paper.tables import nearest
+from sectorcorr.study.parameters import PARAMETERS
+from sectorcorr.study.store import load_results
+from sectorcorr.study.summary import QUANTILES
 
 START = {"T": 25, "n": 400, "p": 0.02, "rho": 0.08, "gamma": 0.5, "sampler": "exact"}
+_PROFILES = "full", "quick", "own"
 
 
 def _cell(results: pd.DataFrame, chosen: dict[str, Any]) -> pd.DataFrame:
-    return results[(results[list(chosen)] == pd.Series(chosen)).all(axis=1)]
+    return results.merge(pd.DataFrame([chosen])).set_index("estimator")
+
+
+def start_of(results: pd.DataFrame) -> dict[str, Any]:
+    """The cell nearest to START."""
+    samplers = list(results.sampler.unique())
+    sampler = START["sampler"] if START["sampler"] in samplers else samplers[0]
+    return {name: nearest(results, name, START[name]) for name in PARAMETERS} | {"sampler": sampler}  # type: ignore[arg-type]
 
 
 def cell_table(results: pd.DataFrame, chosen: dict[str, Any]) -> pd.DataFrame:
-    cell = _cell(results, chosen).set_index("estimator")
-    table = cell[["bias", "sd", "rmse", "rmse_se"]].astype(float).round(3)
+    cell = _cell(results, chosen)
+    shown = ["bias", "sd", "rmse", "rmse_se", "rmse_gap", "rmse_gap_se"]
+    table = cell.filter(shown).astype(float).round(3)
     return table.assign(**{"undefined, %": (100 * cell.undefined / cell.replicates).round(1)})
 
 
 def cell_figure(results: pd.DataFrame, chosen: dict[str, Any]) -> Figure:
     cell = _cell(results, chosen)
     title = ", ".join(f"{SYMBOLS[name]} = {chosen[name]:g}" for name in PARAMETERS)
-    figure, (spread, error) = panels(f"{title}, {chosen['sampler']} sampler", 1, 2, (10, 3.8))
-    for x, row in enumerate(cell.itertuples()):
-        box(spread, x, row.estimator, [row.q05, row.q25, row.median, row.q75, row.q95])
-        error.bar_label(error.bar(x, row.rmse, color=look(row.estimator)["color"]), fmt="%.3f")
-    spread.axhline(chosen["gamma"], color="black", linestyle="--", linewidth=0.8)
-    spread.set(
-        title="quartiles and 5% to 95% (dashed: the truth)", ylim=(-1.05, 1.05), ylabel="estimate"
-    )
-    error.set(title="root mean square error", ylim=(0, 1.15 * cell.rmse.max()))
-    for ax in (spread, error):
-        ax.set_xticks(range(len(cell)), cell.estimator)
+    figure, (spread, error) = panels(title, 1, 2, (9, 3.6))
+    boxes(spread, cell[list(QUANTILES)], chosen["gamma"])
+    spread.update_datalim([(0, -1), (0, 1)])
+    spread.set(title="quartiles and 5% to 95% (dashed: the truth)", ylabel="estimate")
+    styles = looks(cell.index)
+    bars = error.bar(range(len(cell)), cell.rmse, color=[styles[e]["color"] for e in cell.index])
+    error.bar_label(bars, fmt="%.3f", fontsize=8)
+    error.set(title="root mean square error", ylim=(0, 1.15 * cell.rmse.max() or 1))
+    label_estimators(error, list(cell.index))
     return figure
 
 
-def browser(results: pd.DataFrame) -> Any:
+def _of_results(results: pd.DataFrame) -> Any:
     import ipywidgets as widgets
 
-    image, table = widgets.Image(format="png"), widgets.HTML()
+    image = widgets.Image(format="png", layout={"max_width": "100%", "object_fit": "contain"})
+    table = widgets.HTML()
     controls = {
-        name: widgets.SelectionSlider(
-            options=sorted(results[name].unique().tolist()),
-            value=start,
-            description=name,
-            continuous_update=False,
-        )
-        for name, start in START.items()
+        name: slider(name, sorted(results[name].unique().tolist()), start)
+        for name, start in start_of(results).items()
     }
 
     def show(_: Any = None) -> None:
         chosen = {name: control.value for name, control in controls.items()}
         image.value = cell_figure(results, chosen).png(100)
-        table.value = cell_table(results, chosen).to_html(border=0, col_space=80)
+        table.value = cell_table(results, chosen).to_html(border=0, col_space=60, justify="left")
 
     for control in controls.values():
         control.observe(show, "value")
     show()
-    return widgets.VBox([widgets.HBox([widgets.VBox(list(controls.values())), table]), image])
+    return widgets.VBox([rows_of(controls.values()), image, table])
+
+
+def browser(results: pd.DataFrame) -> Live:
+    """Starts with these results, and offers those of each profile that has been run."""
+    import ipywidgets as widgets
+
+    profiles = [name for name in _PROFILES if paths.results(name).exists()]
+    choice = widgets.Dropdown(options=["as above", *profiles], description="results")
+    box = widgets.VBox([choice, _of_results(results)])
+
+    def show(change: Any) -> None:
+        chosen = load_results(paths.results(change.new)) if change.new in profiles else results
+        box.children = choice, _of_results(chosen)
+
+    choice.observe(show, "value")
+    return Live(box, cell_figure(results, start_of(results)).png(100))

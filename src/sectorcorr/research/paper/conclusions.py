@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sectorcorr.research.paper.tables import TABLE_2_GAMMA, by_level
-from sectorcorr.study.grid import PARAMETERS
+from sectorcorr.study.parameters import PARAMETERS
 
 Check = tuple[str, bool | None, str]  # the claim, whether it holds, the evidence
 

@@ -1,48 +1,106 @@
-"""What the final notebook loads and saves."""
-
-import textwrap
+"""What the paper's notebook adds to a report: the print, and the conclusions."""
 
 import pandas as pd
 
-from sectorcorr._support.files import write_text
+from sectorcorr.model import SAMPLERS
 from sectorcorr.practice.report.style import Figure
 from sectorcorr.research import paths
-from sectorcorr.research.paper import tables
+from sectorcorr.research.paper import exports, figures, tables
 from sectorcorr.research.paper.conclusions import conclusions
-from sectorcorr.study.store import load_results
+from sectorcorr.research.paper.report import Output as Output  # released notebooks import it here
+from sectorcorr.research.paper.report import Report
+from sectorcorr.research.paper.shown import Several, Text
+from sectorcorr.study.choices import SEVEN
+
+_TABLE_2_ROW = "statistic == 'bias' and parameter == 'T'"
 
 
-class Output:
-    """Saves each table or figure that passes through it, if `save` is set, and hands it back."""
+class Paper(Report):
+    """Adds the comparison with the print, where the results allow one."""
 
-    def __init__(self, profile: str, save: bool) -> None:
-        self.profile, self.save = profile, save
-
-    def text(self, name: str, content: str) -> None:
-        if self.save:
-            write_text(paths.report(self.profile) / name, content)
-
-    def figure(self, name: str, figure: Figure) -> Figure:
-        if self.save:
-            figure.save(paths.report(self.profile) / f"{name}.png")
-        return figure
-
-
-class Paper(Output):
-    def __init__(self, profile: str, save: bool) -> None:
+    def __init__(self, profile: str, save: bool | str) -> None:
         super().__init__(profile, save)
-        self.results = load_results(paths.results(profile))
-        self.comparison = tables.against_print(self.results, paths.published_tables())
+        self.on_grid = tables.is_papers_grid(self.results, paths.published_tables())
+        comparison = tables.against_print(self.results, paths.published_tables())
+        self.comparison = comparison[comparison.sampler.isin(SAMPLERS) & self.on_grid]
+        self.model_sampler = "exact" if "exact" in self.samplers else self.samplers[0]
+        self.print_sampler = "approximate" if "approximate" in self.samplers else self.model_sampler
+        self.modelled = self.of(self.model_sampler)
 
-    def of(self, sampler: str) -> pd.DataFrame:
-        return self.results[self.results.sampler == sampler]
+    def _printed(self, number: int, sampler: str) -> pd.DataFrame | None:
+        chosen = self.comparison[self.comparison.sampler == sampler]
+        return tables.layout(chosen, number, "published") if len(chosen) else None
 
-    def table(self, number: int, sampler: str) -> pd.DataFrame:
-        table = tables.layout(tables.entries(self.of(sampler)), number)
-        forms = {"csv": tables.as_csv, "md": tables.as_markdown, "tex": tables.as_latex}
-        for suffix, form in forms.items():
-            self.text(f"table{number}_{sampler}.{suffix}", form(table))
-        return table.round(3) + 0.0
+    def _nothing_to_compare(self) -> Text | None:
+        if not self.on_grid:
+            return Text(
+                "These results are not on the paper's grid, so nothing is compared with it."
+            )
+        if self.comparison.empty:
+            return Text(
+                "These results lack the paper's samplers or estimators, so nothing is compared."
+            )
+        return None
+
+    def conclusions(self) -> pd.DataFrame | Text:
+        seven = self.modelled[self.modelled.estimator.isin(SEVEN)]
+        if self.on_grid and seven.estimator.nunique() == len(SEVEN):
+            return conclusions(seven)
+        return self._nothing_to_compare() or Text("The conclusions need all seven estimators.")
+
+    def findings(self) -> Text:
+        """The opening sentences, with this profile's numbers."""
+        rmse = tables.overview(self.modelled).RMSE.rename(exports.in_markdown)
+        sentences = [f"We simulated {tables.describe(self.results)}."]
+        if self.print_sampler in set(self.comparison.sampler):
+            near = tables.distances(self.comparison).loc[self.print_sampler]
+            sentences.append(
+                f"With the {self.print_sampler} sampler, **{near['within 0.002']:.0f} of the "
+                f"{near.numbers:.0f} published numbers come back to within 0.002**, and the mean "
+                f"distance is {near['mean distance']:.4f}."
+            )
+        tested = self.conclusions()
+        if isinstance(tested, Text):
+            sentences.append(f"**{tested}** The captions below describe the paper's own study.")
+        else:
+            holding = (tested.verdict == "holds").sum()
+            testable = (tested.verdict != "untested").sum()
+            sentences.append(f"Of the {testable} conclusions that we could test, {holding} hold.")
+        sentences.append(
+            f"With the {self.model_sampler} sampler, {rmse.idxmin()} has the lowest average RMSE "
+            f"({rmse.min():.3f}), and {rmse.idxmax()} the highest ({rmse.max():.3f})."
+        )
+        return Text(" ".join(sentences))
+
+    def winners(self) -> Figure | Text:
+        if not self.on_grid:
+            return Text("This figure is drawn only for the paper's grid.")
+        return self.figure("winners", figures.winners(self.modelled))
+
+    def other_tables(self) -> Several | Text:
+        """Those of the samplers that the article itself does not show."""
+        others = [name for name in self.samplers if name != self.print_sampler]
+        parts = [
+            part for name in others for number in (1, 2) for part in self.shown_table(number, name)
+        ]
+        return Several(parts) or Text(f"These results have only the {self.print_sampler} sampler.")
+
+    def sampler_gap(self) -> Figure | Text:
+        if not set(SAMPLERS) <= set(self.samplers):
+            return Text("This figure needs both of the paper's samplers.")
+        return self.figure("sampler_gap", figures.sampler_gap(self.results))
+
+    def distances(self) -> Several | Text:
+        nothing = self._nothing_to_compare()
+        if nothing:
+            return nothing
+        figure = self.figure("against_published", figures.against_published(self.comparison))
+        return Several([tables.distances(self.comparison), figure])
+
+    def largest_distances(self) -> pd.DataFrame | Text:
+        return self._nothing_to_compare() or tables.largest_distances(
+            self.comparison, self.print_sampler
+        )
 
     def beside_print(self, number: int, sampler: str) -> pd.DataFrame:
         """Each entry as: ours (its Monte Carlo error) / published."""
@@ -50,36 +108,28 @@ class Paper(Output):
         entry = chosen.apply(lambda r: f"{r.value:.4f} ({r.se:.5f}) / {r.published:.3f}", axis=1)
         return tables.layout(chosen.assign(entry=entry), number, "entry")
 
-    def bias_row(self, T: int, sampler: str) -> pd.DataFrame:
+    def bias_row(self, T: int, sampler: str) -> pd.DataFrame | Text:
         """A row of Table 2 against the print, with the Monte Carlo error of one of its cells."""
-        row = self.comparison.query(
-            f"sampler == @sampler and statistic == 'bias' and parameter == 'T' and level == '{T}'"
-        ).set_index("estimator")[["value", "published", "distance", "se"]]
-        cells = self.of(sampler).query(f"T == {T} and gamma == {tables.TABLE_2_GAMMA}")
-        return row.assign(se_of_one_cell=cells.groupby("estimator").bias_se.mean()).round(4)
-
-    def findings(self) -> str:
-        """The opening sentences, with this profile's numbers."""
-        exact, near = self.of("exact"), tables.distances(self.comparison).loc["approximate"]
-        verdicts, rmse = conclusions(exact).verdict, tables.overview(exact).RMSE
-        text = (
-            f"We simulated {tables.describe(self.results)}. With the approximate sampler, "
-            f"{near['within 0.002']:.0f} of the {near.numbers:.0f} published numbers come back to "
-            f"within 0.002, and the mean distance is {near['mean distance']:.4f}. Under the exact "
-            f"model, {(verdicts == 'holds').sum()} of the {(verdicts != 'untested').sum()} "
-            f"conclusions that we could test hold. {rmse.idxmin()} has the lowest average RMSE "
-            f"({rmse.min():.3f}), and {rmse.idxmax()} the highest ({rmse.max():.3f})."
-        )
-        return textwrap.fill(text, 100)
+        chosen = self.comparison[self.comparison.sampler == sampler]
+        row = chosen.query(f"{_TABLE_2_ROW} and level == '{T}'").set_index("estimator")
+        cells = tables.at_one_gamma(self.of(sampler)).query(f"T == {T}")
+        row = row[["value", "published", "distance", "se"]]
+        row = row.assign(se_of_one_cell=cells.groupby("estimator").bias_se.mean())
+        return self._nothing_to_compare() or row.round(4)
 
     def summary(self) -> str:
-        self.text(
-            "comparison.csv", self.comparison.round(5).to_csv(index=False, lineterminator="\n")
-        )
+        """What `make reproduce` prints at its end."""
+        self.scores()
+        distances = str(self._nothing_to_compare() or "")
+        if not distances:
+            entries = self.comparison.round(5).to_csv(index=False, lineterminator="\n")
+            self.text("comparison.csv", entries)
+            distances = (
+                "Distance from the print (explained: by rounding and Monte Carlo error)\n"
+                f"{tables.distances(self.comparison).to_string()}"
+            )
         content = (
-            f"{tables.describe(self.results)}\n\n"
-            "Distance from the published tables (explained: by rounding and Monte Carlo error)\n"
-            f"{tables.distances(self.comparison).to_string()}\n\n"
+            f"{tables.describe(self.results)}\n\n{distances}\n\n"
             f"Results:  outputs/{self.profile}/results.parquet\n"
             f"Notebook: outputs/{self.profile}/paper.ipynb\n"
             f"Tables and figures: outputs/{self.profile}/report/\n"

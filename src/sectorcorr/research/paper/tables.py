@@ -1,12 +1,11 @@
-"""The paper's two tables from a study's results, and their distance from the print."""
+"""The paper's two kinds of table from any study's results, and their distance from the print."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from sectorcorr.study.grid import PARAMETERS
-from sectorcorr.study.summary import ESTIMATORS
+from sectorcorr.study.parameters import PARAMETERS
 
 TABLE_2_GAMMA = 0.25
 ROUNDING = 0.0005
@@ -15,10 +14,30 @@ _KEY = ["table", "parameter", "level", "statistic", "estimator"]
 _TITLES = {"sd": "standard deviation", "rmse": "RMSE", "bias": "bias"}
 
 
+def label(level: float) -> str:
+    """A level in full, so that no two look alike."""
+    return np.format_float_positional(level, trim="-")
+
+
+def varied(results: pd.DataFrame) -> list[str]:
+    return [name for name in PARAMETERS if results[name].nunique() > 1]
+
+
+def nearest(results: pd.DataFrame, parameter: str, wanted: float) -> float:
+    levels = np.sort(results[parameter].unique())
+    return levels[np.abs(levels - wanted).argmin()].item()
+
+
+def at_one_gamma(results: pd.DataFrame) -> pd.DataFrame:
+    """The cells of Table 2: those at the paper's gamma, or at the nearest that the grid has."""
+    return results[results.gamma == nearest(results, "gamma", TABLE_2_GAMMA)]
+
+
 def describe(results: pd.DataFrame) -> str:
-    cells, replicates = len(results.drop_duplicates(list(PARAMETERS))), results.replicates.iloc[0]
+    cells = len(results.drop_duplicates(list(PARAMETERS)))
+    replicates = results.replicates.iloc[0]
     samplers = " and ".join(results.sampler.unique())
-    return f"{cells:,} cells, {replicates:,} replicates each, sampler: {samplers}"
+    return f"{cells:,} cell{'s' * (cells > 1)} of {replicates:,} panels, sampler: {samplers}"
 
 
 def overview(results: pd.DataFrame) -> pd.DataFrame:
@@ -42,25 +61,22 @@ def row_averages(
     results: pd.DataFrame, statistic: str, parameters: tuple[str, ...] = PARAMETERS
 ) -> pd.DataFrame:
     """The average for each row of a table in the paper's layout, and its Monte Carlo error."""
-    variance = results[f"{statistic}_se"].astype(float) ** 2
+    cells = results.assign(variance=results[f"{statistic}_se"].astype(float) ** 2, avg=0)
     parts = []
     for parameter in (*parameters, "avg"):
-        level = results[parameter].map("{:g}".format) if parameter != "avg" else ""
-        groups = results.assign(level=level, variance=variance).groupby(
-            ["level", "estimator"], sort=False
-        )
-        # Cells are independent, so their variances add.
-        part = {
-            "value": groups[statistic].mean(),
-            "se": groups.variance.sum() ** 0.5 / groups.size(),
-        }
-        parts.append(pd.DataFrame(part).reset_index().assign(parameter=parameter))
+        ordered = cells.sort_values(parameter, kind="stable")
+        groups = ordered.groupby([ordered[parameter].rename("level"), "estimator"], sort=False)
+        value = groups[statistic].mean()
+        se = groups.variance.sum() ** 0.5 / groups.size()  # cells are independent
+        part = pd.DataFrame({"value": value, "se": se}).reset_index()
+        level = part.level.map(label) if parameter != "avg" else ""
+        parts.append(part.assign(level=level, parameter=parameter))
     return pd.concat(parts, ignore_index=True).assign(statistic=statistic)
 
 
 def entries(results: pd.DataFrame) -> pd.DataFrame:
     """Every number of Tables 1 and 2, from one sampler's results."""
-    restricted = results[results.gamma == TABLE_2_GAMMA]
+    restricted = at_one_gamma(results)
     first = [row_averages(results, name).assign(table=1) for name in ("sd", "rmse")]
     second = [row_averages(restricted, s, PARAMETERS[:-1]).assign(table=2) for s in ("sd", "bias")]
     return pd.concat(first + second, ignore_index=True)[[*_KEY, "value", "se"]]
@@ -71,9 +87,20 @@ def layout(numbers: pd.DataFrame, table: int, column: str = "value") -> pd.DataF
     chosen = numbers[numbers.table == table]
     chosen = chosen.assign(statistic=chosen.statistic.map(_TITLES))
     rows = pd.MultiIndex.from_frame(chosen[["parameter", "level"]].drop_duplicates())
-    columns = pd.MultiIndex.from_product([chosen.statistic.unique(), ESTIMATORS])
+    columns = pd.MultiIndex.from_product([chosen.statistic.unique(), chosen.estimator.unique()])
     wide = chosen.pivot(index=rows.names, columns=["statistic", "estimator"], values=column)
     return wide.reindex(index=rows, columns=columns)
+
+
+def _printed(published: Path) -> pd.DataFrame:
+    printed = pd.read_csv(published, dtype={"level": str}).fillna({"level": ""})
+    return printed.rename(columns={"value": "published"})
+
+
+def is_papers_grid(results: pd.DataFrame, published: Path) -> bool:
+    """The print's own rows say which that is, since a parameter file may have been edited."""
+    rows = _printed(published).groupby("parameter").level.unique()
+    return all(set(map(label, results[name].unique())) == set(rows[name]) for name in PARAMETERS)
 
 
 def against_print(results: pd.DataFrame, published: Path) -> pd.DataFrame:
@@ -82,8 +109,7 @@ def against_print(results: pd.DataFrame, published: Path) -> pd.DataFrame:
     `explained` is true where the distance is within rounding plus four standard errors of the
     difference. The paper's own error is taken to be ours at its 10,000 replicates.
     """
-    printed = pd.read_csv(published, dtype={"level": str}).fillna({"level": ""})
-    printed = printed.rename(columns={"value": "published"})
+    printed = _printed(published)
     parts = [
         entries(part).merge(printed, on=_KEY).assign(sampler=sampler)
         for sampler, part in results.groupby("sampler", sort=False)
@@ -111,46 +137,3 @@ def largest_distances(comparison: pd.DataFrame, sampler: str, count: int = 8) ->
     chosen = comparison[comparison.sampler == sampler].set_index(_KEY)
     largest = chosen.iloc[np.argsort(-chosen.distance.abs().to_numpy(), kind="stable")[:count]]
     return largest[["value", "se", "published", "distance", "explained"]].round(4)
-
-
-def _cells(table: pd.DataFrame) -> list[list[str]]:
-    return [
-        [*label, *(f"{round(value, 3) + 0.0:.3f}" for value in row)]
-        for label, row in zip(table.index, table.to_numpy(), strict=True)
-    ]
-
-
-def _header(table: pd.DataFrame) -> list[str]:
-    return ["parameter", "level", *(" ".join(column) for column in table.columns)]
-
-
-def as_csv(table: pd.DataFrame) -> str:
-    return "".join(",".join(row) + "\n" for row in [_header(table), *_cells(table)])
-
-
-def as_markdown(table: pd.DataFrame) -> str:
-    header = _header(table)
-    rows = [header, ["---:"] * len(header), *_cells(table)]
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
-
-
-def as_latex(table: pd.DataFrame) -> str:
-    """As wide as the text. It fits even the narrow page of LaTeX's article, with no package."""
-    left, right = table.columns.get_level_values(0).unique()
-    names, rules = " & ".join(ESTIMATORS), r"\cline{2-8}\cline{10-16}"
-    lines = [
-        r"{\scriptsize\setlength{\tabcolsep}{0pt}\renewcommand{\arraystretch}{1.25}\noindent",
-        r"\begin{tabular*}{\linewidth}{@{\extracolsep{\fill}}" + "r" * 16 + "}",
-        rf" & \multicolumn{{7}}{{c}}{{{left}}} & & \multicolumn{{7}}{{c}}{{{right}}} \\",
-    ]
-    block = None
-    for parameter, level, *values in _cells(table):
-        if parameter != block:
-            lines.append(rules)
-        if parameter not in (block, "avg"):
-            symbol = rf"\{parameter}" if len(parameter) > 1 else parameter
-            lines.append(rf"${symbol}$ & {names} & & {names} \\")
-        # An en dash is narrower than a minus sign.
-        block, cells = parameter, [level or parameter, *values[:7], "", *values[7:]]
-        lines.append(" & ".join(cells).replace("-", "--") + r" \\")
-    return "\n".join([*lines, r"\end{tabular*}}", ""])

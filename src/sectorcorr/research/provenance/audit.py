@@ -7,27 +7,27 @@ import sys
 from collections.abc import Iterator
 
 from sectorcorr.research import paths
-from sectorcorr.research.provenance.stages import HISTORIES, Stage, all_stages, checksum
+from sectorcorr.research.provenance.stages import HISTORIES, Stage, all_stages, pipeline_files
 from sectorcorr.research.provenance.stamps import why_stale
 
 
 def _faults_of(stage: Stage) -> list[str]:
     """The first output holds the stamp, which answers for the others."""
     reasons = why_stale(paths.root() / stage.outputs[0], stage.checked_out_recipe())
-    for name, wanted in stage.histories().items():
-        path = paths.root() / name
-        if path.exists() and checksum(path) != wanted:
-            reasons.append(f"{name} does not have the checksum that {HISTORIES} gives")
+    for name in stage.other_histories():
+        reasons.append(f"{name} does not have the checksum that {HISTORIES} gives")
     return reasons
 
 
 def _strays(stages: list[Stage]) -> Iterator[str]:
     """Yields the files that lie among the committed outputs, and that no stage makes."""
     outputs = {paths.root() / name for stage in stages for name in stage.outputs}
+    pipelines = "".join(file.read_text(encoding="utf-8") for file in pipeline_files())
     for folder in sorted({output.parent for output in outputs}):
         for path in sorted(folder.glob("[!.]*")):
-            if path.is_file() and path not in outputs:
-                yield paths.relative(path)
+            name = paths.relative(path)
+            if path.is_file() and path not in outputs and name not in pipelines:
+                yield name
 
 
 def audit() -> tuple[list[str], bool]:
@@ -46,7 +46,7 @@ def audit() -> tuple[list[str], bool]:
     lines += [f"No stage makes {name}: remove it, or give it a stage." for name in strays]
 
     for stage in stages:
-        absent = [name for name in stage.histories() if not (paths.root() / name).exists()]
+        absent = stage.absent_histories()
         if absent:
             lines.append(
                 f"The data of {stage.outputs[0]} could not be checked, for lack of "

@@ -2,35 +2,44 @@
 
 import json
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from tqdm import tqdm
 
 from sectorcorr._support.cores import on_all_cores
 from sectorcorr._support.digests import digest
 from sectorcorr._support.errors import InputError
+from sectorcorr._support.progress import progress_bar
 from sectorcorr.research import paths
-from sectorcorr.research.provenance.stages import HISTORIES, Stage, checksum, stage_of
+from sectorcorr.research.provenance.stages import HISTORIES, Stage, stage_of
 from sectorcorr.research.provenance.stamps import save_stamped
-from sectorcorr.study.store import Checkpoint
+from sectorcorr.study.checkpoint import Checkpoint
 
 Rows = list[dict[str, Any]]
 
 
+@contextmanager
+def as_program() -> Iterator[None]:
+    """Ends a stage's program without a traceback, on bad input or on Ctrl-C."""
+    try:
+        yield
+    except InputError as error:
+        sys.exit(f"Error: {error}")
+    except KeyboardInterrupt:
+        sys.exit("\nStopped. The same command goes on from what was finished.")
+
+
 def _check_histories(stage: Stage) -> None:
-    for name, wanted in stage.histories().items():
-        path = paths.root() / name
-        if not path.exists():
-            raise InputError(f"{name} is missing", remedy="docs/data.md says how to make it")
-        if checksum(path) != wanted:
-            raise InputError(
-                f"{name} is not the file that {HISTORIES} names",
-                remedy=f"To use it, write its checksum there: {checksum(path)}",
-            )
+    for name in stage.absent_histories():
+        raise InputError(f"{name} is missing", remedy="docs/data.md says how to make it")
+    for name, found in stage.other_histories().items():
+        raise InputError(
+            f"{name} is not the file that {HISTORIES} names",
+            remedy=f"To use it, write its checksum there: {found}",
+        )
 
 
 class Run:
@@ -38,7 +47,11 @@ class Run:
 
     def __init__(self, output: Path) -> None:
         self.output = output
-        self.stage = stage_of(output)
+        stage = stage_of(output)
+        if stage is None:
+            cause = f"no stage makes {paths.relative(output)}"
+            raise InputError(cause, remedy="Add one to a dvc.yaml in pipelines/")
+        self.stage = stage
         _check_histories(self.stage)
         self.recipe = self.stage.running_recipe()
         self.identity = digest(self.recipe)
@@ -54,9 +67,10 @@ class Run:
             if len(store) > len(parts) - len(missing):
                 print("Parts that other code or parameters made are not used.", file=sys.stderr)
             results = on_all_cores(work, missing, workers, processes=True)
-            shown = tqdm(results, self.output.stem, len(missing), mininterval=5, smoothing=0)
+            shown = progress_bar(self.output.stem, len(missing), "part", results)
             for part, rows in zip(missing, shown, strict=True):
-                store.put(keys[part], json.dumps(rows, default=lambda value: value.item()).encode())
+                content = json.dumps(rows, default=lambda value: value.item())
+                store.put({keys[part]: content.encode()})
             stored = [json.loads(store.get(key) or b"") for key in keys.values()]
         return pd.DataFrame([row for rows in stored for row in rows])
 
@@ -79,10 +93,6 @@ def run_stage(
     workers: int | None = None,
 ) -> None:
     """The whole of a stage's program. `work` takes a part, and returns its rows of the output."""
-    try:
+    with as_program():
         run = Run(output)
         run.finish(run.rows(work, parts, workers), parameters)
-    except InputError as error:
-        sys.exit(str(error))
-    except KeyboardInterrupt:
-        sys.exit("\nStopped. The same command goes on from the parts that were finished.")

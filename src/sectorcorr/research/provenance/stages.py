@@ -15,16 +15,21 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
+from IPython.core.inputtransformer2 import TransformerManager
 
 from sectorcorr._support import PACKAGE
 from sectorcorr._support.digests import code_digests, digest, imported_files, source_digest
 from sectorcorr._support.errors import InputError
 from sectorcorr._support.files import write_text
 from sectorcorr.research import paths
+from sectorcorr.study.grid import Study, load_study, named_files
+from sectorcorr.study.kept import identity_of
 
 Recipe = dict[str, dict[str, str]]
 CODE = "pipelines/code.yaml"
 HISTORIES = "params/histories.yaml"
+STRATA = "research/strata"  # the program that runs the stratum notebook
+_WATCHED = "params", "src"  # the folders on which the stage `code` depends
 _STORE = "study/store.py"  # it rounds the numbers of every study
 _LIBRARIES = "llvmlite", "numba", "numpy", "pandas", "scipy"
 _FOR_FIGURES = ("matplotlib",)
@@ -47,18 +52,53 @@ def _is_notebook(program: str) -> bool:
     return program.startswith("notebooks/")
 
 
+def _code_cells(notebook: str) -> str:
+    cells = json.loads((paths.root() / notebook).read_text(encoding="utf-8"))["cells"]
+    code = [cell["source"] for cell in cells if cell["cell_type"] == "code"]
+    return TransformerManager().transform_cell("\n".join(map("".join, code)))  # as for `%time`
+
+
 def code_of(program: str, package: Path) -> dict[str, str]:
     """Returns a digest for each file that a module of the package or a notebook may run."""
-    if not _is_notebook(program):
-        return code_digests([f"{program}.py", _STORE], package)
-    name = f"{program}.ipynb"
-    cells = json.loads((paths.root() / name).read_text(encoding="utf-8"))["cells"]
-    source = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
-    return {name: source_digest(source)} | code_digests(imported_files(source, package), package)
+    if _is_notebook(program):
+        name = f"{program}.ipynb"
+        source = _code_cells(name)
+        imported = code_digests(imported_files(source, package), package)
+        return {name: source_digest(source)} | imported
+    digests = code_digests([f"{program}.py", _STORE], package)
+    if program == STRATA:  # what that notebook imports besides only shows the results
+        name = "notebooks/stratum.ipynb"
+        digests[name] = source_digest(_code_cells(name))
+    return digests
+
+
+def study_digest(study: Study) -> str | None:
+    """Covers the grid and the functions, wherever they stand; None if we cannot tell a change."""
+    identities = [identity_of(choice) for choice in (*study.samplers, *study.computed.values())]
+    return None if None in identities else digest([study.settings(), identities])
+
+
+def _profile_digest(key: str) -> str:
+    """DVC knows the name of a profile's grid, but not what that file holds."""
+    path = paths.root() / f"{key}.yaml"
+    watched = [paths.root().resolve() / folder for folder in _WATCHED]
+    for file in named_files(path):
+        if not any(map(file.resolve().is_relative_to, watched)):
+            cause = f"{key}.yaml names {file.name}, which DVC does not watch"
+            raise InputError(cause, remedy="Move it into params/ or src/, or use make own")
+    found = study_digest(load_study(path))
+    if found is None:
+        cause = f"{key}.yaml names a function of which we cannot tell whether it has changed"
+        raise InputError(cause, remedy="Use make own, which computes such a function every time")
+    return found
 
 
 def _libraries_of(program: str) -> tuple[str, ...]:
     return _LIBRARIES + _FOR_FIGURES if _is_notebook(program) else _LIBRARIES
+
+
+def running_libraries(program: str) -> dict[str, str]:
+    return {name: version(name) for name in _libraries_of(program)}
 
 
 def pinned_libraries(program: str) -> dict[str, str]:
@@ -72,7 +112,8 @@ class Stage(NamedTuple):
     name: str
     command: str
     program: str  # its key in pipelines/code.yaml
-    params: dict[str, list[str]]  # the other keys that it uses, by file
+    profiles: list[str]  # the keys there of the studies that it simulates
+    params: dict[str, list[str] | None]  # the other keys that it uses, by file; None for all
     inputs: list[str]  # the files that it reads, but for those that it makes itself
     outputs: list[str]
     committed: bool  # whether git keeps its outputs
@@ -83,12 +124,22 @@ class Stage(NamedTuple):
         return f"make renew STAGE={self.pipeline}:{self.name}"
 
     def _values(self, file: str) -> dict[str, Any]:
-        keys = self.params.get(file, [])
+        keys = self.params.get(file) or []
         return {key: reduce(dict.get, key.split("."), _read(file)) for key in keys}  # type: ignore[arg-type]
 
     def histories(self) -> dict[str, str]:
         """Returns the checksum that each of its real histories must have, by file."""
         return {f"data/{name}.csv": wanted for name, wanted in self._values(HISTORIES).items()}
+
+    def absent_histories(self) -> list[str]:
+        return [name for name in self.histories() if not (paths.root() / name).exists()]
+
+    def other_histories(self) -> dict[str, str]:
+        """Returns the checksum of each history that is there, and has not the one wanted."""
+        wanted = self.histories()
+        present = [name for name in wanted if name not in self.absent_histories()]
+        found = {name: checksum(paths.root() / name) for name in present}
+        return {name: found[name] for name in present if found[name] != wanted[name]}
 
     def recipe(self, package: Path, libraries: dict[str, str]) -> Recipe:
         """Returns all that decides the stage's outputs, as digests and versions by name."""
@@ -97,6 +148,7 @@ class Stage(NamedTuple):
             for file in self.params.keys() - {HISTORIES}
             for key, value in self._values(file).items()
         }
+        parameters |= {f"{key}.yaml": _profile_digest(key) for key in self.profiles}
         inputs = {name: paths.root() / name for name in self.inputs}
         data = {name: checksum(path) if path.exists() else "" for name, path in inputs.items()}
         return {
@@ -108,62 +160,74 @@ class Stage(NamedTuple):
 
     def running_recipe(self) -> Recipe:
         """The recipe of this process, which may have other code and libraries than the checkout."""
-        return self.recipe(PACKAGE, {name: version(name) for name in _libraries_of(self.program)})
+        return self.recipe(PACKAGE, running_libraries(self.program))
 
     def checked_out_recipe(self) -> Recipe:
         return self.recipe(paths.package(), pinned_libraries(self.program))
 
 
+def _by_name(items: list[Any]) -> dict[str, Any]:
+    """DVC's lists hold names, and mappings from a name to its keys or its options."""
+    mappings = [item if isinstance(item, dict) else {item: None} for item in items]
+    return {name: value for mapping in mappings for name, value in mapping.items()}
+
+
 def _stage(pipeline: str, name: str, entry: dict[str, Any]) -> Stage:
-    params = {file: keys for item in entry["params"] for file, keys in item.items()}
-    (program,) = params.pop(CODE)
-    inputs = [dep for dep in entry.get("deps", []) if not _is_notebook(dep) and "strata" not in dep]
-    outs = [out if isinstance(out, dict) else {out: {}} for out in entry["outs"]]
-    options = {path: chosen for out in outs for path, chosen in out.items()}
-    committed = not all(chosen.get("cache", True) for chosen in options.values())
-    return Stage(pipeline, name, entry["cmd"], program, params, inputs, list(options), committed)
+    params = _by_name(entry["params"])
+    program, *profiles = params.pop(CODE)
+    inputs = [dep for dep in entry.get("deps", []) if not _is_notebook(dep)]
+    outputs = _by_name([*entry.get("outs", []), *entry.get("metrics", [])])
+    committed = not all((options or {}).get("cache", True) for options in outputs.values())
+    command = entry["cmd"]
+    return Stage(
+        pipeline, name, command, program, profiles, params, inputs, list(outputs), committed
+    )
 
 
 def _entries(pipeline: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Yields a pipeline's stages, with each `foreach` spelt out."""
-    for name, entry in _read(pipeline)["stages"].items():
+    """Yields the stages that name a key of `CODE`, with each `foreach` spelt out."""
+    for name, entry in _read(pipeline).get("stages", {}).items():
+        if CODE not in _by_name(entry.get("do", entry).get("params", [])):
+            continue
         if "foreach" not in entry:
             yield name, entry
-        for item in entry.get("foreach", []):
+        for item in map(str, entry.get("foreach", [])):
             yield f"{name}@{item}", json.loads(json.dumps(entry["do"]).replace("${item}", item))
 
 
+def pipeline_files() -> list[Path]:
+    return [*paths.root().glob("dvc.yaml"), *sorted(paths.root().glob("pipelines/*/dvc.yaml"))]
+
+
 def all_stages() -> list[Stage]:
-    """Leaves out the stage that writes the digests, and the strata, which are joined by another."""
-    root = paths.root()
-    files = [*root.glob("dvc.yaml"), *sorted(root.glob("pipelines/*/dvc.yaml"))]
-    pipelines = [file.relative_to(root).as_posix() for file in files]
+    """Any other stage, such as one that a user has added, is left to DVC."""
     return [
         _stage(pipeline, name, entry)
-        for pipeline in pipelines
+        for pipeline in map(paths.relative, pipeline_files())
         for name, entry in _entries(pipeline)
-        if "params" in entry and "matrix" not in entry
     ]
 
 
-def stage_of(output: Path) -> Stage:
+def stage_of(output: Path) -> Stage | None:
     name = paths.relative(output)
-    for stage in all_stages():
-        if name in stage.outputs:
-            return stage
-    raise InputError(f"no stage makes {name}", remedy="Add one to a dvc.yaml in pipelines/")
+    return next((stage for stage in all_stages() if name in stage.outputs), None)
 
 
 def code_file() -> str:
     """Returns the text of pipelines/code.yaml for the checkout."""
-    programs = sorted({stage.program for stage in all_stages()})
-    entries = {
+    stages = all_stages()
+    entries: dict[str, Any] = {
         program: {"code": digest(code_of(program, paths.package())), **pinned_libraries(program)}
-        for program in programs
+        for program in sorted({stage.program for stage in stages})
     }
+    for key in sorted({key for stage in stages for key in stage.profiles}):
+        entries[key] = _profile_digest(key)
     heading = "# Written by the stage `code` of dvc.yaml. The other stages depend on these keys.\n"
     return heading + yaml.safe_dump(entries, sort_keys=False)
 
 
 if __name__ == "__main__":
-    write_text(paths.root() / CODE, code_file())
+    try:
+        write_text(paths.root() / CODE, code_file())
+    except InputError as error:
+        raise SystemExit(f"Error: {error}") from None

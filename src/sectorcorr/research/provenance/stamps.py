@@ -39,9 +39,9 @@ def save_stamped(table: pd.DataFrame, output: Path, parameters: Any, recipe: Rec
 
 
 def _notebook_content(notebook: Any, output: Path) -> dict[str, str]:
-    """A notebook answers for the tables and figures that it has saved beside itself."""
-    report = sorted((output.parent / "report").glob("*"))
-    files = {paths.relative(path): checksum(path) for path in report}
+    """A notebook answers for the tables, figures and metrics that it has saved beside itself."""
+    saved = [*output.parent.glob("report/[!.]*"), *output.parent.glob(paths.METRICS)]
+    files = {paths.relative(path): checksum(path) for path in sorted(saved)}
     return {paths.relative(output): digest(notebook["cells"]), **files}
 
 
