@@ -48,6 +48,7 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --target .venv/peers --no-deps pyassetcorr==0.1.3
 	$(BIN)/python benchmarks/study_speed.py
+	$(BIN)/python benchmarks/own_speed.py
 	$(BIN)/python benchmarks/scaling.py
 	PYTHONPATH=.venv/peers $(BIN)/python benchmarks/estimate_speed.py
 	$(BIN)/python benchmarks/loss_speed.py

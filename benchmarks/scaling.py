@@ -18,14 +18,17 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 import sectorcorr
+from own_estimators import winsorised
 from sectorcorr.model import Sector, draw_history
-from sectorcorr.research.explore import as_long
+from sectorcorr.research.examples import as_long
 from sectorcorr.research.joint.run import load
 from sectorcorr.research.joint.short_periods import short_periods
+from sectorcorr.study.choices import SEVEN
 
 
-def study(T, replicates, cells):
+def study(T, replicates, cells, own=False):
     options = {"n": 800, "p": 0.04, "rho": 0.08, "workers": 1, "progress": False}
+    options["estimators"] = [*SEVEN, winsorised] if own else SEVEN
     sectorcorr.run_study(T=25, gamma=0, replicates=2, **options)
     gamma = np.linspace(-0.9, 0.9, cells)
     return lambda: sectorcorr.run_study(T=T, gamma=gamma, replicates=replicates, **options)
@@ -118,6 +121,9 @@ CASES = [
     (study, {"T": 8000, "replicates": 10_000, "cells": 2}),
     (study, {"T": 25, "replicates": 1000, "cells": 100}),
     (study, {"T": 25, "replicates": 1000, "cells": 1000}),
+    (study, {"T": 100, "replicates": 10_000, "cells": 4, "own": True}),
+    (study, {"T": 100, "replicates": 100_000, "cells": 4, "own": True}),
+    (study, {"T": 100, "replicates": 10_000, "cells": 40, "own": True}),
     (reading, {"suffix": "csv", "sectors": 100, "periods": 50}),
     (reading, {"suffix": "csv", "sectors": 100, "periods": 500}),
     (reading, {"suffix": "xlsx", "sectors": 100, "periods": 50}),

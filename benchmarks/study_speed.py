@@ -10,16 +10,15 @@ from sectorcorr import run_study
 from sectorcorr.estimators import concordance, direct, indirect, robust
 from sectorcorr.model import simulate_pair
 from sectorcorr.research import paths
-from sectorcorr.study.cell import simulate_cell
-from sectorcorr.study.grid import PARAMETERS, Cell, load_study
-from sectorcorr.study.summary import summarise
+from sectorcorr.study.grid import load_study
+from sectorcorr.study.parameters import PARAMETERS, Cell
 
 REPLICATES, DRAWN, LITERAL = 10_000, 1000, 12
 PARTS = {
     "drawing: random bits and tables": ("draw", "_alias_entries", "_binomial_rows", "exact_tables"),
     "drawing: look-ups": ("_draw_exact",),
     "sorting": ("<method 'sort' of 'numpy.ndarray' objects>", "_split"),
-    "g, moments and IMM": ("_look_up", "_moments"),
+    "g, moments and IMM": ("_look_up", "_count_moments", "_imm_and_variances"),
     "KEN": ("_kendall",),
     "MAD": ("_mad", "_sum_and_difference"),
     "DMM": ("_series_roots", "_roots", "dmm_from_moments"),
@@ -70,7 +69,7 @@ def main():
 
     with cProfile.Profile() as profiler:
         for cell in cells:
-            summarise(simulate_cell(cell, REPLICATES, 1), cell.gamma)
+            ours(cell)
     timings = pstats.Stats(profiler).stats
     total = sum(entry[2] for entry in timings.values())
     shares = {

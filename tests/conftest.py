@@ -7,7 +7,7 @@ import pytest
 import sectorcorr
 from sectorcorr.model import Sector, simulate_pair
 from sectorcorr.practice.example import quarterly_example
-from sectorcorr.research.explore import as_long, example_history
+from sectorcorr.research.examples import as_long, example_history
 
 ROOT = Path(__file__).parent.parent
 

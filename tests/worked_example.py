@@ -18,7 +18,7 @@ import numpy as np
 import sectorcorr
 from sectorcorr.cli import main
 from sectorcorr.research import paths
-from sectorcorr.research.explore import quarterly_panel
+from sectorcorr.research.examples import quarterly_panel
 
 PAGE = Path(__file__).parent.parent / "docs" / "example.md"
 SPREADS = Path(__file__).with_suffix(".json")

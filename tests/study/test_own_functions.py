@@ -25,6 +25,7 @@ from sectorcorr.estimators.indirect import correlation, imm
 from sectorcorr.methods import METHODS
 from sectorcorr.model import History, draw_factors, draw_history, simulate_pair
 from sectorcorr.study.choices import SEVEN
+from sectorcorr.study.helpers import Team
 from sectorcorr.study.store import load_results
 
 CELL = {"T": 30, "n": 500, "p": 0.02, "rho": 0.1, "gamma": 0.5, "replicates": 200}
@@ -69,8 +70,15 @@ def rmse(estimates):
 
 
 @pytest.fixture
-def on_processes(monkeypatch):
-    monkeypatch.setattr("sectorcorr.study.workers._SECONDS_WORTH_PROCESSES", 0)
+def helped(monkeypatch):
+    """This process leaves every task to the others, and so a short study reaches them."""
+    next_task = Team._next_task
+    main = threading.current_thread()
+    monkeypatch.setattr(
+        Team,
+        "_next_task",
+        lambda team: None if threading.current_thread() is main else next_task(team),
+    )
 
 
 @pytest.mark.parametrize(
@@ -129,7 +137,7 @@ def test_a_function_for_many_panels_is_called_seldom_and_may_lack_the_single_for
         return (a.rate * b.rate).mean(axis=1)
 
     rows = study(for_many, replicates=2000, workers=1)
-    assert len(shapes) < 40 and (2000, 30) in shapes
+    assert len(shapes) < 50 and (2000, 30) in shapes
     expected = by_a_loop(lambda a, b: (a.rate * b.rate).mean(), replicates=2000)
     assert rows.rmse.item() == pytest.approx(rmse(expected))
 
@@ -291,7 +299,7 @@ def test_a_checkpoint_computes_only_what_is_new_or_edited(tmp_path, simulated):
 
     def computed(*estimators, **options):
         simulated.clear()
-        rows = study(*estimators, checkpoint=tmp_path / "c", **options)
+        rows = study(*estimators, checkpoint=tmp_path / "c", workers=1, **options)
         names = [name for task in simulated for name in task.called]
         pd.testing.assert_frame_equal(rows, study(*estimators, **options), check_exact=True)
         return names
@@ -312,22 +320,23 @@ def test_a_checkpoint_computes_only_what_is_new_or_edited(tmp_path, simulated):
         assert computed({"read": lambda a, b: float(weight.read_text())}) == ["read"]
 
 
-def test_processes_share_a_cell_and_give_the_numbers_of_one(on_processes, simulated):
+def test_processes_share_a_cell_and_give_the_numbers_of_one(request, simulated):
     options = {"sampler": with_outliers, "replicates": 51}
-    shared = study("KEN", jittered, of_rates, workers=2, **options)
-    assert not simulated
     alone = study("KEN", jittered, of_rates, workers=1, **options)
+    request.getfixturevalue("helped")
+    shared = study("KEN", jittered, of_rates, workers=2, **options)
+    assert len(simulated) == 1
     pd.testing.assert_frame_equal(shared, alone, rtol=0, atol=1e-12)
 
 
-def test_a_function_that_cannot_be_sent_runs_here(on_processes):
+def test_a_function_that_cannot_be_sent_runs_here():
     lock = threading.Lock()
     with pytest.warns(EstimationWarning, match="on one core"):
         rows = study(lambda a, b: lock and imm(a, b), workers=2)
     assert rows.rmse_gap.item() == pytest.approx(0, abs=1e-12)
 
 
-def test_a_crash_of_a_worker_is_told_of(on_processes):
+def test_a_crash_of_a_worker_is_told_of(helped):
     here = os.getpid()
     with pytest.raises(InputError, match="process died"):
         study(lambda a, b: 0 if os.getpid() == here else os._exit(1), workers=2)

@@ -9,7 +9,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
@@ -33,8 +34,9 @@ def thread_pool(workers: int) -> Iterator[Executor]:
         pool.shutdown(wait=False, cancel_futures=True)  # so that Ctrl-C need not wait
 
 
-def _end_with(parent: int) -> None:
-    """Makes a worker end once its parent is killed, which could not stop it."""
+def _serve(parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and ends by itself if that is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -46,17 +48,17 @@ def _end_with(parent: int) -> None:
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Processes that start meanwhile stay deaf, so only their parent answers a Ctrl-C."""
-    if threading.current_thread() is not threading.main_thread():
+def _ctrl_c_held_back() -> Iterator[None]:
+    """This thread gets a Ctrl-C afterwards, and a process that it starts meanwhile never does."""
+    if sys.platform == "win32":
         yield
         return
-    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    resource_tracker.ensure_running()  # starting it later would let Ctrl-C through again
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
     finally:
-        with suppress(TypeError):  # a handler that Python did not install cannot be put back
-            signal.signal(signal.SIGINT, before)
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager
@@ -67,10 +69,10 @@ def process_pool(workers: int) -> Iterator[Executor]:
     if sys.platform == "win32":
         workers = min(workers, _MOST_PROCESSES_ON_WINDOWS)
     pool = loky.ProcessPoolExecutor(
-        workers, initializer=_end_with, initargs=(os.getpid(),), env=_ONE_THREAD
+        workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
     )
     try:
-        with _deaf_to_ctrl_c():
+        with _ctrl_c_held_back():
             pool.submit(int)  # the first job starts all the processes
         yield pool
     finally:

@@ -4,24 +4,18 @@ import argparse
 from typing import Any
 
 import sectorcorr
-from sectorcorr._support.errors import InputError
 from sectorcorr.cli import flags
 from sectorcorr.cli.output import check_output, say
 from sectorcorr.practice.estimation import any_method
-from sectorcorr.practice.io.options import flag
-from sectorcorr.practice.joint.fit import JOINT, check_yearly
-from sectorcorr.practice.joint.history import break_places
+from sectorcorr.practice.joint.fit import check_yearly
 from sectorcorr.practice.result import Fit
-from sectorcorr.practice.saved.archive import is_saved_fit
+from sectorcorr.practice.saved.as_saved import (
+    check_no_reading,
+    check_same_settings,
+    names_a_saved_fit,
+)
 
 USUAL_SEED = 1
-
-
-def _another_fit(option: str, reason: str) -> InputError:
-    return InputError(
-        f"{option} would need another fit: {reason}",
-        remedy="Leave it out, or give the history in place of the saved fit",
-    )
 
 
 class Source:
@@ -32,7 +26,7 @@ class Source:
         self.saved: Fit | None = None
         if getattr(args, "save", None):
             check_output(args, args.save)
-        if is_saved_fit(args.file) or str(args.file).endswith(".fit"):
+        if names_a_saved_fit(args.file):
             self.saved = sectorcorr.load_fit(args.file)
             self._check_flags(self.saved, own_flags)
             self.panel = self.saved.panel
@@ -42,30 +36,12 @@ class Source:
         say(repr(self.panel))
 
     def _check_flags(self, fit: Fit, own_flags: tuple[str, ...]) -> None:
-        for name in flags.reading_options(self._args):
-            raise _another_fit(flag(name), "a saved fit holds its history as it was read")
-        asked = flags.given(self._args, ("method", "seed", *flags.ESTIMATION))
-        used = fit.options | {"method": fit.method, "seed": fit.seed, "interval": fit.interval}
-        used |= {"confidence_level": fit.confidence_level, "draws": fit.draws}
+        check_no_reading(flags.reading_options(self._args))
+        names = [name for name in ("method", "seed", *flags.ESTIMATION) if name not in own_flags]
+        asked = flags.given(self._args, names)
         if "method" in asked:
             asked["method"] = any_method(asked["method"])
-        if "breaks" in asked:
-            labels = fit.panel.obligors.index
-            asked["breaks"] = list(labels[break_places(fit.panel, asked["breaks"])])
-        if asked.get("interval") == "auto" and fit.interval not in ("none", "block"):
-            del asked["interval"]
-        rounded_up_by = fit.draws - asked.get("draws", 0)
-        if fit.method == JOINT and 0 <= rounded_up_by < 64:
-            del asked["draws"]
-        for name, value in asked.items():
-            if name not in own_flags and value is not False and value != used.get(name):
-                had = (
-                    f"with {name} = {used[name]!r}"
-                    if name in used
-                    else f"by {fit.method}, without it"
-                )
-                option = "--break" if name == "breaks" else flag(name)
-                raise _another_fit(option, f"the saved one was made {had}")
+        check_same_settings(fit, asked)
 
     @property
     def seed(self) -> int:

@@ -36,3 +36,10 @@ def rows_of(controls: Iterable[Any]) -> Any:
     import ipywidgets as widgets
 
     return widgets.Box(list(controls), layout={"flex_flow": "row wrap", "max_width": "600px"})
+
+
+def picture() -> Any:
+    import ipywidgets as widgets
+
+    layout = {"max_width": "100%", "object_fit": "contain", "align_self": "flex-start"}
+    return widgets.Image(format="png", layout=layout)

@@ -1,127 +1,174 @@
-"""Simulated examples, and the figures of the exploration notebook."""
+"""The pictures of the exploration notebook. Each holds for any valid setting, and is quick."""
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from matplotlib.ticker import PercentFormatter
+from scipy.special import ndtr, ndtri
 
 from sectorcorr._support.errors import InputError
+from sectorcorr.estimators.indirect import correlation, imm
 from sectorcorr.methods import METHODS
-from sectorcorr.model import History, Sector, draw_history
-from sectorcorr.practice.estimation import estimate
-from sectorcorr.practice.example import (
-    NOTICE,
-    example_loans,
-    example_panel,
-    example_portfolio,
-    quarterly_example,
+from sectorcorr.model import Array, History, Sector, draw_factors, draw_history, simulate_pair
+from sectorcorr.practice.report.style import BLUE, INK, RED, Figure, boxes, legend_below, panels
+from sectorcorr.research.examples import as_long, example_history, quarterly_panel
+from sectorcorr.research.own_data import fitted, opened, stand_in_portfolio, yearly_if_possible
+from sectorcorr.study.choices import SEVEN
+from sectorcorr.study.parameters import checked, one_or_several
+
+# Copies of the released notebooks find these here.
+_MOVED = (
+    as_long,
+    example_history,
+    quarterly_panel,
+    fitted,
+    opened,
+    stand_in_portfolio,
+    yearly_if_possible,
 )
-from sectorcorr.practice.io.read import read_panel
-from sectorcorr.practice.panel import Panel
-from sectorcorr.practice.report.style import Figure, boxes, panels
-from sectorcorr.practice.result import Fit
-from sectorcorr.practice.saved.archive import is_saved_fit
-from sectorcorr.practice.saved.fits import load_fit
-from sectorcorr.research import paths
+
+_SIZE = 8, 3.3
+_SECTORS = {"first": BLUE, "second": RED}
+_LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
+_BARS = 60
+# These keep a picture within a second or so.
+_DATES_FOR_THE_CURVE = 40_000  # at each gamma
+_DATES_FOR_THE_BOXES = 9_000
+_MOST_PANELS = 300
+_SIMULATIONS = 25
 
 
-def example_history(seed: int) -> pd.DataFrame:
-    """Four invented sectors over 30 simulated years. Transport starts five years late."""
-    rng, years = np.random.default_rng(seed), np.arange(1995, 2025)
-    growth = np.linspace(0.7, 1.3, len(years))
-    # p, rho, mean n, and the loading on a common factor; a pair's gamma is its loadings' product.
-    sectors = {
-        "Construction": (0.03, 0.12, 1500, 0.9),
-        "Energy": (0.015, 0.15, 600, 0.4),
-        "Retail": (0.025, 0.06, 3000, 0.85),
-        "Transport": (0.02, 0.08, 400, 0.75),
-    }
-    common, parts = rng.standard_normal(len(years)), []
-    for name, (p, rho, n, loading) in sectors.items():
-        factor = loading * common + np.sqrt(1 - loading**2) * rng.standard_normal(len(years))
-        d, obligors = draw_history(Sector(p, rho, (n * growth).astype(int)), factor, rng)
-        parts.append(
-            pd.DataFrame({"period": years, "sector": name, "obligors": obligors, "defaults": d})
-        )
-    parts[-1] = parts[-1].iloc[5:]
-    return pd.concat(parts, ignore_index=True)
+def _rho(value: Any) -> float:
+    if (
+        isinstance(value, int | float) and value == 0
+    ):  # a study refuses it, as gamma then does nothing
+        return 0.0
+    return checked("rho", value)
 
 
-def stand_in_portfolio(panel: Panel) -> pd.DataFrame:
-    """An example's portfolio for that example, and else equal exposures with an LGD of 45%."""
-    if panel.sectors == example_panel().sectors:
-        return example_portfolio()
-    if panel.grades and panel.sectors == sorted(set(example_loans().sector)):
-        return example_loans()
-    return pd.DataFrame({"sector": panel.sectors, "exposure": 100.0, "lgd": 0.45})
+def _for_both(name: str, values: Any) -> list[Any]:
+    given = list(one_or_several(values))
+    if len(given) not in (1, 2):
+        raise InputError(f"{name} must be one value, or one for each of the two sectors")
+    return [_rho(x) if name == "rho" else checked(name, x) for x in (given[0], given[-1])]
 
 
-def quarterly_panel() -> Panel:
-    panel = read_panel(quarterly_example(), grade_column="grade")
-    return replace(panel, reading=(NOTICE, *panel.reading[1:]))
+class Setting(NamedTuple):
+    first: Sector
+    second: Sector
+    gamma: float
+    seed: int
+
+    @classmethod
+    def of(cls, T: Any, n: Any, p: Any, rho: Any, gamma: Any, seed: Any) -> "Setting":
+        T = checked("T", T)
+        margins = zip(_for_both("p", p), _for_both("rho", rho), _for_both("n", n), strict=True)
+        first, second = (Sector(p, rho, np.full(T, n)) for p, rho, n in margins)
+        return cls(first, second, checked("gamma", gamma), checked("seed", seed))
+
+    @property
+    def T(self) -> int:
+        return len(self.first.obligors)
+
+    def one_panel(self) -> tuple[tuple[Array, Array], History, History]:
+        """The two factors, and the counts that they drive."""
+        rng = np.random.default_rng(self.seed)
+        factors = draw_factors(self.gamma, (self.T,), rng)
+        a = draw_history(self.first, factors[0], rng)
+        b = draw_history(self.second, factors[1], rng)
+        return factors, a, b
 
 
-def opened(file: str | None, options: dict[str, Any]) -> tuple[Panel, Fit | None]:
-    """Returns a file's history, and its fit if it is a saved one. None stands for the example."""
-    if file is not None and not is_saved_fit(file):
-        return read_panel(file, **options), None
-    saved = load_fit(file or paths.example_fit())
-    return saved.panel, saved
+def _chance_of_at_most(sector: Sector, probability: Array) -> Array:
+    """The Vasicek distribution function. At a rho of 0 it is a step at p."""
+    if sector.rho == 0:
+        return 1.0 * (probability > sector.p)
+    return ndtr((ndtri(probability) - sector.mu) / sector.sigma)
 
 
-def fitted(
-    panel: Panel, saved: Fit | None, method: str, seed: int, interval: str, level: float
-) -> Fit:
-    """Returns the saved fit if it was made with these settings, and else a new one."""
-    settings = method, seed, "auto", level
-    if saved and settings == (saved.method, saved.seed, interval, saved.confidence_level):
-        return saved
-    return estimate(panel, method, rng=seed, interval=interval, confidence_level=level)
-
-
-def yearly_if_possible(fit: Fit) -> Fit:
-    try:
-        return fit.yearly()
-    except InputError as error:
-        print(f"The figures below are those of one period: {error}")
-        return fit
-
-
-def as_long(**histories: History) -> pd.DataFrame:
-    parts = [
-        pd.DataFrame(
-            {"period": 1 + np.arange(len(d)), "sector": name, "obligors": n, "defaults": d}
-        )
-        for name, (d, n) in histories.items()
-    ]
-    return pd.concat(parts, ignore_index=True)
+def _laws(ax: Any, sectors: dict[str, Sector]) -> None:
+    """Bars, since the density has no bound at a rho of 0, or above a half."""
+    reach = max(max(s.probability(np.array(-2.33)), 2 * s.p) for s in sectors.values())
+    edges = np.linspace(0, min(reach, 1), _BARS)
+    for (name, sector), colour in zip(sectors.items(), _SECTORS.values(), strict=True):
+        chances = np.diff(_chance_of_at_most(sector, edges))
+        ax.stairs(chances, edges, fill=True, alpha=0.45, color=colour, label=f"{name} sector")
+    ax.set(title="the law of $P$", xlabel="default probability", ylabel="share of the periods")
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.locator_params(axis="x", nbins=5)
 
 
 def vasicek_laws(**sectors: Sector) -> Figure:
-    figure, (ax,) = panels(
-        "The Vasicek distribution of a period's default probability", size=(7, 3.5)
-    )
-    factor = np.linspace(-3, 3.5, 300)
-    for (name, sector), line in zip(sectors.items(), ("-", "--"), strict=True):
-        x = sector.probability(factor)
-        density = np.exp((ndtri(x) ** 2 - factor**2) / 2) / sector.sigma
-        ax.plot(
-            x, density, line, color="#333333", label=f"{name}: p = {sector.p}, rho = {sector.rho}"
-        )
-    ax.set(xlabel="default probability", ylabel="density")
-    ax.legend(frameon=False)
+    figure, (ax,) = panels("", size=_SIZE)
+    _laws(ax, sectors)
+    legend_below(figure, ax)
     return figure
 
 
-def signal_and_noise(factors: tuple[np.ndarray, np.ndarray], a: History, b: History) -> Figure:
-    figure, axes = panels("What drives the defaults, and what we see of it", 1, 2, (9, 4))
-    views = {"the factors": factors, "g, from the counts": (a.probit, b.probit)}
+def model(setting: Setting) -> Figure:
+    figure, (left, right) = panels("", 1, 2, _SIZE)
+    _laws(left, {"first": setting.first, "second": setting.second})
+    _, *histories = setting.one_panel()
+    for history, colour in zip(histories, _SECTORS.values(), strict=True):
+        right.plot(1 + np.arange(setting.T), history.rate, ".-", color=colour, linewidth=1)
+    highest = max(history.rate.max() for history in histories) or setting.first.p
+    right.set(title="one panel", xlabel="period", ylabel="default rate")
+    right.set_ylim(-0.03 * highest, 1.08 * highest)
+    right.locator_params(axis="x", integer=True)
+    right.yaxis.set_major_formatter(PercentFormatter(1))
+    legend_below(figure, left)
+    return figure
+
+
+def _number(value: float) -> str:
+    return "undefined" if np.isnan(value) else f"{value:z.2f}"
+
+
+def signal_and_noise(factors: tuple[Array, Array], a: History, b: History) -> Figure:
+    figure, axes = panels("", 1, 2, _SIZE)
+    views = {"the factors": factors, "$g$, from the counts": (a.probit, b.probit)}
     for ax, (name, (x, y)) in zip(axes, views.items(), strict=True):
-        ax.plot(x, y, "o", color="#333333", markersize=4)
-        title = f"{name}: correlation {np.corrcoef(x, y)[0, 1]:.2f}"
-        ax.set(title=title, xlabel="first sector", ylabel="second sector")
+        ax.plot(x, y, "o", color=INK, markersize=4, alpha=0.6)
+        ax.set_title(f"{name}: correlation {_number(float(correlation(x, y)))}")
+        ax.set(xlabel="first sector", ylabel="second sector")
+    return figure
+
+
+def one_panel(setting: Setting) -> Figure:
+    return signal_and_noise(*setting.one_panel())
+
+
+def mean_correlations(setting: Setting) -> pd.DataFrame:
+    """Over many panels at each gamma: that of the factors, and IMM, which is 0 where undefined."""
+    count = max(_DATES_FOR_THE_CURVE // setting.T, 10)
+    rng = np.random.default_rng(setting.seed)
+    rows = {}
+    for gamma in sorted({*np.linspace(-1, 1, 9), setting.gamma}):
+        factors = draw_factors(gamma, (count, setting.T), rng)
+        a = draw_history(setting.first, factors[0], rng)
+        b = draw_history(setting.second, factors[1], rng)
+        rows[gamma] = correlation(*factors).mean(), np.nan_to_num(imm(a, b)).mean()
+    means = pd.DataFrame.from_dict(rows, orient="index", columns=["factors", "IMM"])
+    means.attrs["panels"] = count
+    return means
+
+
+def shrinkage(setting: Setting) -> Figure:
+    means = mean_correlations(setting)
+    chosen = means.loc[setting.gamma]
+    title = (
+        rf"At $\gamma$ = {setting.gamma:g}, the factors' correlation averages "
+        f"{_number(chosen.factors)} and IMM {_number(chosen.IMM)}"
+    )
+    figure, (ax,) = panels(title, size=(_SIZE[0], 3.8))
+    ax.plot(means.factors, color=INK, label="the correlation of the factors, which is never seen")
+    ax.plot(means.IMM, color=BLUE, label="IMM, from the counts")
+    for name, colour in (("factors", INK), ("IMM", BLUE)):
+        ax.plot(setting.gamma, chosen[name], "o", color=colour)
+    ax.set(xlabel=r"true $\gamma$", ylabel=f"mean over {means.attrs['panels']:,} panels")
+    legend_below(figure, ax)
     return figure
 
 
@@ -133,11 +180,25 @@ def all_estimates(a: History, b: History, seed: int) -> pd.DataFrame:
     )
 
 
-def sampling_spread(estimates: pd.DataFrame, gamma: float) -> Figure:
-    title = (
-        f"Estimates on {len(estimates)} panels: median, quartiles, 5% to 95% (dashed: the truth)"
-    )
-    figure, (ax,) = panels(title, size=(11, 4))
-    boxes(ax, estimates.quantile([0.05, 0.25, 0.5, 0.75, 0.95]).T, gamma)
+def quantile_boxes(quantiles: pd.DataFrame, count: int, gamma: float) -> Figure:
+    title = f"Estimates on {count} panels: median, quartiles, 5% to 95% (dashed: the truth)"
+    figure, (ax,) = panels(title, size=_SIZE)
+    boxes(ax, quantiles, gamma)
+    ax.update_datalim([(0, -1), (0, 1)])
+    ax.autoscale_view(scalex=False)
     ax.set_ylabel("estimate")
     return figure
+
+
+def sampling_spread(estimates: pd.DataFrame, gamma: float) -> Figure:
+    """As in the study, an undefined estimate counts as 0."""
+    return quantile_boxes(estimates.fillna(0).quantile(_LEVELS).T, len(estimates), gamma)
+
+
+def the_seven(setting: Setting) -> Figure:
+    first, second, gamma, seed = setting
+    rng = np.random.default_rng(seed)
+    count = min(max(_DATES_FOR_THE_BOXES // setting.T, 10), _MOST_PANELS)
+    a, b = simulate_pair(first, second, gamma, size=(count,), rng=rng)
+    estimates = {name: METHODS[name.lower()](a, b, rng, _SIMULATIONS) for name in SEVEN}
+    return sampling_spread(pd.DataFrame(estimates), gamma)

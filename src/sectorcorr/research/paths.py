@@ -4,6 +4,7 @@ from pathlib import Path
 
 from sectorcorr._support.errors import InputError
 
+EXAMPLE_FIT = "simulated_quarters.fit"
 METRICS = "metrics.json"  # beside a profile's results
 
 
@@ -60,7 +61,7 @@ def census_correlations() -> Path:
 
 def example_fit() -> Path:
     """What follows from a saved fit is the same on every processor, so nbval can compare it."""
-    return root() / "notebooks" / "simulated_quarters.fit"
+    return root() / "notebooks" / EXAMPLE_FIT
 
 
 def history(name: str) -> Path:

@@ -1,7 +1,6 @@
 """One pass over a batch of panels: IMM, MAD, KEN, and the moments that the others need.
 
-No estimator depends on the order of the dates, so a copy of each panel is first sorted by its
-counts, with NumPy's vectorised sort.
+No estimator depends on the order of the dates, so each panel comes sorted by its counts.
 """
 
 import math
@@ -276,8 +275,7 @@ def _mad(uv: Array, no_spread: float) -> Array:
     return mad
 
 
-def scan(keys: Array, probit: Callable[[Array], Array]) -> Scan:
-    ordered = np.sort(keys, axis=1)
+def scan(ordered: Array, probit: Callable[[Array], Array]) -> Scan:
     x, y, by_second = _split(ordered)
     by_second.sort(axis=1)
     gx = probit(x)

@@ -1,6 +1,5 @@
 """Calls an estimator that may be written for one panel or for many, and checks what it returns."""
 
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -17,7 +16,7 @@ from sectorcorr.study.panels import Panels
 from sectorcorr.study.watching import counting_warnings
 
 TRIAL_PANELS = 48
-_SPREAD_OVER_TRIAL = 8  # of those, so many are called one by one, besides the unusual ones
+_EVERY_IN_TRIAL = 6  # every so many of those is called alone too, and so are the unusual ones
 _ROUNDING = 1e-9
 
 
@@ -80,7 +79,6 @@ class Caller:
     needs_axis: bool = False  # it takes a single panel only as a batch of one
     at_once: bool = False  # it takes many panels, and gives what it gives one by one
     disagrees: bool = False  # it takes many panels, but gives other values
-    seconds_a_date: float = 0.0
 
     @classmethod
     def of(cls, choice: Choice) -> "Caller":
@@ -166,17 +164,13 @@ class Caller:
     def tried(self, block: Block) -> "Caller":
         """Random results cannot be compared, so a function that takes `rng` goes one by one."""
         caller = self._in_its_form(block)
-        started = time.perf_counter()
         values = None if self.with_rng else caller._on_all(block, Counter())
-        pace = (time.perf_counter() - started) / block.a.defaults.size
-        spread = set(range(0, block.size, TRIAL_PANELS // _SPREAD_OVER_TRIAL))
-        if values is not None and caller._agrees(block, values, spread):
-            return replace(caller, at_once=True, seconds_a_date=pace)
-
-        started = time.perf_counter()
-        caller._one_by_one(block, [block.size - 1], Counter())
-        pace = (time.perf_counter() - started) / block.panels.cell.T
-        return replace(caller, disagrees=values is not None, seconds_a_date=pace)
+        if values is None:
+            return caller
+        spread = set(range(0, block.size, _EVERY_IN_TRIAL))
+        if not caller._agrees(block, values, spread):
+            return caller.distrusted()
+        return replace(caller, at_once=True)
 
     def estimates(self, block: Block, warned: Counter[str]) -> Array:
         """The trial saw few panels, so every result on many is checked again on some of them."""

@@ -35,7 +35,10 @@ class Simulation:
         self.parts: list[dict[str, Array]] = []
 
     def batches(self) -> Iterator[Array]:
-        """Yields the panels in the packed form that `histories` reads."""
+        """Yields the panels in the packed form that `histories` reads.
+
+        Unpack a batch before you ask for the next: the kernels then sort it in place.
+        """
         for done in range(0, self.replicates, _PANELS_AT_ONCE):
             yield from self._part(min(_PANELS_AT_ONCE, self.replicates - done))
 
@@ -54,6 +57,7 @@ class Simulation:
         for done in range(0, panels, batch):
             keys = self.source.draw(min(batch, panels - done), self.rng)
             yield keys
+            keys.sort(axis=1)
             if self.estimating:
                 scans.append(scan(keys, self.source.probit))
             if self.literal:

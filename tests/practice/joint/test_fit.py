@@ -8,7 +8,7 @@ from sectorcorr.model import Sector, draw_history
 from sectorcorr.practice.checks.outliers import find_outliers
 from sectorcorr.practice.joint import fit as joint_fit
 from sectorcorr.practice.joint import posterior, sampler
-from sectorcorr.research.explore import as_long
+from sectorcorr.research.examples import as_long
 from sectorcorr.research.joint import designs, run
 
 

@@ -15,7 +15,7 @@ from sectorcorr.methods import METHODS
 from sectorcorr.model import Sector, draw_factors, draw_history, simulate_pair
 from sectorcorr.practice.pairwise.pair import Settings, estimate_pair
 from sectorcorr.practice.pairwise.repair import nearest_correlation
-from sectorcorr.research.explore import as_long
+from sectorcorr.research.examples import as_long
 
 
 def warning(fit, words):
@@ -199,7 +199,7 @@ def test_a_bad_argument_is_refused_by_name(history, bad):
 
 def test_estimating_loads_none_of_the_studys_kernels():
     code = (
-        "import sys, sectorcorr; from sectorcorr.research.explore import example_history as h;"
+        "import sys, sectorcorr; from sectorcorr.research.examples import example_history as h;"
         "sectorcorr.estimate(h(1), 'im3', draws=100); assert 'numba' not in sys.modules;"
         "sectorcorr.estimate(h(1)); assert not [m for m in sys.modules if 'study._' in m]"
     )

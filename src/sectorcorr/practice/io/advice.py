@@ -83,14 +83,14 @@ def _words(name: str, value: Any) -> list[str]:
     return [word for words in each for word in words]
 
 
-def _given(options: Options) -> dict[str, Any]:
+def given(options: Options) -> dict[str, Any]:
     values = {field.name: getattr(options, field.name) for field in fields(options)}
     return {name: x for name, x in values.items() if x is not None and x is not False}
 
 
 def command(start: Sequence[str], options: Options) -> str:
     """`start` is the command line without the program's name and the reader's flags."""
-    words = [word for name, value in _given(options).items() for word in _words(name, value)]
+    words = [word for name, value in given(options).items() for word in _words(name, value)]
     cut = list(start).index("--") if "--" in start else len(start)
     return shlex.join(["sectorcorr", *start[:cut], *words, *start[cut:]])
 
@@ -99,12 +99,12 @@ def call(source: Source, options: Options) -> str:
     """Returns a command where all inputs are files, and else a call in Python."""
     if all(
         isinstance(path, str | os.PathLike)
-        for path in (source, _given(options).get("obligors_from", ""))
+        for path in (source, given(options).get("obligors_from", ""))
     ):
         path = str(source)
         return command(["estimate", f"./{path}" if path[:1] == "-" != path else path], options)
     keywords = (
-        f"{k}={'...' if k == 'obligors_from' else repr(v)}" for k, v in _given(options).items()
+        f"{k}={'...' if k == 'obligors_from' else repr(v)}" for k, v in given(options).items()
     )
     return f"read_panel({', '.join(['...', *keywords])})"
 

@@ -1,6 +1,9 @@
 """Figures of one fit. Sector names are drawn as they are, never as mathematics."""
 
 import math
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.cluster.hierarchy import leaves_list, linkage
 
 from sectorcorr.practice.panel import Panel
-from sectorcorr.practice.report.style import INK, RED, Figure, legend_below, look, panels
+from sectorcorr.practice.report.style import INK, RED, Figure, legend_below, literal, look, panels
 from sectorcorr.practice.report.text import number, printable
 from sectorcorr.practice.result import Fit
 
@@ -19,7 +22,32 @@ _MOST_SMALL_AXES = 120
 
 
 def short(name: str, most: int = 26) -> str:
-    return printable(name if len(name) <= most else name[: most - 1] + "…")
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def _without_shared_start(name: str, shared: int, most: int) -> str:
+    """Keeps the first few letters, and goes on at the word in which the names begin to differ."""
+    head = most // 3
+    start = max(name.rfind(" ", 0, shared) + 1, shared - head)
+    return short(f"{name[:head]}…{name[start:]}" if start > head else name, most)
+
+
+def short_names(names: Iterable[object], most: int = 26) -> dict[Any, str]:
+    """Labels to draw, by name. No two are alike, and none is taken for mathematics."""
+    alike = defaultdict(list)
+    for name in dict.fromkeys(names):
+        alike[short(str(name), most)].append(name)
+    labels = {}
+    for label, group in alike.items():
+        shared = len(os.path.commonprefix(list(map(str, group))))  # noqa: RUF071
+        for name in group:
+            is_whole = len(group) == 1 or label == name
+            labels[name] = label if is_whole else _without_shared_start(str(name), shared, most)
+    counts = Counter(labels.values())
+    return {
+        name: literal(printable(label if counts[label] == 1 else f"{label} ({place})"))
+        for place, (name, label) in enumerate(labels.items(), 1)
+    }
 
 
 def by_sector(title: str, sectors: list[str], periods: pd.Index) -> tuple[Figure, dict[str, Any]]:
@@ -30,9 +58,10 @@ def by_sector(title: str, sectors: list[str], periods: pd.Index) -> tuple[Figure
     title += f" (the first {count} sectors)" if count < len(sectors) else ""
     figure, axes = panels(title, rows, columns, (9, 1.2 + rows * (1.5 if columns < 4 else 1.2)))
     ticks = np.unique(np.linspace(0, len(periods) - 1, 3 if columns < 6 else 2).round().astype(int))
+    titles = short_names(sectors[:count], 26 if columns < 6 else 18)
     for ax, sector in zip(axes, sectors[:count], strict=False):
-        ax.set_title(short(sector), fontsize=9, parse_math=False)
-        ax.set_xticks(ticks, [label.rpartition(" ")[2] for label in periods[ticks]])
+        ax.set_title(titles[sector], fontsize=9)
+        ax.set_xticks(ticks, [literal(label.rpartition(" ")[2]) for label in periods[ticks]])
         ax.set_xlim(-0.5, len(periods) - 0.5)
         ax.yaxis.set(major_locator=MaxNLocator(3), major_formatter=PercentFormatter(1))
         ax.tick_params(labelsize=7)
@@ -67,14 +96,14 @@ def _heat_map(ax: Any, gamma: pd.DataFrame, most_numbered: int = 20) -> None:
     """Up to `most_numbered` sectors, each cell shows its number."""
     matrix = like_together(gamma)
     size = len(matrix)
-    names = [short(name, 26 if most_numbered >= 20 else 15) for name in matrix.index]
+    labels = short_names(gamma.index, 26 if most_numbered >= 20 else 15)
+    names = [labels[name] for name in matrix.index]
     colours = colormaps["RdBu_r"].with_extremes(bad="#bbbbbb")
     image = ax.imshow(matrix, cmap=colours, vmin=-1, vmax=1, aspect="auto")  # fixed clips names
     style = {
         "fontsize": min(
             9 if most_numbered >= 20 else 8, 520 / size if most_numbered >= 20 else 140 / size
         ),
-        "parse_math": False,
     }
     ax.set_xticks(
         range(size), names, rotation=90 if size > 6 or len(max(names, key=len)) > 8 else 0, **style
@@ -123,8 +152,9 @@ def _intervals(ax: Any, fit: Fit, beside: Fit | None = None) -> None:
     ax.axvline(0, color="black", linewidth=0.6)
     ax.set(xlim=(-1.02, 1.02), ylim=(len(pairs) - 0.5, -0.5), xlabel=r"$\gamma$")
     if labelled:
-        names = [f"{short(a, 20)} / {short(b, 20)}" for a, b in pairs.iloc[:, :2].to_numpy()]
-        ax.set_yticks(y, names, fontsize=8, parse_math=False)
+        labels = short_names(fit.gamma.index, 20)
+        names = [f"{labels[a]} / {labels[b]}" for a, b in pairs.iloc[:, :2].to_numpy()]
+        ax.set_yticks(y, names, fontsize=8)
         for row in y[pairs.gamma.isna()]:
             ax.text(0.02, row, "undefined", va="center", fontsize=8, color="#666666")
     else:

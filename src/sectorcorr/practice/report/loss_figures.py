@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import PercentFormatter
 
-from sectorcorr.practice.report.fit_figures import short
+from sectorcorr.practice.report.fit_figures import short, short_names
 from sectorcorr.practice.report.loss_text import amount
 from sectorcorr.practice.report.style import BLUE, INK, RED, Figure, axes_in
+from sectorcorr.practice.report.text import printable
 from sectorcorr.practice.risk.result import Loss
 
 _MOST_BARS = 12
@@ -44,7 +45,8 @@ def _contributions(ax: Any, loss: Loss, title: str, table: Any) -> None:
     exposure = table.exposure / loss.sectors.exposure.sum()
     ax.barh(y - 0.2, table.contribution / (loss.es or 1), 0.4, color=BLUE, label="of the ES")
     ax.barh(y + 0.2, exposure, 0.4, color="#bbbbbb", label="of the exposure")
-    ax.set_yticks(y, [short(str(name), 20) for name in table.index], fontsize=8, parse_math=False)
+    labels = short_names(table.index, 20)
+    ax.set_yticks(y, [labels[name] for name in table.index], fontsize=8)
     ax.set(title=title, ylim=(len(table) - 0.4, -0.6), xlabel="share")
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.locator_params(axis="x", nbins=4)
@@ -53,7 +55,9 @@ def _contributions(ax: Any, loss: Loss, title: str, table: Any) -> None:
 
 def _tornado(ax: Any, loss: Loss) -> None:
     changes = loss.sensitivity.var_change.iloc[1:].fillna(0).sort_values(key=np.abs)
-    bars = ax.barh(changes.index, changes, color=np.where(changes > 0, RED, BLUE))
+    labels = short_names(changes.index, 50)
+    names = [labels[name] for name in changes.index]
+    bars = ax.barh(names, changes, color=np.where(changes > 0, RED, BLUE))
     ax.bar_label(bars, [f"{change:+.0%}" for change in changes], fontsize=8, padding=2)
     ax.axvline(0, color="black", linewidth=0.6)
     ax.set(title="One assumption changed at a time", xlabel="change of the VaR")
@@ -68,7 +72,7 @@ def overview(loss: Loss) -> Figure:
         loss.scenario
     )
     figure = Figure(figsize=(9, 10), layout="constrained")
-    figure.suptitle(short(title, 100), parse_math=False)
+    figure.suptitle(printable(short(title, 100)), parse_math=False)
     top, middle, bottom = np.ravel(figure.subfigures(3, squeeze=False, height_ratios=[3, 3, 3.4]))
     shares = {"Sectors": loss.sectors, "Largest borrowers": loss.largest.set_index("borrower")}
     shares = {name: table for name, table in shares.items() if len(table)}

@@ -102,7 +102,7 @@ def panels(
 def label_levels(ax: Any, levels: Sequence[Any]) -> None:
     """Labels evenly spaced levels: all of them, or about eight where they are many."""
     every = -(-len(levels) // 8)
-    labels = [level if isinstance(level, str) else f"{level:.6g}" for level in levels]
+    labels = [level if isinstance(level, str) else f"{level:.8g}" for level in levels]
     ax.set_xticks(range(0, len(levels), every), labels[::every], fontsize=8)
 
 

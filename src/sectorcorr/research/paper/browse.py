@@ -6,7 +6,7 @@ import pandas as pd
 
 from sectorcorr.practice.report.style import SYMBOLS, Figure, boxes, label_estimators, looks, panels
 from sectorcorr.research import paths
-from sectorcorr.research.controls import Live, rows_of, slider
+from sectorcorr.research.controls import Live, picture, rows_of, slider
 from sectorcorr.research.paper.tables import nearest
 from sectorcorr.study.parameters import PARAMETERS
 from sectorcorr.study.store import load_results
@@ -52,7 +52,7 @@ def cell_figure(results: pd.DataFrame, chosen: dict[str, Any]) -> Figure:
 def _of_results(results: pd.DataFrame) -> Any:
     import ipywidgets as widgets
 
-    image = widgets.Image(format="png", layout={"max_width": "100%", "object_fit": "contain"})
+    image = picture()
     table = widgets.HTML()
     controls = {
         name: slider(name, sorted(results[name].unique().tolist()), start)

@@ -8,7 +8,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-_LETTERS_A_LINE = 88  # in the smallest type, on the narrow page of LaTeX's article
+# In the smallest type, on the narrow page of LaTeX's article.
+_LETTERS_A_LINE = 88
+_LETTERS_A_SPLIT_LINE = 76  # which leaves room for long levels, and wide letters
 _LETTERS_A_NUMBER = 6
 _ROWS_A_PAGE = 48
 _IN_LATEX = {
@@ -61,7 +63,7 @@ def _in_latex(name: str) -> str:
 
 
 def _letters(name: str) -> int:
-    return max(len(name) + 1, _LETTERS_A_NUMBER)
+    return max(len(_in_latex(name)) + 1, _LETTERS_A_NUMBER)
 
 
 def _column_groups(table: pd.DataFrame) -> Iterator[list[tuple[str, str]]]:
@@ -72,7 +74,10 @@ def _column_groups(table: pd.DataFrame) -> Iterator[list[tuple[str, str]]]:
     for statistic in table.columns.unique(0):
         group: list[tuple[str, str]] = []
         for name in table[statistic]:
-            if group and sum(_letters(n) for _, n in group) + _letters(name) > _LETTERS_A_LINE:
+            if (
+                group
+                and sum(_letters(n) for _, n in group) + _letters(name) > _LETTERS_A_SPLIT_LINE
+            ):
                 yield group
                 group = []
             group.append((statistic, name))

@@ -99,7 +99,7 @@ def _printed(published: Path) -> pd.DataFrame:
 
 def is_papers_grid(results: pd.DataFrame, published: Path) -> bool:
     """The print's own rows say which that is, since a parameter file may have been edited."""
-    rows = _printed(published).groupby("parameter").level.unique()
+    rows = _printed(published).groupby("parameter")["level"].unique()
     return all(set(map(label, results[name].unique())) == set(rows[name]) for name in PARAMETERS)
 
 

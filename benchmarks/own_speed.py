@@ -1,0 +1,80 @@
+"""What a function of one's own costs in a study, as ratios measured in one run.
+
+With the `src` folder of another checkout as its argument, it also times the seven against those.
+"""
+
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+from scipy import stats
+
+from own_estimators import winsorised
+from sectorcorr import run_study, study_panels
+from sectorcorr.study.choices import SEVEN
+from sectorcorr.study.grid import Study
+
+GRID = {"T": [25, 100, 400], "n": [200, 1600], "p": [0.02, 0.16], "rho": 0.08, "gamma": [0, 0.5]}
+ROUNDS = 5
+SEVEN_ALONE = f"""
+import time, sectorcorr
+options = dict({GRID}, sampler=["exact", "approximate"], progress=False)
+sectorcorr.run_study(**options, replicates=2)
+start = time.perf_counter()
+sectorcorr.run_study(**options)
+print(time.perf_counter() - start)
+"""
+
+
+def kendall(a, b):
+    return np.sin(np.pi / 2 * stats.kendalltau(a.rate, b.rate).statistic)
+
+
+def seconds(job, *arguments, **options):
+    start = time.perf_counter()
+    job(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def study(**options):
+    return seconds(run_study, **GRID, progress=False, **options)
+
+
+def function_alone():
+    cells = Study.of(GRID | {"sampler": "exact", "replicates": 2, "seed": 1}).cells()
+    return sum(seconds(winsorised, *study_panels(**cell._asdict())) for cell in cells)
+
+
+def seven_in(source):
+    environment = os.environ | {"PYTHONPATH": source}
+    return float(subprocess.check_output([sys.executable, "-c", SEVEN_ALONE], env=environment))
+
+
+def show(measure, ratios):
+    print(f"{measure:68}", *(f"{ratio:.2f}" for ratio in ratios), flush=True)
+
+
+def main():
+    study(replicates=2)  # compiles
+    for source in sys.argv[1:]:
+        ratios = [seven_in("src") / seven_in(source) for _ in range(ROUNDS)]
+        show("the seven, over those of the other checkout", ratios)
+
+    alone = function_alone()
+    for workers in (1, 2):
+        together = study(estimators=[*SEVEN, winsorised], workers=workers)
+        apart = study(workers=workers) + alone / workers
+        show(
+            f"with a function for many panels, over the two apart: {workers} core",
+            [together / apart],
+        )
+
+    single = {"estimators": kendall, "replicates": 2000}
+    ratio = study(**single, workers=1) / study(**single, workers=2)
+    show("a function for one panel: speed on two cores over one", [ratio])
+
+
+if __name__ == "__main__":
+    main()
