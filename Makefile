@@ -67,7 +67,7 @@ notebooks: $(READY)  ## renew the outputs that nbval compares
 manual: $(READY)  ## writes the manual's figures from the outputs, and its reference from the code
 	$(BIN)/python -m tools.manual
 
-example: $(READY)  ## renews the worked example, the README's picture and the notebooks' saved fit
+example: $(READY)  ## renews the worked example, the backtest's picture and the notebooks' saved fit
 	$(BIN)/python tests/worked_example.py
 
 pins: $(READY)

@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 from dataclasses import fields
+from importlib import import_module
 
 import pytest
 import worked_example
@@ -36,6 +37,7 @@ def test_the_readmes_python_runs(root, tmp_path, monkeypatch, example_fit):
     example_portfolio().to_csv("portfolio.csv", index=False)
     names = {}
     exec("".join(blocks(root / "README.md", "python")), names)
+    assert set(names["rows"].estimator) == {"IMM", "KEN", "of_rates"}
     assert names["result"].predictive_var > names["result"].var
 
 
@@ -103,3 +105,14 @@ def test_the_manual_names_every_kind_of_warning(root):
     manual = "".join(path.read_text(encoding="utf-8") for path in (root / "docs").glob("*.md"))
     kinds = set(re.findall(r'Notice\(\s*"([^"]+)"', source)) - {"other"}
     assert len(kinds) > 40 and not {kind for kind in kinds if f"`{kind}`" not in manual}
+
+
+def test_each_function_kernel_and_test_that_the_methods_name_exists(root):
+    text = (root / "docs/methods.md").read_text(encoding="utf-8")
+    rows = re.findall(r"\| `(\w+)\.(\w+)` \| `(\w+)\.(\w+)`.* \| `(test_\w+)` \|", text)
+    assert len(rows) == 9
+    for module, function, kernels, kernel, test in rows:
+        readable = module if module == "model" else f"estimators.{module}"
+        assert hasattr(import_module(f"sectorcorr.{readable}"), function)
+        assert hasattr(import_module(f"sectorcorr.study.{kernels}"), kernel)
+        assert f"def {test}(" in (root / "tests/study/test_kernels.py").read_text(encoding="utf-8")

@@ -130,7 +130,7 @@ def test_on_another_grid_the_papers_notebook_compares_nothing(root, checkout, ru
 
 def test_the_papers_tables_show_the_print_beside_ours():
     html = Paper("full", False).shown_table(2, "approximate")[1]._repr_html_()
-    assert html.count("<i>") == 25 * 7 and "-0.083&nbsp;<small><i>-0.081" in html
+    assert html.count("<i>") == 25 * 7 and "-.083 <small><i>-.081" in html
 
 
 def test_the_browser_follows_each_control_and_opens_ones_own_results(checkout, many):

@@ -41,5 +41,10 @@ def rows_of(controls: Iterable[Any]) -> Any:
 def picture() -> Any:
     import ipywidgets as widgets
 
-    layout = {"max_width": "100%", "object_fit": "contain", "align_self": "flex-start"}
+    layout = {
+        "max_width": "100%",
+        "object_fit": "contain",
+        "align_self": "flex-start",
+        "margin": "0",
+    }
     return widgets.Image(format="png", layout=layout)

@@ -45,6 +45,14 @@ def _strip(notebook: Any) -> None:
         cell.outputs = kept
 
 
+def _move_links(notebook: Any, source: Path, output: Path) -> None:
+    """A link into the project must still lead there from the output's folder."""
+    way_up = Path(os.path.relpath(source.absolute().parent.parent, output.absolute().parent))
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = cell.source.replace("](../", f"]({way_up.as_posix()}/")
+
+
 @contextmanager
 def _with_plain_refusals() -> Iterator[None]:
     """Bad input inside a notebook is told as it is anywhere else, with no traceback."""
@@ -81,6 +89,7 @@ def execute(
             extra_arguments=["--log-level=CRITICAL"],
         )
     _strip(notebook)
+    _move_links(notebook, source, output)
     text = nbformat.writes(notebook)
     if recipe is not None:
         text = stamped_notebook(text, output, recipe)

@@ -89,13 +89,17 @@ class Team:
         helping = None
         try:
             if self.helpers:
-                helping = threading.Thread(target=self._help, args=(packed(self.job),))
+                helping = threading.Thread(target=self._help, args=(packed(self.job),), daemon=True)
                 helping.start()
         except Exception as error:  # whatever cannot be pickled raises an error of its own choice
             self.why_alone = f"{type(error).__name__}: {error}"
         try:
             for _ in range(self.count):
                 yield self._next_finished()
+        except InputError:
+            left = [self.finished.get() for _ in range(self.finished.qsize())]
+            yield from (result for result in left if not isinstance(result, BaseException))
+            raise
         finally:
             self.over.set()
             if helping:

@@ -1,5 +1,7 @@
 import numpy as np
 import pandas as pd
+from hypothesis import given
+from hypothesis import strategies as st
 
 import sectorcorr
 from sectorcorr.practice.report import fit_figures
@@ -25,3 +27,25 @@ def test_a_saved_figure_has_the_same_bytes_each_time(history, tmp_path):
         fit_figures.rates(sectorcorr.read_panel(history)).save(tmp_path / f"{name}.png")
     first = (tmp_path / "a.pdf").read_bytes()
     assert first == (tmp_path / "b.pdf").read_bytes() and b"Date" not in first
+
+
+@given(st.lists(st.text("ab $", max_size=12).map("Manufacture of ".__add__), unique=True))
+def test_shortened_names_never_collide(names):
+    assert len(set(fit_figures.short_names(names, 15).values())) == len(names)
+
+
+def test_a_shortened_name_keeps_what_sets_it_apart():
+    names = [f"Manufacture of {what} products" for what in ("rubber", "wooden")]
+    assert list(fit_figures.short_names(names, 15).values()) == [
+        "Manuf…rubber p…",
+        "Manuf…wooden p…",
+    ]
+
+
+def test_a_dollar_sign_in_a_name_is_not_typeset(history, short_runs):
+    name = r"$\unknown to $5m"  # as mathematics, it could not be drawn
+    fit = sectorcorr.estimate(history.replace("Energy", name), "imm", interval=None)
+    book = pd.DataFrame({"sector": [name], "id": [name], "exposure": 1, "lgd": 1})
+    result = sectorcorr.loss(fit, book, scenario={name: -2})
+    for figure in (fit.plot(), fit_figures.rates(fit.panel), result.plot()):
+        assert figure.png(20).startswith(b"\x89PNG")

@@ -49,7 +49,7 @@ def _reworded(found: re.Match[str]) -> str:
         return f"{keyword}={value}"
     rest = f" {word}" if word else ""
     if keyword:
-        return f"{keyword}={'True' if keyword in _SWITCHES else '...'}{rest}"
+        return f"{keyword}=True{rest}" if keyword in _SWITCHES else f"`{keyword}`{rest}"
     return _WHOLE.get(name, name) + rest
 
 

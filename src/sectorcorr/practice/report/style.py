@@ -24,7 +24,7 @@ _MARKERS = "*hpos^vDPX<>dHo"
 _OTHER_COLOURS = "#CC0033 #6633CC #117733 #8C510A #00838F #C51B7D #4D4D4D #7A7A00"
 _OTHER_MARKERS = "osD^vp<"
 _OTHER_LINES = "--", "-.", ":"
-_LEGEND_LETTERS_AN_INCH = 11
+_LETTERS_AN_INCH = 11
 INK = "#333333"
 BLUE = "#0072B2"
 RED = "#D55E00"
@@ -115,7 +115,8 @@ def lines_by_level(ax: Any, table: Any) -> None:
 
 
 def label_estimators(ax: Any, names: Sequence[str]) -> None:
-    is_crowded = len(names) * max(map(len, names)) > 30
+    inches = 0.8 * ax.figure.get_figwidth() / ax.get_gridspec().ncols
+    is_crowded = len(names) * max(map(len, names)) > inches * _LETTERS_AN_INCH
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
     ax.set_xticks(range(len(names)), list(map(literal, names)), fontsize=9, **slant)
 
@@ -138,7 +139,7 @@ def legend_below(figure: Figure, *axes: Any) -> None:
         for ax in axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    room = figure.get_figwidth() * _LEGEND_LETTERS_AN_INCH
+    room = figure.get_figwidth() * _LETTERS_AN_INCH
     widths = [len(label) + 6 for label in entries]
     columns = len(entries) if sum(widths) <= room else max(int(room // max(widths)), 1)
     figure.legend(

@@ -39,7 +39,6 @@ def cell_figure(results: pd.DataFrame, chosen: dict[str, Any]) -> Figure:
     title = ", ".join(f"{SYMBOLS[name]} = {chosen[name]:g}" for name in PARAMETERS)
     figure, (spread, error) = panels(title, 1, 2, (9, 3.6))
     boxes(spread, cell[list(QUANTILES)], chosen["gamma"])
-    spread.update_datalim([(0, -1), (0, 1)])
     spread.set(title="quartiles and 5% to 95% (dashed: the truth)", ylabel="estimate")
     styles = looks(cell.index)
     bars = error.bar(range(len(cell)), cell.rmse, color=[styles[e]["color"] for e in cell.index])
@@ -62,7 +61,8 @@ def _of_results(results: pd.DataFrame) -> Any:
     def show(_: Any = None) -> None:
         chosen = {name: control.value for name, control in controls.items()}
         image.value = cell_figure(results, chosen).png(100)
-        table.value = cell_table(results, chosen).to_html(border=0, col_space=60, justify="left")
+        html = cell_table(results, chosen).to_html(border=0)
+        table.value = f'<div class="jp-RenderedHTMLCommon">{html}</div>'
 
     for control in controls.values():
         control.observe(show, "value")

@@ -9,7 +9,7 @@ from sectorcorr.research.paper import exports, figures, tables
 from sectorcorr.research.paper.conclusions import conclusions
 from sectorcorr.research.paper.report import Output as Output  # released notebooks import it here
 from sectorcorr.research.paper.report import Report
-from sectorcorr.research.paper.shown import Several, Text
+from sectorcorr.research.paper.shown import Several, Text, in_words
 from sectorcorr.study.choices import SEVEN
 
 _TABLE_2_ROW = "statistic == 'bias' and parameter == 'T'"
@@ -42,11 +42,15 @@ class Paper(Report):
             )
         return None
 
-    def conclusions(self) -> pd.DataFrame | Text:
+    def _tested(self) -> pd.DataFrame | Text:
         seven = self.modelled[self.modelled.estimator.isin(SEVEN)]
         if self.on_grid and seven.estimator.nunique() == len(SEVEN):
             return conclusions(seven)
         return self._nothing_to_compare() or Text("The conclusions need all seven estimators.")
+
+    def conclusions(self) -> Text:
+        tested = self._tested()
+        return tested if isinstance(tested, Text) else in_words(tested)
 
     def findings(self) -> Text:
         """The opening sentences, with this profile's numbers."""
@@ -59,7 +63,7 @@ class Paper(Report):
                 f"{near.numbers:.0f} published numbers come back to within 0.002**, and the mean "
                 f"distance is {near['mean distance']:.4f}."
             )
-        tested = self.conclusions()
+        tested = self._tested()
         if isinstance(tested, Text):
             sentences.append(f"**{tested}** The captions below describe the paper's own study.")
         else:

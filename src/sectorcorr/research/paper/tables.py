@@ -134,6 +134,10 @@ def distances(comparison: pd.DataFrame) -> pd.DataFrame:
 
 
 def largest_distances(comparison: pd.DataFrame, sampler: str, count: int = 8) -> pd.DataFrame:
-    chosen = comparison[comparison.sampler == sampler].set_index(_KEY)
+    chosen = comparison[comparison.sampler == sampler]
     largest = chosen.iloc[np.argsort(-chosen.distance.abs().to_numpy(), kind="stable")[:count]]
-    return largest[["value", "se", "published", "distance", "explained"]].round(4)
+    entries = [
+        f"Table {row.table}, {row.parameter} {row.level}: {row.statistic} of {row.estimator}"
+        for row in largest.itertuples()
+    ]
+    return largest[["value", "se", "published", "distance", "explained"]].set_axis(entries).round(4)
