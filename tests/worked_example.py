@@ -1,6 +1,6 @@
 """Runs the commands of docs/example.md, and finds the lines that the page shows in what they print.
 
-As a program (`make example`), it renews those lines, the backtest's picture and the saved fit of the
+As a program (`make example`), it renews those lines, a picture and the saved fit of the
 notebook `own_data`. It also measures how far each number moves with the seed, which the test needs:
 on another processor, the chains go their own way.
 """
