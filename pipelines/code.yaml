@@ -1,6 +1,6 @@
 # Written by the stage `code` of dvc.yaml. The other stages depend on these keys.
 notebooks/beyond:
-  code: 67ed079c6b24d825
+  code: 241025ba5a1f087b
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -8,7 +8,7 @@ notebooks/beyond:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/joint:
-  code: 7a259442cd990b21
+  code: 4eedb58b7b1f1530
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -16,7 +16,7 @@ notebooks/joint:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/paper:
-  code: 91a4bb0db72c6b0e
+  code: d26b4bd56dd9e4b2
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -24,58 +24,61 @@ notebooks/paper:
   scipy: 1.17.1
   matplotlib: 3.11.2
 research/beyond/grid:
-  code: 2fb7e32cd7a3d818
+  code: b7c55dede8eeac64
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/beyond/random_panels:
-  code: 4aaa3a055b2a77f0
+  code: aec876a49bd0b2bd
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/chain_errors:
-  code: 3b281f9a74970f13
+  code: 56b1c5d16f35a96c
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/charge_offs:
-  code: e08c003fd0d6d27b
+  code: b26d259d4f9764a2
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/flanders:
-  code: 58fbe8ce8c6dd927
+  code: 68ee146bd41142fa
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/run:
-  code: ce272a88754ee78c
+  code: 8cb6e35bd64aa19d
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/what_if:
-  code: 758aae229d7aae9d
+  code: 17fe88c6c270b977
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/strata:
-  code: 6343c7de87574259
+  code: 8f44c6e8b1adca0c
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
+params/beyond_grid: 0a29a8f047f95e71
+params/full: dea8630f914494de
+params/quick: e7f477b2280d6b8c
