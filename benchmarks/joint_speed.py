@@ -19,7 +19,7 @@ from numpyro.infer import MCMC, NUTS, init_to_median
 
 import sectorcorr
 from sectorcorr.practice.joint.convergence import effective_size
-from sectorcorr.practice.joint.dynamics import ORDER, TIMES, time_offset
+from sectorcorr.practice.joint.dynamics import LARGEST_TIME, ORDER, TIMES, time_offset
 from sectorcorr.practice.joint.model import Prior
 
 CHAINS = 4
@@ -32,24 +32,24 @@ def normal(name, *shape):
     return numpyro.sample(name, dist.Normal().expand(shape))
 
 
-def trait(name, size):
-    law = getattr(PRIOR, name)
+def trait(name, size, law=None):
+    """Returns the sectors' values, and their centre."""
+    law = law or getattr(PRIOR, name)
     chi = numpyro.sample(f"{name}_chi", dist.Chi2(PRIOR.spread_weight)) / PRIOR.spread_weight
     own = numpyro.sample(name, dist.StudentT(PRIOR.tails).expand([size]))
-    return law.centre + law.centre_sd * normal(f"{name}_centre") + law.spread / jnp.sqrt(chi) * own
+    centre = law.centre + law.centre_sd * normal(f"{name}_centre")
+    return centre + law.spread / jnp.sqrt(chi) * own, centre
 
 
 def coefficients(name, law, *shape):
     """The last axis runs over the sectors."""
-    if not law.centre_sd:
-        return law.centre + law.spread * normal(name, *shape)
     chi = numpyro.sample(f"{name}_chi", dist.Chi2(PRIOR.spread_weight)) / PRIOR.spread_weight
     centre = law.centre + law.centre_sd * normal(f"{name}_centre", *shape[:-1], 1)
     return centre + law.spread / jnp.sqrt(chi) * normal(name, *shape)
 
 
-def partial_correlations(size, per_year):
-    times = jnp.stack([trait(name, size) for name in TIMES]) + time_offset(per_year)
+def partial_correlations(times, per_year):
+    times = times + time_offset(per_year)
     sums = times.at[:-1].add(times[1:])
     return (-1) ** np.arange(ORDER)[:, None] * jnp.tanh(sums)
 
@@ -57,17 +57,14 @@ def partial_correlations(size, per_year):
 def shocks_root(shock_sd):
     """Returns R, where R'R is Sigma, by Bartlett's decomposition."""
     size = len(shock_sd)
-    loading = jnp.tanh(trait("loading", size))
     weight = PRIOR.periods_median * jnp.exp(PRIOR.periods_log_sd * normal("weight"))
     weight += PRIOR.fewest_periods
-    correlation = jnp.outer(loading, loading) + jnp.diag(1 - loading**2)
-    centre = correlation * jnp.outer(shock_sd, shock_sd)
     # The chi-squared laws come from Wilson and Hilferty's cube.
     free = weight + size - 1 - jnp.arange(size)
     chi = free * (1 - 2 / (9 * free) + jnp.sqrt(2 / (9 * free)) * normal("chi", size)) ** 3
     below = np.tril_indices(size, -1)
     bartlett = jnp.diag(jnp.sqrt(jnp.abs(chi))).at[below].set(normal("below", len(below[0])))
-    scale_root = jnp.linalg.cholesky(weight * centre).T
+    scale_root = jnp.diag(jnp.sqrt(weight) * shock_sd)
     return jax.scipy.linalg.solve_triangular(bartlett, scale_root, lower=True)
 
 
@@ -99,16 +96,30 @@ def slow_covariance(weights, sigma):
 def model(defaults, obligors, design):
     """Non-centred throughout, which suits NUTS on counts of a bank's size."""
     size, _, periods = defaults.shape
-    slow_sd = jnp.exp(trait("size", size))
-    partials = partial_correlations(size, design.per_year)
-    root = shocks_root(slow_sd * jnp.sqrt(1 - partials**2).prod(axis=0))
+    slow_sd = jnp.exp(trait("size", size)[0])
+    loading = jnp.tanh(trait("loading", size)[0])
+    times, centres = map(jnp.stack, zip(*(trait(name, size) for name in TIMES), strict=True))
+
+    partials = partial_correlations(times, design.per_year)
+    own_sd = slow_sd * jnp.sqrt(1 - loading**2)
+    root = shocks_root(own_sd * jnp.sqrt(1 - partials**2).prod(axis=0))
     deviations, weights = slow_paths(partials, normal("shocks", periods, size) @ root)
     covariance = slow_covariance(weights, root.T @ root)
-    if design.two_speeds:
-        noise = slow_sd * jnp.exp(trait("noise", size))
-        swing = slow_sd * coefficients("swing", PRIOR.swing, size)
-        deviations += normal("shared", periods, 1) * swing + normal("own", periods, size) * noise
-        covariance += jnp.outer(swing, swing) + jnp.diag(noise**2)
+
+    apart = numpyro.sample("apart", dist.StudentT(PRIOR.common_tails).expand([ORDER]))
+    common_times = jnp.clip(centres + PRIOR.common_apart * apart, -LARGEST_TIME, LARGEST_TIME)
+    partials = partial_correlations(common_times[:, None], design.per_year)
+    shock_sd = jnp.sqrt(1 - partials**2).prod()
+    common_path, _ = slow_paths(partials, shock_sd * normal("common", periods, 1))
+    common = slow_sd * loading
+    deviations += common_path * common
+    covariance += jnp.outer(common, common)
+
+    of_noise, of_swing = PRIOR.fast_parts(design.per_year)
+    noise = slow_sd * jnp.exp(trait("noise", size, of_noise)[0])
+    swing = slow_sd * coefficients("swing", of_swing, size)
+    deviations += normal("shared", periods, 1) * swing + normal("own", periods, size) * noise
+    covariance += jnp.outer(swing, swing) + jnp.diag(noise**2)
 
     by_term = [
         coefficients(repr(term), term.population(PRIOR), design.column_terms.count(term), size)

@@ -12,6 +12,7 @@ design:  # each history draws from these ranges; each sector has its own n, grow
   p: [0.005, 0.06]  # log-uniform
   rho: [0.03, 0.2]  # log-uniform
   persistence: [0, 0]  # uniform: the lag-1 correlation of a factor
+  memories: null  # or the autoregressions of one common factor and of the own parts, by lag
   outliers: 0  # the share of cells whose factor is an independent outlier
   outlier_scale: 4  # the standard deviation of such a factor
   grades: 1
@@ -39,6 +40,13 @@ studies:  # what each changes
   low_rho: {methods: [joint], rho: [0.002, 0.012], n: [2000, 60000], persistence: [0, 0.6], histories: 150}
   low_rho_thin: {methods: [joint], rho: [0.002, 0.012], persistence: [0, 0.6], histories: 100}
   wide_rho: {rho: [0.002, 0.25], persistence: [0, 0.6], histories: 100}
+  rare_defaults:
+    {methods: [joint], p: [0.0002, 0.0002], n: [20000, 200000], rho: [0.01, 0.1], persistence: [0.8, 0.8], histories: 60, loss: true}
+  own_memory: &memories
+    {methods: [joint], memories: {common: [0], own: [0.8]}, sectors: 8, T: [30, 30], n: [1000, 10000], rho: [0.04, 0.12], histories: 60, loss: true}
+  common_memory: {<<: *memories, memories: {common: [0.8], own: [0.3]}}
+  common_cycle: {<<: *memories, memories: {common: [1.3, -0.6], own: [0]}}
+  no_memory: {<<: *memories, memories: {common: [0], own: [0]}}
   grades: {methods: [joint, joint summed], grades: 5, persistence: [0, 0.6], histories: 100}
   quarters: &quarters
     {methods: [joint], per_year: 4, sectors: 8, T: [12, 20], n: [1000, 30000], rho: [0.002, 0.25], histories: 200, loss: true}

@@ -1,9 +1,10 @@
 """The joint model's equations as a plain simulation, which shares no code with the product.
 
     probit(k, g, t) = level(k) + grade(g) + season(t) + trend(t) + break(t) + deviation(k, t)
-    deviation(k, t) = y(k, t) + swing(k) s(t) + noise(k) e(k, t)
+    deviation(k, t) = common(k) f(t) + y(k, t) + swing(k) s(t) + noise(k) e(k, t)
     y(k, t) = a1(k) y(k, t - 1) + a2(k) y(k, t - 2) + a3(k) y(k, t - 3) + u(k, t)
 
+f follows the equation of y, as a fourth series with shocks of its own, whose variance is 1.
 The periods are quarters. Arrays run by simulation, quarter, sector and grade.
 """
 
@@ -25,24 +26,31 @@ TREND = np.array([0.5, -0.3, 0.4])  # over the whole history
 BEFORE_THE_BREAK = np.array([-0.3, 0.25, -0.2])
 GRADES = {"A": (-0.4, 0.6), "C": (0.5, 0.4)}  # each one's distance, and its share of the obligors
 A = np.array([[1.6, -0.85, 0.17], [1.1, -0.1, -0.1], [0.8, 0.05, 0.0]])  # by sector and lag
+COMMON_A = np.array([1.3, -0.6, 0.05])
+COMMON = np.array([0.03, 0.02, 0.04])
 SHOCK_SD = np.array([0.045, 0.05, 0.08])
 SHOCK_CORRELATION = np.array([[1, 0.7, 0.4], [0.7, 1, 0.5], [0.4, 0.5, 1]])
 OTHER_CORRELATION = np.array([[1, 0.2, 0.1], [0.2, 1, 0.8], [0.1, 0.8, 1]])
 SWING = np.array([0.04, 0.02, 0.05])
 NOISE = np.array([0.03, 0.04, 0.02])
 TODAY = np.array([[0.25, 0.2, 0.1], [0.1, 0.15, 0.1], [-0.15, -0.1, 0.0]])  # y, the newest first
+COMMON_TODAY = np.array([2.0, 0.5, -1.0])
+STATE = np.vstack([TODAY, COMMON_TODAY])
 
 
 def simulate(state, quarters, runs, correlation, rng):
     """Returns the deviations of the quarters after a state, and the state after them."""
     root = SHOCK_SD[:, None] * np.linalg.cholesky(correlation)
+    a1, a2, a3 = np.vstack([A, COMMON_A]).T
     y1, y2, y3 = np.moveaxis(state, -1, 0)
     deviations = np.empty((runs, quarters, 3))
     for t in range(quarters):
-        shocks = rng.standard_normal((runs, 3)) @ root.T
-        y1, y2, y3 = A[:, 0] * y1 + A[:, 1] * y2 + A[:, 2] * y3 + shocks, y1, y2
+        shocks = rng.standard_normal((runs, 4))
+        shocks[:, :3] = shocks[:, :3] @ root.T
+        y1, y2, y3 = a1 * y1 + a2 * y2 + a3 * y3 + shocks, y1, y2
+        slow = y1[:, :3] + COMMON * y1[:, 3:]
         swing = SWING * rng.standard_normal((runs, 1))
-        deviations[:, t] = y1 + swing + NOISE * rng.standard_normal((runs, 3))
+        deviations[:, t] = slow + swing + NOISE * rng.standard_normal((runs, 3))
     return deviations, np.stack([y1, y2, y3], axis=-1)
 
 
@@ -51,13 +59,13 @@ def year_of_deviations(coming, other=False):
     """Returns those of the coming year, or of a year drawn at random."""
     rng = np.random.default_rng(1)
     correlation = OTHER_CORRELATION if other else SHOCK_CORRELATION
-    state = TODAY
+    state = STATE
     for _ in range(0 if coming else 10):  # until today is forgotten
         _, state = simulate(state, 4, RUNS, correlation, rng)
     return simulate(state, 4, RUNS, correlation, rng)[0]
 
 
-PAST = simulate(TODAY, QUARTERS, 1, SHOCK_CORRELATION, np.random.default_rng(2))[0]
+PAST = simulate(STATE, QUARTERS, 1, SHOCK_CORRELATION, np.random.default_rng(2))[0]
 
 
 def within_the_span(probits):

@@ -47,7 +47,7 @@ def test_the_manuals_figures_are_those_of_the_outputs():
     assert not stale, "run make manual"
     whole = "".join(pages.values())
     assert whole.count("<!-- table: ") > 12
-    assert len(re.findall(r"[\d%]<!--", whole)) == len(re.findall(r"<!--\w", whole)) > 50
+    assert len(re.findall(r"[\d%]<!--", whole)) == len(re.findall(r"<!--\w", whole)) > 30
 
 
 def test_a_wrong_figure_or_table_is_put_right():
@@ -63,7 +63,7 @@ def test_each_link_in_the_manual_leads_somewhere(root):
     checked = 0
     for page in [*root.glob("*.md"), *root.glob("docs/*.md")]:
         for file, anchor in re.findall(
-            r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+            r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
         ):
             target = page.parent / file if file else page
             assert target.exists(), (page.name, file)

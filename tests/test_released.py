@@ -117,3 +117,5 @@ def test_a_saved_fit_opens_whole_and_gives_the_figures_that_it_gave(released):
     book = pd.DataFrame({"sector": fit.panel.sectors, "exposure": 100, "lgd": 0.4})
     result = sectorcorr.loss(fit, book, scenario="next", rng=1)
     assert result.expected_loss == pytest.approx(then["expected_loss"], rel=1e-9)
+    ahead = sectorcorr.forecast(fit, 2, rng=1).to_frame()
+    np.testing.assert_allclose(ahead.high, then["forecast_high"], rtol=1e-6)

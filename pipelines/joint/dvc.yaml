@@ -14,6 +14,11 @@ stages:
       - low_rho
       - low_rho_thin
       - wide_rho
+      - rare_defaults
+      - own_memory
+      - common_memory
+      - common_cycle
+      - no_memory
       - grades
       - quarters
       - season
@@ -62,6 +67,23 @@ stages:
       - params/histories.yaml: [us_bank_charge_offs]
     outs:
       - outputs/joint/charge_offs.parquet: {cache: false, persist: true}
+  yearly:
+    foreach:
+      - canada_business_insolvencies
+      - canada_consumer_insolvencies
+      - canada_mortgage_arrears
+      - spain_doubtful_loans
+      - us_bank_failures
+      - us_personal_bankruptcies
+    do:
+      wdir: ../..
+      cmd: python -m sectorcorr.research.joint.yearly ${item}
+      params:
+        - pipelines/code.yaml: [research/joint/yearly]
+        - params/yearly.yaml: [seed, draws, "first_tested.${item}"]
+        - params/histories.yaml: ["${item}"]
+      outs:
+        - outputs/joint/${item}.parquet: {cache: false, persist: true}
   what_if:
     wdir: ../..
     cmd: python -m sectorcorr.research.joint.what_if
@@ -115,6 +137,17 @@ stages:
       - outputs/joint/flanders.parquet
       - outputs/joint/charge_offs.parquet
       - outputs/joint/what_if.parquet
+      - outputs/joint/rare_defaults.parquet
+      - outputs/joint/own_memory.parquet
+      - outputs/joint/common_memory.parquet
+      - outputs/joint/common_cycle.parquet
+      - outputs/joint/no_memory.parquet
+      - outputs/joint/canada_business_insolvencies.parquet
+      - outputs/joint/canada_consumer_insolvencies.parquet
+      - outputs/joint/canada_mortgage_arrears.parquet
+      - outputs/joint/spain_doubtful_loans.parquet
+      - outputs/joint/us_bank_failures.parquet
+      - outputs/joint/us_personal_bankruptcies.parquet
     params:
       - pipelines/code.yaml: [notebooks/joint]
     outs:

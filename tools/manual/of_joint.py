@@ -90,6 +90,8 @@ def _assumed_obligors() -> pd.DataFrame:
 TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "years": _years,
     "rho": lambda: tables.rho(_studies()),
+    "hard_years": lambda: tables.hard_years(_studies()),
+    "real_years": lambda: tables.real_years(_studies()),
     "short_periods": _short_periods,
     "alarms": lambda: tables.alarms(_studies()),
     "losses": _losses,

@@ -13,6 +13,7 @@ GRAVE = (
     "nobody leaves",
     "not yearly",
     "not converged",
+    "long run unknown",
     "sum of sectors",
     "no migration",
     "pds far from history",

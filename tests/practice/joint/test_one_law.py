@@ -85,6 +85,9 @@ def stated_posterior(world, design, mix, count, doubt):
         state=plain.TODAY,
         swing=plain.SWING,
         noise=plain.NOISE,
+        common=plain.COMMON,
+        common_dynamics=plain.COMMON_A[None],
+        common_state=plain.COMMON_TODAY[None],
     )
     draws = Draws(*(np.repeat(values[None], count, axis=0) for values in one))
     errors = doubt * np.random.default_rng(1).standard_normal((count, 3, 1))

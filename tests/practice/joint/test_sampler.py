@@ -68,35 +68,45 @@ def from_prior(prior, design, size, rng):
     def populations(laws):
         mean, sd, scale = np.transpose(laws)
         chi = rng.chisquare(prior.spread_weight, len(laws)) / prior.spread_weight
-        return rng.normal(mean, sd), np.where(sd > 0, scale / np.sqrt(chi), scale)
+        return rng.normal(mean, sd), scale / np.sqrt(chi)
 
-    laws = [getattr(prior, name) for name in ("loading", "size", *TIMES, "noise")]
+    noise_law, swing_law = prior.fast_parts(design.per_year)
+    laws = [*(getattr(prior, name) for name in ("loading", "size", *TIMES)), noise_law]
     while True:
         centres, spreads = populations(laws)
         traits = centres + spreads * rng.standard_t(prior.tails, (size, len(laws)))
         loading, log_sd, times, noise = traits[:, 0], traits[:, 1], traits[:, 2:-1], traits[:, -1]
-        if np.abs(loading).max() < LARGEST_LOADING and np.abs(times).max() < LARGEST_TIME:
+        apart = prior.common_apart * rng.standard_t(prior.common_tails, (1, ORDER))
+        common_times = centres[2:-1] + apart
+        longest = np.abs([*times, *common_times]).max()
+        if np.abs(loading).max() < LARGEST_LOADING and longest < LARGEST_TIME:
             break
     partials = partial_correlations(times, design.per_year)
-    shock_sd = np.exp(log_sd) * np.sqrt(1 - partials**2).prod(axis=1)
-    common, own = shock_sd * np.tanh(loading), shock_sd / np.cosh(loading)
+    common = np.exp(log_sd) * np.tanh(loading)
+    own = np.exp(log_sd) / np.cosh(loading) * np.sqrt(1 - partials**2).prod(axis=1)
     weight = prior.fewest_periods + prior.periods_median * rng.lognormal(0, prior.periods_log_sd)
-    scale = weight * (np.outer(common, common) + np.diag(own**2))
-    sigma = stats.invwishart.rvs(weight + size - 1, scale, random_state=rng)
+    sigma = stats.invwishart.rvs(weight + size - 1, weight * np.diag(own**2), random_state=rng)
 
     terms = design.column_terms
-    centre, spread = populations([*(term.population(prior) for term in terms), prior.swing])
+    centre, spread = populations([*(term.population(prior) for term in terms), swing_law])
     spread[:-1] = spread[[terms.index(term) for term in terms]]  # one for each term
     coefficients = rng.normal(centre, spread, (size, len(centre)))
     coefficients[:, -1] *= np.exp(log_sd)
-    used = slice(None if design.two_speeds else -1)
     fields = {
         "sectors": dict(common=common, own=np.log(own), times=times, noise=noise + log_sd),
-        "traits": dict(centre=centres[used], spread=spreads[used]),
-        "columns": dict(centre=centre[used], spread=spread[used]),
+        "common": dict(times=common_times),
+        "traits": dict(centre=centres, spread=spreads),
+        "columns": dict(centre=centre, spread=spread),
         "shared": dict(prior_periods=weight),
     }
-    return fields, coefficients[:, used], sigma
+    return fields, coefficients, sigma
+
+
+def other_parts_covariance(fields, coefficients):
+    """That of f, of the swing and of the noise."""
+    common, swing = fields["sectors"]["common"], coefficients[:, -1]
+    noise = np.exp(fields["sectors"]["noise"])
+    return np.outer(common, common) + np.outer(swing, swing) + np.diag(noise**2)
 
 
 def draw_counts(state, rng):
@@ -118,28 +128,30 @@ def from_model(truth, sampled, design, rng):
             break
     fields, coefficients, sigma = from_prior(truth, design, 3, rng)
     partials = partial_correlations(fields["sectors"]["times"], design.per_year)
-    noise = np.exp(fields["sectors"]["noise"]) * design.two_speeds
+    noise = np.exp(fields["sectors"]["noise"])
     y, weights = slow_paths(partials, np.linalg.cholesky(sigma) @ rng.standard_normal((3, 6)))
+    common_partials = partial_correlations(fields["common"]["times"], design.per_year)
+    common_shocks = np.sqrt(1 - common_partials**2).prod() * rng.standard_normal((1, 6))
+    (f,), _ = slow_paths(common_partials, common_shocks)
     n = np.repeat(OBLIGORS[:, None], design.grades, axis=1) * 1.0
     chain = _start.start(Counts(n // 20, n - n // 20, y), design, sampled, rng)
     state = chain.state
     for name, values in fields.items():
         for field, value in values.items():
             getattr(state, name)[field] = value
-    state.paths[:], state.coefficients[:], state.ordinary[:] = y, coefficients, ~outlier
+    state.common_path[:], state.paths[:] = f, y + np.outer(fields["sectors"]["common"], f)
+    state.coefficients[:], state.ordinary[:] = coefficients, ~outlier
     state.noise[:] = noise[:, None] * rng.standard_normal(y.shape)
-    if design.two_speeds:
-        state.design[-1] = rng.standard_normal(6)
+    state.design[-1] = rng.standard_normal(6)
     state.shared["outlier_share"] = share
     state.outliers_left[:] -= outlier.sum(axis=0)
     chain.sector_steps[:] = chain.shared_steps[:] = 0.3
     chain.sector_steps[:, [_sector_moves.HELD_COMMON, _sector_moves.COMMON]] = 0.1
-    swing = coefficients[:, -1] * design.two_speeds
-    return chain, slow_covariance(weights, sigma) + np.outer(swing, swing) + np.diag(noise**2)
+    return chain, slow_covariance(weights, sigma) + other_parts_covariance(fields, coefficients)
 
 
 def features(state, gamma, log_sigma):
-    x, learnt = np.arcsinh(state.paths), state.columns[state.columns["centre_sd"] > 0]
+    x, learnt = np.arcsinh(state.paths), state.columns
     values = [
         *np.arcsinh(state.sectors[["common", "own"]][0].tolist()),
         *state.sectors["times"][0],
@@ -157,9 +169,10 @@ def features(state, gamma, log_sigma):
         log_sigma,
         gamma * np.corrcoef(state.paths[:2])[0, 1],
     ]
-    if state.shared["two_speeds"]:
-        scaled = state.noise[1] / np.exp(state.sectors["noise"][1])
-        values += [state.sectors["noise"][1], scaled.var(), *state.design[-1, 0, :2]]
+    scaled = state.noise[1] / np.exp(state.sectors["noise"][1])
+    values += [state.sectors["noise"][1], scaled.var(), *state.design[-1, 0, :2]]
+    values += [*state.common["times"][0], *state.common_path[[0, -1]]]
+    values += [np.log(np.diff(state.common_path).var()), x[0, 0] * state.common_path[0]]
     return np.concatenate([values, np.abs(values)])
 
 
@@ -189,6 +202,8 @@ def geweke_scores(truth, sampled, design, replicates, seed):
 TESTED = Prior(
     outliers=2.0,
     ordinary=15.0,
+    level=Population(-2.0, 0.7, 0.4),
+    trend=Population(0.0, 0.7, 0.4),
     noise=Population(np.log(0.6), 0.5, 0.4),
     swing=Population(0.0, 1.0, 0.3),
 )
@@ -211,7 +226,7 @@ def test_two_sectors_without_persistence_match_the_pairs_quadrature():
     no_time = dict.fromkeys(TIMES, Population(0.0, 1e-4, 0.0)) | {
         "memory": Population(0, 1e-4, 1e-4)
     }
-    prior = Prior(**no_time, level_mean=-1.8, level_sd=0.15)
+    prior = Prior(**no_time, common_apart=1e-5, level=Population(-1.8, 0.1, 0.1))
     design = Design((Level(1.0),), 8)
     defaults = np.array([[1, 9, 2, 0, 7, 3, 4, 1], [5, 1, 6, 9, 2, 2, 4, 12]])
     obligors, rng = np.full(defaults.shape, 100), np.random.default_rng(1)
@@ -219,8 +234,8 @@ def test_two_sectors_without_persistence_match_the_pairs_quadrature():
     periods["rule1"] = periods["rule2"] = _RULE_WITH[20]
     rows = []
     for _ in range(12_000):
-        _, levels, sigma = from_prior(prior, design, 2, rng)
-        (a, _), (b, c) = np.linalg.cholesky(sigma)
+        fields, levels, sigma = from_prior(prior, design, 2, rng)
+        (a, _), (b, c) = np.linalg.cholesky(sigma + other_parts_covariance(fields, levels))
         log_likelihood(periods, np.array([levels[0, 0], a, levels[1, 0], b, c]))
         total = periods["repeats"] @ periods["log_likelihood"]
         rows.append([total, b / np.hypot(b, c), a**2 / (1 + a**2)])

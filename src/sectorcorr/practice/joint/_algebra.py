@@ -23,9 +23,15 @@ def dot(x: Array, y: Array) -> float:
 
 
 @in_place
-def add_scaled(target: Array, scale: float, source: Array) -> None:
+def scale(target: Array, factor: float) -> None:
     for i in range(len(target)):
-        target[i] += scale * source[i]
+        target[i] *= factor
+
+
+@in_place
+def add_scaled(target: Array, factor: float, source: Array) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
 
 
 @in_place
@@ -35,9 +41,9 @@ def multiply(matrix: Array, vector: Array, product: Array) -> None:
 
 
 @in_place
-def add_outer(matrix: Array, scale: float, vector: Array) -> None:
+def add_outer(matrix: Array, factor: float, vector: Array) -> None:
     for i in range(len(vector)):
-        add_scaled(matrix[i], scale * vector[i], vector)
+        add_scaled(matrix[i], factor * vector[i], vector)
 
 
 @in_place
@@ -73,12 +79,12 @@ def solve_rows(lower: Array, rows: Array) -> Array:
     """Returns rows inverse(lower)', by forward substitution."""
     solved = np.empty(rows.shape)
     for j in range(len(lower)):
-        scale = 1 / lower[j, j]
+        factor = 1 / lower[j, j]
         for i in range(len(rows)):
             rest = rows[i, j]
             for m in range(j):
                 rest -= lower[j, m] * solved[i, m]
-            solved[i, j] = rest * scale
+            solved[i, j] = rest * factor
     return solved
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from sectorcorr.model import Array
 from sectorcorr.practice.joint._algebra import add_scaled, cholesky, copy, dot
 from sectorcorr.practice.joint._compile import in_place, inlined
-from sectorcorr.practice.joint._dynamics import add_gram, add_transposed
+from sectorcorr.practice.joint._dynamics import add_gram, add_transposed, fast_variance
 from sectorcorr.practice.joint._state import State
 from sectorcorr.practice.joint.dynamics import ORDER
 
@@ -82,11 +82,14 @@ def add_counts(block: Block, state: State, k: int, on_white: float, on_path: flo
 
 
 @in_place
-def add_counts_of_common(block: Block, state: State, k: int, on_white: float, path: Array) -> None:
-    """Adds a sector's counts, as if its factor were only the swing, a common path and its noise."""
+def add_counts_of_common(block: Block, state: State, k: int) -> None:
+    """Adds a sector's counts to the block of w and f, as if its own parts were white noise."""
     cells = state.cells[k]
-    on_path = state.sectors[k].common
-    noise_variance = state.shared[0].two_speeds * math.exp(2 * state.sectors[k].noise)
+    sector = state.sectors[k]
+    path = state.common_path
+    on_white = state.coefficients[k, -1]
+    on_path = sector.common
+    noise_variance = math.exp(2 * sector.noise) + math.exp(2 * sector.own) * fast_variance(sector)
     for t in range(len(path)):
         weight = 0.0
         rise = 0.0
@@ -134,6 +137,13 @@ def add_shocks(
     periods = len(shocks)
     add_gram(block.bands[PATH:], on_path * precision, own, pulled)
     add_transposed(block.slope[periods:], -precision, pulled, shocks)
+
+
+@in_place
+def add_white(block: Block, white: Array, on_path: float, precision: float) -> None:
+    """Adds the prior of a white noise that moves by `on_path` times the block's path."""
+    for t in range(len(white)):
+        _add_period(block, t, precision, -precision * white[t], 0.0, on_path)
 
 
 @in_place

@@ -32,7 +32,7 @@ def _likelihood(cells: Array, t: int, deviation: float) -> tuple[float, float, f
 def _draw_deviation(
     state: State, k: int, t: int, mean: float, precision: float, outlier_odds: float, rng: Any
 ) -> float:
-    """Returns a new y + e, whose prior is normal, and decides with it whether t is an outlier.
+    """Returns a new deviation, whose prior is normal, and decides whether t is an outlier.
 
     The proposal is exact but for a quadratic in place of the log-likelihood, taken at a point that
     does not depend on the present value. Metropolis-Hastings corrects for the difference.
@@ -81,7 +81,7 @@ def draw_periods(state: State, k: int, expected: Array, variance: float, rng: An
     rows = state.sectors[k].filter
     shared = state.shared[0]
     odds = shared.outlier_share / (1 - shared.outlier_share)
-    noise_variance = shared.two_speeds * math.exp(2 * state.sectors[k].noise)
+    noise_variance = math.exp(2 * state.sectors[k].noise)
     for t in range(len(path)):
         lags = row_of(len(path) - 1 - t) + 1  # so many shocks hold this period
         weight = 0.0
@@ -97,10 +97,9 @@ def draw_periods(state: State, k: int, expected: Array, variance: float, rng: An
         allowed = state.outliers_left[t] > 0 and state.outlier_density[k, t] > -np.inf
         deviation = _draw_deviation(state, k, t, mean, precision, odds if allowed else 0.0, rng)
         state.outliers_left[t] -= 1 - state.ordinary[k, t]
-        if shared.two_speeds:  # given their sum, the two parts are normal
-            share = noise_variance * precision
-            sd = math.sqrt(noise_variance * (1 - share))
-            state.noise[k, t] = share * (deviation - mean) + sd * rng.standard_normal()
+        share = noise_variance * precision  # given their sum, the two parts are normal
+        sd = math.sqrt(noise_variance * (1 - share))
+        state.noise[k, t] = share * (deviation - mean) + sd * rng.standard_normal()
 
         change = deviation - state.noise[k, t] - path[t]
         path[t] += change

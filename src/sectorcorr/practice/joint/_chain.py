@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sectorcorr.model import Array
-from sectorcorr.practice.joint._algebra import cholesky, copy, gram, invert, solve_rows
+from sectorcorr.practice.joint._algebra import cholesky, copy, gram, invert, scale, solve_rows
 from sectorcorr.practice.joint._cell_moves import fit_quadratics
+from sectorcorr.practice.joint._common_series import draw_with_counts, draw_with_sums_held
 from sectorcorr.practice.joint._compile import entry, in_place, kernel
 from sectorcorr.practice.joint._dynamics import update_filter, write_dynamics
 from sectorcorr.practice.joint._populations import draw_outlier_share, draw_populations, mirror
 from sectorcorr.practice.joint._sector_moves import Work, move_sector
-from sectorcorr.practice.joint._shared_moves import draw_shared, fill_scatter, walk_together
-from sectorcorr.practice.joint._state import State, tuned, update_mean, update_shocks
+from sectorcorr.practice.joint._shared_moves import fill_scatter, walk_together
+from sectorcorr.practice.joint._state import State, find_own_path, tuned, update_mean, update_shocks
 from sectorcorr.practice.joint.dynamics import ORDER
 from sectorcorr.practice.joint.law import PATHS_EVERY, Draws
 
@@ -34,7 +35,7 @@ class Record(NamedTuple):
 
 def empty_record(state: State, count: int) -> Record:
     size, periods = state.paths.shape
-    columns = len(state.columns) - int(state.shared[0]["two_speeds"])
+    columns = len(state.columns) - 1
     draws = Draws(
         coefficients=np.empty((count, size, columns)),
         shocks=np.empty((count, math.comb(size + 1, 2))),
@@ -42,6 +43,9 @@ def empty_record(state: State, count: int) -> Record:
         state=np.empty((count, size, ORDER)),
         swing=np.empty((count, size)),
         noise=np.empty((count, size)),
+        common=np.empty((count, size)),
+        common_dynamics=np.empty((count, 1, ORDER)),
+        common_state=np.empty((count, 1, ORDER)),
     )
     return Record(
         draws,
@@ -89,7 +93,8 @@ def _sweep(chain: Chain, tuning: float, rng: Any) -> Array:
     covariance = _draw_covariance(state, work, rng)
     root = covariance.copy()
     cholesky(root, len(root))
-    accepted = draw_shared(state, work, invert(root), shared_steps[-1], rng)
+    draw_with_sums_held(state, work, invert(root), rng)
+    accepted = draw_with_counts(state, work, shared_steps[-1], rng)
     shared_steps[-1] = tuned(shared_steps[-1], accepted, tuning)
     if tuning:
         fit_quadratics(state, tuning / 2)
@@ -117,13 +122,20 @@ def _write_outliers(state: State, record: Record) -> None:
 @in_place
 def _write(state: State, covariance: Array, record: Record, draw: int) -> None:
     draws = record.draws
-    two_speeds = state.shared[0].two_speeds
+    common = state.common[0]
+    gain = math.exp(common.log_gain)  # the law takes f in units of its shocks
+    write_dynamics(
+        common, state.common_path, draws.common_dynamics[draw, 0], draws.common_state[draw, 0]
+    )
+    scale(draws.common_state[draw, 0], gain)
     pair = 0
     for k, sector in enumerate(state.sectors):
-        swing = two_speeds * state.coefficients[k, -1]
+        swing = state.coefficients[k, -1]
         draws.swing[draw, k] = swing
-        draws.noise[draw, k] = two_speeds * math.exp(sector.noise)
-        write_dynamics(sector, state.paths[k], draws.dynamics[draw, k], draws.state[draw, k])
+        draws.noise[draw, k] = math.exp(sector.noise)
+        draws.common[draw, k] = sector.common / gain
+        find_own_path(state, k)
+        write_dynamics(sector, state.scratch, draws.dynamics[draw, k], draws.state[draw, k])
         for c in range(draws.coefficients.shape[2]):
             draws.coefficients[draw, k, c] = state.coefficients[k, c]
         for other in range(k, len(covariance)):
@@ -142,6 +154,7 @@ def advance(
 ) -> None:
     """Fills this range of the record's draws, with `sweeps` sweeps for each."""
     state = chain.state
+    update_filter(state.common[0], state.shared[0].time_offset)
     for k, sector in enumerate(state.sectors):  # what follows from the rest of the state
         update_filter(sector, state.shared[0].time_offset)
         update_shocks(state, k)

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from sectorcorr.model import Array
-from sectorcorr.practice.joint._algebra import add_scaled, copy
+from sectorcorr.practice.joint._algebra import add_scaled, copy, dot
 from sectorcorr.practice.joint._compile import in_place
 from sectorcorr.practice.joint.dynamics import ORDER
 
@@ -62,6 +62,12 @@ def step_partial(sector: Any, lag: int, step: float) -> None:
 
 
 @in_place
+def fast_variance(sector: Any) -> float:
+    """Returns the variance of one period given all the others, for shocks of the variance 1."""
+    return 1 / dot(sector.filter[ORDER], sector.filter[ORDER])
+
+
+@in_place
 def find_shocks(rows: Array, path: Array, shocks: Array) -> None:
     for t in range(ORDER):
         shocks[t] = 0.0
@@ -71,16 +77,6 @@ def find_shocks(rows: Array, path: Array, shocks: Array) -> None:
     copy(path[ORDER:], later)
     for lag in range(1, ORDER + 1):
         add_scaled(later, rows[ORDER, lag], path[ORDER - lag :])
-
-
-@in_place
-def find_path(rows: Array, shocks: Array, path: Array) -> None:
-    for t in range(len(path)):
-        row = rows[row_of(t)]
-        rest = shocks[t]
-        for lag in range(1, row_of(t) + 1):
-            rest -= row[lag] * path[t - lag]
-        path[t] = rest / row[0]
 
 
 @in_place

@@ -5,24 +5,43 @@ from typing import Any
 
 import numpy as np
 
+from sectorcorr.practice.joint._algebra import dot, scale
 from sectorcorr.practice.joint._compile import in_place, kernel
-from sectorcorr.practice.joint._state import LOADING, State, accept, trait_of, unit_of
+from sectorcorr.practice.joint._dynamics import find_shocks
+from sectorcorr.practice.joint._state import FIRST_TIME, LOADING, State, accept, trait_of, unit_of
+from sectorcorr.practice.joint.dynamics import LARGEST_TIME
+
+
+@in_place
+def _common_times_density(state: State) -> float:
+    shared = state.shared[0]
+    student = 1.0
+    for time, value in enumerate(state.common[0].times):
+        if abs(value) > LARGEST_TIME:
+            return -math.inf
+        apart = (value - state.traits[FIRST_TIME + time].centre) / shared.common_apart
+        student *= 1 + apart**2 / shared.common_tails
+    return -(shared.common_tails + 1) * math.log(student) / 2
 
 
 @in_place
 def population_density(state: State) -> float:
-    """Returns the log density of the centres, the prior periods and the swing."""
+    """Returns the log density of the centres, the prior periods, and the two common series."""
     shared = state.shared[0]
     beyond = (shared.prior_periods - shared.fewest_periods) / shared.periods_median
     squares = (math.log(beyond) / shared.periods_log_sd) ** 2
     for law in state.traits:
         squares += ((law.centre - law.mean) / law.centre_sd) ** 2
-    if shared.two_speeds:
-        law = state.columns[-1]
-        squares += ((law.centre - law.mean) / law.centre_sd) ** 2
-        for swing in state.design[-1, 0]:
-            squares += swing**2
-    return -squares / 2
+    law = state.columns[-1]
+    squares += ((law.centre - law.mean) / law.centre_sd) ** 2
+    squares += dot(state.design[-1, 0], state.design[-1, 0])
+
+    common = state.common[0]
+    shocks = state.scratch
+    find_shocks(common.filter, state.common_path, shocks)
+    squares += dot(shocks, shocks) * math.exp(2 * common.log_gain)
+    log_jacobian = common.log_start + len(shocks) * common.log_gain
+    return _common_times_density(state) + log_jacobian - squares / 2
 
 
 @in_place
@@ -35,24 +54,32 @@ def shift_centres(state: State, sign: float) -> None:
 
 @in_place
 def mirror(state: State, rng: Any) -> None:
-    """Turning all loadings round changes nothing but the prior of their centre."""
+    """Turning f and all its loadings round changes nothing but the prior of their centre."""
     law = state.traits[LOADING]
     if accept(-2 * law.centre * law.mean / law.centre_sd**2, rng):
         law.centre = -law.centre
+        scale(state.common_path, -1.0)
         for sector in state.sectors:
             sector.common = -sector.common
 
 
 @in_place
-def _draw_centre(law: Any, values: Any, weights: Any, rng: Any) -> float:
-    """Draws the centre of weighted normal values, and returns their sum of squares about it."""
+def _draw_centre(state: State, law: Any, values: Any, weights: Any, rng: Any) -> float:
+    """Draws the centre of weighted normal values, and returns their sum of squares about it.
+
+    The common factor's times have a say in the centre of a time, by Metropolis's rule.
+    """
     precision = 1 / law.centre_sd**2
     total = law.mean / law.centre_sd**2
     squares = 0.0
     for k in range(len(values)):
         precision += weights[k] / law.spread**2
         total += weights[k] * values[k] / law.spread**2
+    old = law.centre
+    before = _common_times_density(state)
     law.centre = total / precision + rng.standard_normal() / math.sqrt(precision)
+    if not accept(_common_times_density(state) - before, rng):
+        law.centre = old
     for k in range(len(values)):
         squares += weights[k] * (values[k] - law.centre) ** 2
     return squares
@@ -78,21 +105,20 @@ def draw_populations(state: State, rng: Any) -> None:
             values[k] = trait_of(state.sectors[k], i)
             z = (values[k] - law.centre) / law.spread
             weights[k] = rng.chisquare(shared.tails + 1) / (shared.tails + z * z)
-        squares = _draw_centre(law, values, weights, rng)
+        squares = _draw_centre(state, law, values, weights, rng)
         law.spread = _spread(law, squares, size, shared.spread_weight, rng)
 
     weights[:] = 1.0
     squares = 0.0
     first = 0
     for c, law in enumerate(columns):
-        if law.centre_sd:
-            for k in range(size):
-                values[k] = state.coefficients[k, c] / unit_of(state, k, c)
-            squares += _draw_centre(law, values, weights, rng)
+        for k in range(size):
+            values[k] = state.coefficients[k, c] / unit_of(state, k, c)
+        squares += _draw_centre(state, law, values, weights, rng)
         if c + 1 == len(columns) or columns[c + 1].block != law.block:
             spread = _spread(law, squares, size * (c + 1 - first), shared.spread_weight, rng)
             for member in columns[first : c + 1]:
-                member.spread = spread if law.centre_sd else law.scale
+                member.spread = spread
             squares = 0.0
             first = c + 1
 

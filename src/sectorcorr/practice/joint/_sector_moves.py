@@ -1,9 +1,9 @@
 """All the moves of one sector, given the others.
 
 With Sigma integrated out, the shocks U have the density |Psi|^(nu/2) / |Psi + U U'|^((nu + T)/2),
-where Psi = prior_periods (common common' + diag(own^2)) and nu = prior_periods + K - 1. Given the
-other sectors, one sector's shocks are `common` times their view of the common factor, plus a
-regression on their shocks, plus normal noise. Without the regression, that is a multivariate t.
+where Psi = prior_periods diag(own^2) and nu = prior_periods + K - 1. Given the other sectors, one
+sector's shocks are a regression on theirs, plus normal noise. Without the regression, that is a
+multivariate t.
 
 `scatter` is Psi + U U', and `inverse` follows each sector's change by two updates of rank one.
 """
@@ -19,7 +19,12 @@ from sectorcorr.practice.joint._algebra import add_outer, add_scaled, copy, dot,
 from sectorcorr.practice.joint._block import Block
 from sectorcorr.practice.joint._cell_moves import draw_periods
 from sectorcorr.practice.joint._compile import in_place
-from sectorcorr.practice.joint._dynamics import add_transposed, step_partial, update_filter
+from sectorcorr.practice.joint._dynamics import (
+    add_transposed,
+    find_shocks,
+    step_partial,
+    update_filter,
+)
 from sectorcorr.practice.joint._state import (
     State,
     accept,
@@ -40,6 +45,7 @@ from sectorcorr.practice.joint.dynamics import OWN_TIMES
 HELD_COMMON, HELD_OWN, COMMON, OWN, NOISE, TIME_MOVES = range(6)
 DRAW = TIME_MOVES + 2 * OWN_TIMES
 SECTOR_MOVES = DRAW + 1
+_HELD_STEPS = 12
 MOST_REGRESSORS = 30  # with more sectors, drawing the regression with the path costs too much
 
 
@@ -49,9 +55,6 @@ class Work(NamedTuple):
     block: Block
     scatter: Array
     inverse: Array
-    factor: Array  # the common factor's shocks
-    common_path: Array  # what those make, under the filter of the `typical` sector
-    typical: Array
     expected: Array  # the means of a sector's shocks
     residual: Array
     with_others: Array  # by sector, as are the next two
@@ -73,9 +76,6 @@ def empty_work(state: State) -> Work:
         block=_block.empty_block(periods, columns + regressors),
         scatter=np.zeros((size, size)),
         inverse=np.zeros((size, size)),
-        factor=np.zeros(periods),
-        common_path=np.zeros(periods),
-        typical=state.sectors[:1].copy(),
         expected=np.zeros(periods),
         residual=np.zeros(periods),
         with_others=np.zeros(size),
@@ -108,49 +108,35 @@ def restore(state: State, work: Work, k: int) -> None:
 
 
 @in_place
-def view_factor(state: State, leave_out: int, factor: Array) -> float:
-    """Sets the common factor's shocks as the sectors show them. Returns the error's variance."""
-    precision = 1.0
-    factor[:] = 0.0
-    for j in range(len(state.sectors)):
-        if j != leave_out:
-            weight = state.sectors[j].common * math.exp(-2 * state.sectors[j].own)
-            precision += weight * state.sectors[j].common
-            add_scaled(factor, weight, state.shocks[j])
-    for t in range(len(factor)):
-        factor[t] /= precision
-    return 1 / precision
-
-
-@in_place
-def _unexplained(sector: Any, view_error: float) -> float:
-    """Returns the variance of a shock that the view leaves open, under the one-factor matrix."""
-    return math.exp(2 * sector.own) + sector.common**2 * view_error
-
-
-@in_place
-def set_residual(state: State, work: Work, k: int) -> None:
-    update_shocks(state, k)
-    for t in range(len(work.factor)):
-        work.residual[t] = state.shocks[k, t] - state.sectors[k].common * work.factor[t]
-
-
-@in_place
-def add_series(state: State, work: Work, k: int, variance: float, columns: int) -> None:
-    """Starts the block of a sector's path and noise, for a `residual` with this variance."""
+def add_series(
+    state: State, work: Work, k: int, residual: Array, variance: float, columns: int
+) -> None:
+    """Starts the block of a sector's path and noise, for residual shocks with this variance."""
     sector = state.sectors[k]
     block = work.block
     _block.clear(block, columns, state.noise[k], math.exp(-2 * sector.noise))
-    _block.add_counts(block, state, k, state.shared[0].two_speeds, 1.0)
-    _block.add_shocks(block, work.residual, sector.filter, 1.0, sector.filter, 1 / variance)
+    _block.add_counts(block, state, k, 1.0, 1.0)
+    _block.add_shocks(block, residual, sector.filter, 1.0, sector.filter, 1 / variance)
 
 
 @in_place
-def move_series(state: State, work: Work, k: int) -> None:
+def _move_series(state: State, work: Work, k: int) -> None:
     """Adds the block's change to the sector's noise and path."""
-    add_scaled(state.noise[k], state.shared[0].two_speeds, work.block.slope)
-    add_scaled(state.paths[k], 1.0, work.block.slope[len(work.factor) :])
+    add_scaled(state.noise[k], 1.0, work.block.slope)
+    add_scaled(state.paths[k], 1.0, work.block.slope[state.paths.shape[1] :])
     update_shocks(state, k)
+
+
+@in_place
+def carry_series(state: State, work: Work, k: int, measure: bool) -> float:
+    """Measures or restores the distance of a sector's path and noise. Returns a log Jacobian."""
+    update_shocks(state, k)
+    add_series(state, work, k, state.shocks[k], math.exp(2 * state.sectors[k].own), 0)
+    if measure:
+        return -_block.measure_distance(work.block, work.distances[k])
+    log_determinant = _block.propose_carrying(work.block, work.distances[k])
+    _move_series(state, work, k)
+    return -log_determinant
 
 
 @in_place
@@ -169,7 +155,6 @@ def _put_back(state: State, work: Work, k: int) -> None:
     multiply(state.shocks, state.shocks[k], column)
     column[k] += weight * math.exp(2 * sectors[k].own)
     for j in range(len(column)):
-        column[j] += weight * sectors[j].common * sectors[k].common
         work.scatter[j, k] = column[j]
     multiply(work.inverse, column, work.solved)
     schur = column[k] - dot(column, work.solved)
@@ -178,21 +163,20 @@ def _put_back(state: State, work: Work, k: int) -> None:
 
 
 @in_place
-def _squares_left(state: State, work: Work, k: int) -> float:
-    """Returns the residual's sum of squares that the regression leaves."""
-    set_residual(state, work, k)
-    multiply(state.shocks, work.residual, work.with_others)
+def _squares_left(state: State, work: Work, series: Array) -> float:
+    """Returns the sum of squares that a regression on the other sectors' shocks leaves."""
+    multiply(state.shocks, series, work.with_others)
     multiply(work.inverse, work.with_others, work.solved)
-    return dot(work.residual, work.residual) - dot(work.with_others, work.solved)
+    return dot(series, series) - dot(work.with_others, work.solved)
 
 
 @in_place
-def _shock_density(state: State, k: int, view_error: float, squares: float) -> float:
+def _shock_density(state: State, k: int, squares: float) -> float:
     size, periods = state.shocks.shape
     weight = state.shared[0].prior_periods
     nu = weight + size - 1
-    scale = _unexplained(state.sectors[k], view_error)
-    return (nu * math.log(scale) - (nu + periods) * math.log(weight * scale + squares)) / 2
+    own = state.sectors[k].own
+    return nu * own - (nu + periods) * math.log(weight * math.exp(2 * own) + squares) / 2
 
 
 @in_place
@@ -209,8 +193,7 @@ def step_time(sector: Any, walk: int, step: float, shared: Any) -> float:
 
 
 @in_place
-def _step(sector: Any, move: int, step: float, shared: Any) -> float:
-    """Changes one parameter, and returns the log Jacobian."""
+def _step(sector: Any, move: int, step: float, shared: Any) -> None:
     if move in (COMMON, HELD_COMMON):
         sector.common += step
     elif move in (OWN, HELD_OWN):
@@ -220,27 +203,29 @@ def _step(sector: Any, move: int, step: float, shared: Any) -> float:
     else:
         log_scale = step_time(sector, move - TIME_MOVES, step, shared)
         sector.own += log_scale
-        sector.common *= math.exp(log_scale)
-        return log_scale
-    return 0.0
 
 
 @in_place
 def _walk_with_path_held(
-    state: State, work: Work, k: int, view_error: float, steps: Array, tuning: float, rng: Any
+    state: State, work: Work, k: int, steps: Array, tuning: float, rng: Any
 ) -> None:
+    """The squares left are a quadratic in the loading, so that many steps cost little."""
     sector = state.sectors[k]
-    shared = state.shared[0]
-    squares = _squares_left(state, work, k)
-    current = sector_prior(state, k)
-    current += _shock_density(state, k, view_error, squares)
-    for move in (HELD_OWN, HELD_COMMON):
+    first_loading = sector.common
+    of_common = work.residual
+    find_shocks(sector.filter, state.common_path, of_common)
+    bend = _squares_left(state, work, of_common)
+    multiply(state.shocks, state.shocks[k], work.with_others)
+    slope = dot(state.shocks[k], of_common) - dot(work.with_others, work.solved)
+    first_squares = _squares_left(state, work, state.shocks[k])
+    current = sector_prior(state, k) + _shock_density(state, k, first_squares)
+    for turn in range(_HELD_STEPS):
+        move = HELD_COMMON if turn % 2 else HELD_OWN
         work.kept_sectors[k] = sector
-        _step(sector, move, steps[move] * rng.standard_normal(), shared)
-        if move == HELD_COMMON:
-            squares = _squares_left(state, work, k)
-        proposed = sector_prior(state, k)
-        proposed += _shock_density(state, k, view_error, squares)
+        _step(sector, move, steps[move] * rng.standard_normal(), state.shared[0])
+        change = sector.common - first_loading
+        squares = first_squares + change * (change * bend - 2 * slope)
+        proposed = sector_prior(state, k) + _shock_density(state, k, squares)
         accepted = accept(proposed - current, rng)
         steps[move] = tuned(steps[move], accepted, tuning)
         if accepted:
@@ -250,28 +235,23 @@ def _walk_with_path_held(
 
 
 @in_place
+def _carried_density(state: State, work: Work, k: int, measure: bool) -> float:
+    log_jacobian = carry_series(state, work, k, measure)
+    squares = _squares_left(state, work, state.shocks[k])
+    return log_jacobian + _shock_density(state, k, squares) + sector_density(state, k)
+
+
+@in_place
 def _walk_with_path_carried(
-    state: State, work: Work, k: int, view_error: float, steps: Array, tuning: float, rng: Any
+    state: State, work: Work, k: int, steps: Array, tuning: float, rng: Any
 ) -> None:
-    sector = state.sectors[k]
-    shared = state.shared[0]
-    distance = work.distances[k]
-    current = _shock_density(state, k, view_error, _squares_left(state, work, k))
-    add_series(state, work, k, _unexplained(sector, view_error), 0)
-    current += sector_density(state, k) - _block.measure_distance(work.block, distance)
+    current = _carried_density(state, work, k, True)
     time_move = TIME_MOVES + int(rng.random() * 2 * OWN_TIMES)
     for move in (COMMON, OWN, time_move, NOISE):
-        if move == NOISE and not shared.two_speeds:
-            break
         keep(state, work, k)
-        jacobian = _step(sector, move, steps[move] * rng.standard_normal(), shared)
-        set_residual(state, work, k)
-        add_series(state, work, k, _unexplained(sector, view_error), 0)
-        proposed = -_block.propose_carrying(work.block, distance)
-        move_series(state, work, k)
-        proposed += _shock_density(state, k, view_error, _squares_left(state, work, k))
-        proposed += sector_density(state, k)
-        accepted = accept(proposed - current + jacobian, rng)
+        _step(state.sectors[k], move, steps[move] * rng.standard_normal(), state.shared[0])
+        proposed = _carried_density(state, work, k, False)
+        accepted = accept(proposed - current, rng)
         steps[move] = tuned(steps[move], accepted, tuning)
         if accepted:
             current = proposed
@@ -280,27 +260,25 @@ def _walk_with_path_carried(
 
 
 @in_place
-def _draw_regression(state: State, work: Work, k: int, view_error: float, rng: Any) -> float:
+def _draw_regression(state: State, work: Work, k: int, rng: Any) -> float:
     """Draws the sector's part of Sigma, which sets `expected`. Returns the variance about it."""
     sectors = state.sectors
     weight = state.shared[0].prior_periods
-    periods = len(work.factor)
-    squares = weight * _unexplained(sectors[k], view_error) + _squares_left(state, work, k)
+    periods = state.paths.shape[1]
+    squares = weight * math.exp(2 * sectors[k].own) + _squares_left(state, work, state.shocks[k])
     variance = squares / rng.chisquare(weight + len(sectors) - 1 + periods)
     # Noise with the covariance Psi + U U' is a sum over their parts, and needs no factorisation.
     for t in range(periods):
         work.expected[t] = rng.standard_normal()
     multiply(state.shocks, work.expected, work.solved)
-    common = rng.standard_normal()
     for j in range(len(sectors)):
         own = math.exp(sectors[j].own) * rng.standard_normal()
-        noise = work.solved[j] + math.sqrt(weight) * (sectors[j].common * common + own)
+        noise = work.solved[j] + math.sqrt(weight) * own
         work.with_others[j] += math.sqrt(variance) * noise
     multiply(work.inverse, work.with_others, work.regression)
+    work.expected[:] = 0.0
     for j in range(len(sectors)):
-        add_scaled(work.residual, -work.regression[j], state.shocks[j])
-    for t in range(periods):
-        work.expected[t] = state.shocks[k, t] - work.residual[t]
+        add_scaled(work.expected, work.regression[j], state.shocks[j])
     return variance
 
 
@@ -309,18 +287,15 @@ def _add_regression(state: State, work: Work, k: int, variance: float) -> None:
     """Adds the regression's coefficients to the block, after those of the design."""
     block = work.block
     sectors = state.sectors
-    periods = len(work.factor)
+    periods = state.paths.shape[1]
     start = len(state.columns)
-    shared_part = 0.0
-    for j in range(len(sectors)):
-        shared_part += sectors[j].common * work.regression[j]
     for j in range(len(sectors)):
         c = start + j
         shocks = state.shocks[j]
         if j == k:  # it takes no part, but keeps its place
             block.square[c, c] = 1.0
             continue
-        prior = sectors[j].common * shared_part + math.exp(2 * sectors[j].own) * work.regression[j]
+        prior = math.exp(2 * sectors[j].own) * work.regression[j]
         rise = dot(shocks, work.residual) - state.shared[0].prior_periods * prior
         block.slope[2 * periods + c] = rise / variance
         add_transposed(block.ties[c, periods:], -1 / variance, sectors[k].filter, shocks)
@@ -332,12 +307,12 @@ def _add_regression(state: State, work: Work, k: int, variance: float) -> None:
 def _draw_block(state: State, work: Work, k: int, variance: float, step: float, rng: Any) -> bool:
     """Draws the path, the noise, the coefficients and the regression together."""
     block = work.block
-    start = 2 * len(work.factor)
-    for t in range(len(work.factor)):
+    start = 2 * state.paths.shape[1]
+    for t in range(state.paths.shape[1]):
         work.residual[t] = state.shocks[k, t] - work.expected[t]
-    add_series(state, work, k, variance, len(block.square))
+    add_series(state, work, k, work.residual, variance, len(block.square))
     work.on_columns[:] = 1.0
-    _block.add_design(block, state, k, state.shared[0].two_speeds, 1.0, work.on_columns)
+    _block.add_design(block, state, k, 1.0, 1.0, work.on_columns)
     for c, law in enumerate(state.columns):
         unit = unit_of(state, k, c)
         precision = 1 / (unit * law.spread) ** 2
@@ -348,7 +323,7 @@ def _draw_block(state: State, work: Work, k: int, variance: float, step: float, 
     keep(state, work, k)
     before = counts_density(state, k, True)
     _block.propose_draw(block, len(block.square), step, rng)
-    move_series(state, work, k)
+    _move_series(state, work, k)
     add_scaled(state.coefficients[k], 1.0, block.slope[start:])
     update_mean(state, k)
     if accept(counts_density(state, k, True) - before, rng):
@@ -361,10 +336,9 @@ def _draw_block(state: State, work: Work, k: int, variance: float, step: float, 
 @in_place
 def move_sector(state: State, work: Work, k: int, steps: Array, tuning: float, rng: Any) -> None:
     _take_out(work, k)
-    view_error = view_factor(state, k, work.factor)
-    _walk_with_path_held(state, work, k, view_error, steps, tuning, rng)
-    _walk_with_path_carried(state, work, k, view_error, steps, tuning, rng)
-    variance = _draw_regression(state, work, k, view_error, rng)
+    _walk_with_path_held(state, work, k, steps, tuning, rng)
+    _walk_with_path_carried(state, work, k, steps, tuning, rng)
+    variance = _draw_regression(state, work, k, rng)
     if variance > 0:  # rounding can spoil it, where the sectors are as good as identical
         draw_periods(state, k, work.expected, variance, rng)
         accepted = _draw_block(state, work, k, variance, steps[DRAW], rng)

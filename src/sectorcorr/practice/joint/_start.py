@@ -28,8 +28,8 @@ def _laws(populations: list[Population]) -> Array:
 
 def _traits(prior: Prior, design: Design, sectors: Array) -> Array:
     times = [getattr(prior, name) for name in TIMES]
-    noise = [prior.noise] if design.two_speeds else []
-    traits = _laws([prior.loading, prior.size, *times, *noise])
+    noise, _ = prior.fast_parts(design.per_year)
+    traits = _laws([prior.loading, prior.size, *times, noise])
     traits["centre"][FIRST_TIME : FIRST_TIME + len(times)] = sectors["times"][0]
     return traits
 
@@ -41,9 +41,8 @@ def _columns(prior: Prior, design: Design) -> tuple[Array, Array]:
     laws = _laws([term.population(prior) for term in terms])
     laws["block"] = [design.terms.index(term) for term in terms]
     laws["follows"] = [term.follows_factor for term in terms]
-    if not design.two_speeds:
-        return matrix, laws
-    swing = _laws([prior.swing])
+    _, population = prior.fast_parts(design.per_year)
+    swing = _laws([population])
     swing["block"] = len(design.terms)
     return np.concatenate([matrix, np.zeros_like(matrix[:1])]), np.concatenate([laws, swing])
 
@@ -53,7 +52,6 @@ def _shared(prior: Prior, design: Design, rng: np.random.Generator) -> Array:
     for name in set(SHARED.names or ()) & set(prior._fields):
         shared[name] = getattr(prior, name)
     shared["time_offset"] = time_offset(design.per_year)
-    shared["two_speeds"] = design.two_speeds
     shared["prior_periods"] = prior.fewest_periods + prior.periods_median * rng.lognormal()
     shared["outlier_share"] = 0.01
     return shared
@@ -96,7 +94,7 @@ def _sectors(path_sd: Array, per_year: float, rng: np.random.Generator) -> Array
     sectors = np.zeros(len(path_sd), SECTOR)
     sectors["times"] = starting_times(per_year, rng)
     sectors["noise"] = np.log(path_sd * rng.uniform(0.2, 0.7))
-    sectors["common"] = shock_sd * loading
+    sectors["common"] = path_sd * loading
     sectors["own"] = np.log(shock_sd * np.sqrt(1 - loading**2))
     return sectors
 
@@ -108,10 +106,9 @@ def start(counts: Counts, design: Design, prior: Prior, rng: np.random.Generator
     paths = _paths(cells, np.einsum("kc,cgt->kgt", coefficients, matrix), prior, rng)
     path_sd = np.maximum(paths.std(axis=1), 0.01)
     sectors = _sectors(path_sd, design.per_year, rng)
-    if design.two_speeds:
-        swing = rng.uniform(0.5, 2) / math.sqrt(design.per_year)
-        coefficients[:, -1] = swing * path_sd
-        columns["centre"][-1] = swing
+    swing = rng.uniform(0.2, 1) * columns["centre_sd"][-1]
+    coefficients[:, -1] = swing * path_sd
+    columns["centre"][-1] = swing
 
     # Outliers are a minority in their period: what most sectors share is no outlier.
     sectors_seen = (counts.defaults + counts.survivors).any(axis=1).sum(axis=0)
@@ -119,6 +116,9 @@ def start(counts: Counts, design: Design, prior: Prior, rng: np.random.Generator
         cells=cells,
         design=matrix,
         coefficients=coefficients,
+        common=sectors[:1].copy(),
+        common_path=(paths / path_sd[:, None]).mean(axis=0),
+        scratch=np.empty(design.periods),
         paths=paths,
         shocks=np.empty_like(paths),
         noise=np.zeros_like(paths),

@@ -7,6 +7,7 @@ import numpy as np
 
 from sectorcorr.likelihood._binomial import binomial as _binomial
 from sectorcorr.model import Array
+from sectorcorr.practice.joint._algebra import add_scaled, copy, dot
 from sectorcorr.practice.joint._compile import in_place, inlined
 from sectorcorr.practice.joint._dynamics import FILTER_SHAPE, find_shocks
 from sectorcorr.practice.joint.dynamics import LARGEST_TIME, ORDER
@@ -21,8 +22,8 @@ def _fields(*names: str, **shapes: tuple[int, ...]) -> np.dtype:
     return np.dtype([*numbers, *arrays])
 
 
-# `common` is the loading times the shock's sd, `own` the log of the rest's sd, and `noise` the log
-# of the white noise's sd. The other fields belong to `_dynamics.py`.
+# `common` is the loading on f, `own` the log of the shocks' sd, and `noise` the log of the white
+# noise's sd. The other fields belong to `_dynamics.py`, and are the only ones that f itself uses.
 SECTOR = _fields(
     "common", "own", "noise", "log_gain", "log_start", times=(ORDER,), filter=FILTER_SHAPE
 )
@@ -33,7 +34,7 @@ LAW = _fields("mean", "centre_sd", "scale", "centre", "spread", "block", "follow
 CELL = _fields("defaults", "survivors", "around", "slope", "weight", "mean")
 SHARED = _fields(
     *("prior_periods", "outlier_share"),  # these move; the rest is fixed
-    *("time_offset", "two_speeds", "tails", "spread_weight"),
+    *("time_offset", "tails", "spread_weight", "common_apart", "common_tails"),
     *("fewest_periods", "periods_median", "periods_log_sd", "outliers", "ordinary"),
 )
 LOADING, SIZE, FIRST_TIME = range(3)  # the places of the traits; after the times comes the noise
@@ -43,16 +44,19 @@ class State(NamedTuple):
     """Sigma is no part of it: it is integrated out, and drawn afresh when it is needed."""
 
     cells: Array  # sector by grade by period, of CELL; `mean` is the design times the coefficients
-    design: Array  # column by grade by period; with two speeds, the last column is the swing
+    design: Array  # column by grade by period; the last column is the swing w
     coefficients: Array  # sector by column
-    paths: Array  # y, sector by period, as are the next four
+    common: Array  # one of SECTOR, for the dynamics of f
+    common_path: Array  # f, by period, as is the next
+    scratch: Array
+    paths: Array  # common f + y, sector by period, as are the next four
     shocks: Array  # u, which follows from y
     noise: Array  # e
     ordinary: Array  # 0 for an outlier, else 1
     outlier_density: Array
     outliers_left: Array  # how many more each period may hold
     sectors: Array  # of SECTOR
-    traits: Array  # of LAW: loading, size, the times and, with two speeds, noise
+    traits: Array  # of LAW: loading, size, the times and noise
     columns: Array  # of LAW
     shared: Array  # one of SHARED
 
@@ -62,11 +66,12 @@ def trait_of(sector: Any, trait: int) -> float:
     """Returns one of a sector's traits, as its population measures it."""
     if FIRST_TIME <= trait < FIRST_TIME + ORDER:
         return sector.times[trait - FIRST_TIME]
-    ratio = sector.common * math.exp(-sector.own)
+    log_own_sd = sector.own + sector.log_gain
+    ratio = sector.common * math.exp(-log_own_sd)
     square = 1 + ratio * ratio
     if trait == LOADING:
         return math.copysign(math.log(abs(ratio) + math.sqrt(square)), ratio)  # asinh, but faster
-    size = sector.own + math.log(square) / 2 + sector.log_gain
+    size = log_own_sd + math.log(square) / 2
     return size if trait == SIZE else sector.noise - size
 
 
@@ -76,7 +81,7 @@ def unit_of(state: State, k: int, column: int) -> float:
 
     That is a probit, but for the loading on the swing: a large factor has large fast parts too.
     """
-    if state.shared[0].two_speeds and column == len(state.columns) - 1:
+    if column == len(state.columns) - 1:
         return math.exp(trait_of(state.sectors[k], SIZE))
     return 1.0
 
@@ -97,19 +102,24 @@ def sector_prior(state: State, k: int) -> float:
         if trait == LOADING and abs(value) > LARGEST_LOADING:
             return -math.inf
         student *= 1 + ((value - law.centre) / law.spread) ** 2 / tails
-    jacobian = math.log(sector.common**2 + math.exp(2 * sector.own))
-    total = -(jacobian + (tails + 1) * math.log(student)) / 2
-    if state.shared[0].two_speeds:
-        law = state.columns[-1]
-        size = trait_of(sector, SIZE)
-        swing = state.coefficients[k, -1] * math.exp(-size)
-        total -= size + ((swing - law.centre) / law.spread) ** 2 / 2
-    return total
+    law = state.columns[-1]
+    size = trait_of(sector, SIZE)
+    swing = (state.coefficients[k, -1] * math.exp(-size) - law.centre) / law.spread
+    log_jacobians = -2 * size  # of the loading and the size, and of the swing's unit
+    return log_jacobians - ((tails + 1) * math.log(student) + swing**2) / 2
+
+
+@in_place
+def find_own_path(state: State, k: int) -> None:
+    """Leaves y in the state's scratch space."""
+    copy(state.paths[k], state.scratch)
+    add_scaled(state.scratch, -state.sectors[k].common, state.common_path)
 
 
 @in_place
 def update_shocks(state: State, k: int) -> None:
-    find_shocks(state.sectors[k].filter, state.paths[k], state.shocks[k])
+    find_own_path(state, k)
+    find_shocks(state.sectors[k].filter, state.scratch, state.shocks[k])
 
 
 @in_place
@@ -147,13 +157,9 @@ def counts_density(state: State, k: int, less_quadratic: bool) -> float:
 def sector_density(state: State, k: int) -> float:
     """Returns the log density of all that belongs to a sector, but its shocks and coefficients."""
     sector = state.sectors[k]
-    shared = state.shared[0]
     total = sector_prior(state, k) + sector.log_start
-    if shared.two_speeds:
-        squares = 0.0
-        for value in state.noise[k]:
-            squares += value * value
-        total -= state.noise.shape[1] * sector.noise + squares * math.exp(-2 * sector.noise) / 2
+    squares = dot(state.noise[k], state.noise[k])
+    total -= state.noise.shape[1] * sector.noise + squares * math.exp(-2 * sector.noise) / 2
     return total + counts_density(state, k, False)
 
 

@@ -27,7 +27,7 @@ class Term:
         raise NotImplementedError
 
     def population(self, prior: Prior) -> Population:
-        """Returns the law of the coefficients. A centre_sd of 0 fixes its centre and spread."""
+        """Returns the law of the coefficients across sectors."""
         raise NotImplementedError
 
 
@@ -42,8 +42,7 @@ class Level(Term):
         return np.ones((1, 1, 1))
 
     def population(self, prior: Prior) -> Population:
-        centre = ndtri(ndtr(prior.level_mean) / self.per_year)
-        return Population(centre, 0.0, prior.level_sd)
+        return prior.level._replace(centre=ndtri(ndtr(prior.level.centre) / self.per_year))
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class Trend(Term):
         return (steps / (self.periods - 1) - 0.5)[None, None]
 
     def population(self, prior: Prior) -> Population:
-        return Population(0.0, 0.0, prior.trend_sd)
+        return prior.trend
 
 
 @dataclass(frozen=True)
@@ -108,11 +107,6 @@ class Design(NamedTuple):
     periods: int  # on an even grid, gaps included
     per_year: float = 1.0
     grades: int = 1
-
-    @property
-    def two_speeds(self) -> bool:
-        """Whether there is short-lived movement beside the slow factor. Years cannot tell."""
-        return self.per_year > 1
 
     @property
     def column_terms(self) -> list[Term]:

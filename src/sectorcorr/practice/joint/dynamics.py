@@ -1,12 +1,13 @@
-"""The slow factor's dynamics: an autoregression with a memory, a momentum and a smoothness.
+"""A slow part's dynamics: an autoregression with a memory, a momentum and a smoothness.
 
-This file and its kernel, `_dynamics.py`, are the only ones that know what the lags mean. A sector's
+This file and its kernel, `_dynamics.py`, are the only ones that know what the lags mean. Its
 dynamics are set by its *times*, one for each lag. A time is half the logarithm of a length in
 years, so that it means the same for years, quarters and months. docs/joint.md has the formulas.
 """
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -66,12 +67,7 @@ class Dynamics(NamedTuple):
     A *state* holds the latest values of y along its last axis, the newest first.
     """
 
-    coefficients: Array  # draw by sector by lag
-
-    @property
-    def newest(self) -> Array:
-        """The weights that pick a state's newest value."""
-        return np.broadcast_to(np.eye(ORDER)[0], self.coefficients.shape)
+    coefficients: Array  # draw by sector by lag; a single sector stands for all
 
     def advance(self, state: Array, shock: Array | float = 0.0) -> Array:
         """Returns the state one period later."""
@@ -89,6 +85,8 @@ class Dynamics(NamedTuple):
 
     def _by_lag(self, first: Array, second: Array) -> dict[int, Array]:
         coefficients = np.moveaxis(self.coefficients, -1, 0)
+        if coefficients.shape[2] == 1:
+            return _cross_covariances(coefficients, coefficients)
         return _cross_covariances(coefficients.take(first, 2), coefficients.take(second, 2))
 
     def covariance(self, weights: Array, others: Array, first: Array, second: Array) -> Array:
@@ -99,23 +97,16 @@ class Dynamics(NamedTuple):
         by_lag = self._by_lag(first, second)
         on_first = np.moveaxis(weights, -1, 0).take(first, 2)
         on_second = np.moveaxis(others, -1, 0).take(second, 2)
-        total = np.zeros(by_lag[0].shape)
+        total = np.zeros(on_first.shape[1:])
         for i, j in itertools.product(range(ORDER), repeat=2):
             total += on_first[i] * on_second[j] * by_lag[j - i]
         return total
 
-    def half_life(self, longest: int) -> Array:
-        """Returns the periods after which y's correlation with today has fallen to a half."""
+    def autocovariances(self) -> Iterator[Array]:
+        """Yields those at the lags 0, 1 and so on, for unit shocks."""
         sectors = np.arange(self.coefficients.shape[1])
         by_lag = self._by_lag(sectors, sectors)
-        with_today = np.stack([by_lag[lag] / by_lag[0] for lag in range(ORDER)], axis=-1)
-        half_life = np.full(by_lag[0].shape, np.inf)
-        for lag in range(longest):
-            before = with_today[..., 0]
+        with_today = np.stack([by_lag[lag] for lag in range(ORDER)], axis=-1)
+        while True:
+            yield with_today[..., 0]
             with_today = self.advance(with_today)
-            after = with_today[..., 0]
-            crosses = np.isinf(half_life) & (after <= 0.5)
-            half_life[crosses] = lag + (before[crosses] - 0.5) / (before - after)[crosses]
-            if np.isfinite(half_life).all():
-                break
-        return half_life

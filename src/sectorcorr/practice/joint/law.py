@@ -1,7 +1,7 @@
 """The law of the default rate, for each posterior draw and any steps, past or future.
 
 A probit is a mean plus a deviation. The mean is what the calendar and the grade tell. The
-deviation is the factor: slow, shared swing and own noise. Here a high one is a bad period.
+deviation is the factor: two cycles, a shared swing and own noise. Here a high one is a bad period.
 
 `forecast`, `yearly`, `backtest` and every scenario of `loss` ask `RateLaw`, and work none of this
 out for themselves. A *span* is a range of steps: one period, or those of a year.
@@ -15,6 +15,15 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sectorcorr.model import Array
+from sectorcorr.practice.joint.cycles import (
+    CommonCycle,
+    Cycle,
+    OwnCycles,
+    normal_draws,
+    outer,
+    square_matrices,
+    variances,
+)
 from sectorcorr.practice.joint.design import Design
 from sectorcorr.practice.joint.dynamics import Dynamics
 
@@ -25,30 +34,8 @@ _ENTRIES_AT_ONCE = 100_000  # draws times pairs, which bounds the memory of the 
 _LONGEST_MEMORY = 1000  # years
 
 
-def outer(x: Array) -> Array:
-    return x[..., :, None] * x[..., None, :]
-
-
-def variances(covariance: Array) -> Array:
-    return np.diagonal(covariance, axis1=-2, axis2=-1)
-
-
-def square_matrices(triangles: Array, size: int) -> Array:
-    """Takes upper triangles by rows, with their diagonals, and returns symmetric matrices."""
-    first, second = np.triu_indices(size)
-    places = np.empty((size, size), int)
-    places[first, second] = places[second, first] = np.arange(len(first))
-    return triangles[..., places]
-
-
-def _root(covariance: Array) -> Array:
-    """Returns Cholesky factors, also of matrices that rounding has left singular."""
-    ridge = 1e-9 * variances(covariance)[:, None] * np.eye(covariance.shape[-1])
-    return np.linalg.cholesky(covariance + ridge)
-
-
-def _correlated(root: Array, rng: np.random.Generator) -> Array:
-    return np.einsum("dij,dj->di", root, rng.standard_normal(root.shape[:2]))
+def _added(parts: Iterable[Iterator[Array]]) -> Iterator[Array]:
+    return (np.sum(values, axis=0) for values in zip(*parts, strict=True))
 
 
 class Vasicek(NamedTuple):
@@ -70,7 +57,7 @@ class Vasicek(NamedTuple):
 
     def draw_rates(self, rng: np.random.Generator) -> Array:
         """Returns default probabilities by draw, sector and grade."""
-        deviation = self.sigma * _correlated(_root(self.gamma), rng)
+        deviation = self.sigma * next(normal_draws(self.gamma, rng))
         mean = ndtri(self.p_by_grade) * np.hypot(1, self.sigma)[..., None]
         return ndtr(mean + deviation[..., None])
 
@@ -90,10 +77,13 @@ class Draws(NamedTuple):
 
     coefficients: Array  # of the design's columns
     shocks: Array  # Sigma's upper triangle, by draw and pair of sectors
-    dynamics: Array  # as `Dynamics` takes them
-    state: Array  # of the slow factor, in the last period
+    dynamics: Array  # of the own slow part, as `Dynamics` takes them
+    state: Array  # of that part, in the last period
     swing: Array  # the loading on the swing that all sectors share
     noise: Array  # the white noise's standard deviation
+    common: Array  # the loading on the common slow part, whose shocks have the variance 1
+    common_dynamics: Array  # this and the next: with one sector, which stands for all
+    common_state: Array
 
 
 class RateLaw(NamedTuple):
@@ -113,8 +103,11 @@ class RateLaw(NamedTuple):
         return self.draws.noise.shape[1]
 
     @property
-    def dynamics(self) -> Dynamics:
-        return Dynamics(self.draws.dynamics)
+    def cycles(self) -> tuple[Cycle, ...]:
+        draws = self.draws
+        common_state = draws.common[..., None] * draws.common_state
+        own = OwnCycles(Dynamics(draws.dynamics), draws.state, draws.shocks)
+        return own, CommonCycle(Dynamics(draws.common_dynamics), common_state, draws.common)
 
     def take(self, chosen: Array | slice) -> "RateLaw":
         """Returns the law under some of the draws. It has no paths."""
@@ -179,29 +172,12 @@ class RateLaw(NamedTuple):
 
     # The deviation.
 
-    def _looking_back(self, weights: Array) -> tuple[Array, Array]:
-        """Splits a weighted sum of the slow factor over a span into what it is made of.
-
-        Returns the weights of the span's shocks, by draw, sector and step, and of the state before.
-        """
-        on_state = np.zeros(self.draws.state.shape)
-        on_shocks = []
-        for weight in weights[::-1]:
-            on_state[..., 0] += weight
-            on_shocks.append(on_state[..., 0])
-            on_state = self.dynamics.look_back(on_state)
-        return np.stack(on_shocks[::-1], axis=-1), on_state
-
     def _covariance(self, weights: Array, given_state: bool) -> Array:
         """Returns the covariance matrices of the weighted sums of a span's deviations."""
-        first, second = np.triu_indices(self.sectors)
         draws = self.draws
-        on_shocks, on_state = self._looking_back(weights)
-        slow = (on_shocks @ on_shocks.mT)[:, first, second]
-        if not given_state:
-            slow += self.dynamics.covariance(on_state, on_state, first, second)
+        slow = np.sum([cycle.covariance(weights, given_state) for cycle in self.cycles], axis=0)
         fast = outer(draws.swing) + np.eye(self.sectors) * draws.noise[:, None] ** 2
-        return square_matrices(slow * draws.shocks, self.sectors) + weights.T @ weights * fast
+        return square_matrices(slow, self.sectors) + weights.T @ weights * fast
 
     def covariance(self, weights: Array, given_state: bool = False) -> Array:
         """The same, a few draws at a time."""
@@ -213,33 +189,23 @@ class RateLaw(NamedTuple):
         return covariance
 
     @property
-    def _shock_variance(self) -> Array:
-        first, second = np.triu_indices(self.sectors)
-        return self.draws.shocks[:, first == second]
-
-    @property
     def _fast_variance(self) -> Array:
         return self.draws.swing**2 + self.draws.noise**2
 
-    def _slow_covariance(self, on_state: Array, other: Array) -> Array:
-        """Returns, for each sector, the long-run covariance of two weighted sums over its state."""
-        each = np.arange(self.sectors)
-        return self._shock_variance * self.dynamics.covariance(on_state, other, each, each)
+    def _slow_autocovariances(self) -> Iterator[Array]:
+        """Yields each sector's, at the lags 0, 1 and so on."""
+        return _added(cycle.autocovariances() for cycle in self.cycles)
 
     def _sd(self) -> Array:
         """Returns the long-run standard deviation of one period's deviation."""
-        newest = self.dynamics.newest
-        return np.sqrt(self._slow_covariance(newest, newest) + self._fast_variance)
+        return np.sqrt(next(self._slow_autocovariances()) + self._fast_variance)
 
     def _covariance_with_span_before(self, weights: Array) -> Array:
         """Returns each sector's covariance of two successive spans' weighted sums."""
-        _, on_state = self._looking_back(weights)
-        newest = self.dynamics.newest
-        total = np.zeros(self.draws.noise.shape)
-        for weight in weights[::-1]:
-            total += weight * self._slow_covariance(on_state, newest)
-            on_state = self.dynamics.look_back(on_state)
-        return total
+        length = len(weights)
+        by_lag = np.array([np.correlate(own, own, "full") for own in weights.T]).T
+        covariances = itertools.islice(self._slow_autocovariances(), 1, 2 * length)
+        return sum(map(np.multiply, by_lag, covariances), np.zeros(1))
 
     # What the product asks.
 
@@ -275,22 +241,13 @@ class RateLaw(NamedTuple):
     def next_span(self, model: Vasicek) -> Outlook:
         """Returns the outlook for the span after the history, given where the factors stand."""
         span = self.coming(model.length)
-        state = self.draws.state
-        response = self.dynamics.newest  # the state that a unit shock leaves
-        variance = self._fast_variance
-        carried = []
-        sds = []
-        for _ in span:
-            state = self.dynamics.advance(state)
-            variance = variance + self._shock_variance * response[..., 0] ** 2
-            response = self.dynamics.advance(response)
-            carried.append(state[..., 0])
-            sds.append(np.sqrt(variance))
-
+        ahead = _added(cycle.ahead() for cycle in self.cycles)
+        carried, slow_variances = np.stack(list(itertools.islice(ahead, len(span))), axis=1)
+        sds = np.sqrt(slow_variances + self._fast_variance)
         weights = self._weights(span)
         covariance = self.covariance(weights, given_state=True)
-        centres = self.means(span) + np.array(carried)[..., None]
-        rates, _ = self._averaged(centres, np.array(sds), weights, np.sqrt(variances(covariance)))
+        centres = self.means(span) + carried[..., None]
+        rates, _ = self._averaged(centres, sds, weights, np.sqrt(variances(covariance)))
         mean = np.einsum("tk,tdk->dk", weights, carried) / model.factor_unit
         return Outlook(span, slice(None), rates, mean, covariance / outer(model.factor_unit))
 
@@ -311,13 +268,10 @@ class RateLaw(NamedTuple):
     def draw_deviations(self, rng: np.random.Generator) -> Iterator[Array]:
         """Yields the deviations of each coming period, by draw and sector."""
         draws = self.draws
-        root = _root(square_matrices(draws.shocks, self.sectors))
-        state = draws.state
-        while True:
-            state = self.dynamics.advance(state, _correlated(root, rng))
+        for slow in _added(cycle.draws(rng) for cycle in self.cycles):
             swing = draws.swing * rng.standard_normal((self.size, 1))
             noise = draws.noise * rng.standard_normal(draws.noise.shape)
-            yield state[..., 0] + swing + noise
+            yield slow + swing + noise
 
     def draw_rates(
         self, length: int, rng: np.random.Generator, skipped: int = 0
@@ -329,10 +283,19 @@ class RateLaw(NamedTuple):
             yield self.compound(ndtr(mean + next(deviations)[..., None]) for mean in means)
 
     def half_life(self) -> Array:
-        """Returns the steps after which a slow factor's correlation with today is down to a half.
+        """Returns the steps after which the slow parts' correlation with today is down to a half.
 
         That is the posterior median, for each sector.
         """
         longest = round(_LONGEST_MEMORY * self.design.per_year)
-        kept = self.take(slice(None, None, PATHS_EVERY))
-        return np.median(kept.dynamics.half_life(longest), axis=0)
+        covariances = self.take(slice(None, None, PATHS_EVERY))._slow_autocovariances()
+        before = next(covariances)
+        half = before / 2
+        half_life = np.full(half.shape, np.inf)
+        for lag, after in enumerate(itertools.islice(covariances, longest)):
+            crosses = np.isinf(half_life) & (after <= half)
+            half_life[crosses] = lag + (before - half)[crosses] / (before - after)[crosses]
+            if np.isfinite(half_life).all():
+                break
+            before = after
+        return np.median(half_life, axis=0)

@@ -2,15 +2,15 @@
 
 The count of sector k, grade g and period t is binomial, with the probit
 
-    design(g, t) coefficients(k) + y(k, t) + e(k, t).
+    design(g, t) coefficients(k) + common(k) f(t) + y(k, t) + swing(k) w(t) + e(k, t).
 
-The slow factor y follows `dynamics.py`. Its shocks u are normal, with a covariance Sigma across
-sectors. Sigma is inverse-Wishart about the one-factor matrix common common' + diag(own^2), which
-counts as much as `prior_periods` periods of data. Periods shorter than a year have two fast parts
-as well: a swing that all sectors share, which is a column of the design, and each sector's own
-white noise e.
+So the factor has four parts: a slow and a fast one that the sectors share, and a slow and a fast
+one of each sector's own. The slow parts f and y follow `dynamics.py`, each with its own times. The
+shocks u of y are normal, with a covariance Sigma across sectors. Sigma is inverse-Wishart about
+diag(own^2), which counts as much as `prior_periods` periods of data. The fast parts w and e are
+white noise. f and w have the variance 1, and w is a column of the design.
 
-A sector's traits (its loading, size, times and noise) and most of its coefficients come from
+A sector's traits (its loading, size, times and noise) and its coefficients come from
 populations that are learnt. A rare count is an outlier: it comes from a broad law of its own, and
 says nothing about the probit.
 """
@@ -24,6 +24,7 @@ from scipy.special import log_ndtr, logsumexp, ndtri, stdtrit
 from sectorcorr.model import Array, History
 
 LARGEST_LOADING = 5.0  # as atanh: 0.9999. Nearer to 1, Sigma is singular but for rounding
+_SHORT_PERIODS_A_YEAR = 4  # from which the fast parts have their whole size
 _NODES = 2000
 _NARROW_FROM = 5  # defaults and survivors
 
@@ -38,26 +39,34 @@ class Population(NamedTuple):
 
 class Prior(NamedTuple):
     loading: Population = Population(0.8, 0.5, 0.3)  # atanh of the loading on the common factor
-    size: Population = Population(math.log(0.16), 1.2, 0.4)  # log of the slow factor's sd
+    size: Population = Population(math.log(0.16), 1.2, 0.4)  # log of the slow parts' sd
     memory: Population = Population(0.2, 0.5, 0.12)  # this and the next two: see `dynamics.py`
     momentum: Population = Population(0.0, 0.7, 0.0)
     smoothness: Population = Population(0.0, 0.7, 0.0)
-    noise: Population = Population(math.log(0.2), 1.0, 0.4)  # log of its sd over the slow factor's
+    noise: Population = Population(math.log(0.2), 1.0, 0.4)  # log of its sd over the slow parts'
+    # The common part's times are Student's t about the centres of the sectors' own.
+    common_apart: float = 0.15
+    common_tails: float = 2.0
     tails: float = 5.0  # a trait is Student's t across sectors, with these degrees of freedom
     spread_weight: float = 3.0  # in sectors
     fewest_periods: float = 3.0  # with fewer prior periods, Sigma has no finite mean to speak of
     periods_median: float = 20.0  # of the prior periods beyond those, which are log-normal
     periods_log_sd: float = 1.3
-    level_mean: float = -2.0  # for a year
-    level_sd: float = 1.0
-    trend_sd: float = 1.0  # over the whole history, in probits
     # These coefficients are normal across sectors, in probits.
+    level: Population = Population(-2.0, 4.0, 0.4)  # for a year
+    trend: Population = Population(0.0, 2.0, 0.4)  # over the whole history
     season: Population = Population(0.0, 0.1, 0.02)
     shift: Population = Population(0.0, 0.3, 0.1)  # at a break
     grade: Population = Population(0.0, 1.0, 0.1)
-    swing: Population = Population(0.0, 0.6, 0.12)  # not in probits, but in the slow factor's sd
+    swing: Population = Population(0.0, 0.6, 0.12)  # not in probits, but in the slow parts' sd
     outliers: float = 0.5  # this and the next: the beta law of the share of outliers
     ordinary: float = 30.0
+
+    def fast_parts(self, per_year: float) -> tuple[Population, Population]:
+        """Returns the populations of the noise and the swing. Over a year, some of both cancels."""
+        share = min(math.sqrt(per_year / _SHORT_PERIODS_A_YEAR), 1)
+        noise = self.noise._replace(centre=self.noise.centre + math.log(share))
+        return noise, Population(*(share * value for value in self.swing))
 
 
 PRIORS = {

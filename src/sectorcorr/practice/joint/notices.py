@@ -90,7 +90,7 @@ def of_fit(fit: Fit) -> Iterator[Notice]:
             f"Lengthen them with --draws {2 * fit.draws}",
         )
     design = posterior.law.design
-    if design.two_speeds and not design.has(Season) and fit.options["season"] == "auto":
+    if design.per_year > 1 and not design.has(Season) and fit.options["season"] == "auto":
         yield Notice(
             "season",
             f"The history spans under {YEARS_FOR_A_SEASON} years, too short to show a season, so "

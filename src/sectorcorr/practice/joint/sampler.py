@@ -7,6 +7,7 @@ from tqdm import tqdm
 
 from sectorcorr._support.cores import on_all_cores
 from sectorcorr._support.jit import compile_for
+from sectorcorr._support.memory import check_memory
 from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import stream
 from sectorcorr.model import Array
@@ -102,6 +103,11 @@ def _first_draws(asked: int | None, sectors: int) -> int:
     return unit * math.ceil(wanted / CHAINS / unit)
 
 
+def _bytes_a_draw(sectors: int, grades: int, periods: int) -> float:
+    """At the peak of a fit, when the matrices and the paths each stand in several copies."""
+    return 8 * sectors * (5 * sectors + 8 * grades + 40) + 12 * sectors * periods / PATHS_EVERY
+
+
 def sample(
     counts: Counts,
     design: Design,
@@ -123,6 +129,11 @@ def sample(
     most_draws = 0 if draws else min(_MOST_DRAWS, _MOST_ENTRIES / sectors**2)
     doublings_left = MOST_DOUBLINGS if doublings is None else doublings
     kept = _first_draws(draws, sectors)
+    check_memory(
+        _bytes_a_draw(*counts.defaults.shape) * kept * CHAINS,
+        f"{kept * CHAINS:,} draws of {sectors} sectors",
+        "Ask for fewer --draws, or merge sectors (--merge)",
+    )
     sweeps = 1  # for each draw
     chains = _Chains(counts, design, prior, seed, workers)
 

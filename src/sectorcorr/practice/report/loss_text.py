@@ -17,6 +17,7 @@ from sectorcorr.practice.report.text import (
 )
 from sectorcorr.practice.risk.against import Comparison
 from sectorcorr.practice.risk.result import Loss
+from sectorcorr.practice.risk.scenarios import FROM_TODAY
 
 JSON_FORMAT = 1
 TWO_FIGURES = (
@@ -50,6 +51,14 @@ def interval_line(loss: Loss) -> str:
         return ""
     ends = f"{amount(loss.var_low, loss)} to {amount(loss.var_high, loss)}"
     return f"{100 * loss.confidence_level:g}% interval of the VaR: {ends}."
+
+
+def crisis_line(loss: Loss) -> str:
+    if not loss.scenario.startswith(FROM_TODAY):
+        return ""
+    return (
+        "Real crises have passed a year-ahead VaR like this one, even the predictive one at 99.9%."
+    )
 
 
 def figure_table(loss: Loss) -> pd.DataFrame:
@@ -130,6 +139,7 @@ def as_table(loss: Loss, against: Comparison | None = None, sensitivity: bool = 
     interval = interval_line(loss)
     parts = [prose(headline(loss)), aligned(figure_table(loss))]
     parts += [f"{interval}\n{prose(TWO_FIGURES)}"] if interval else []
+    parts += [crisis_line(loss)]
     parts += ["\n".join(loss.reading[1:]), *loss.warnings, aligned(sector_table(loss))]
     parts += [concentration_line(loss), aligned(borrower_table(loss)) if len(loss.largest) else ""]
     parts += [aligned(sensitivity_table(loss))] if sensitivity else []

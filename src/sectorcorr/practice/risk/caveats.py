@@ -8,12 +8,15 @@ from scipy.special import ndtri
 
 from sectorcorr._support.errors import listing
 from sectorcorr.practice.checks.diagnostics import named_cells
+from sectorcorr.practice.joint.long_run import reach_of
 from sectorcorr.practice.joint.notices import ends_early
 from sectorcorr.practice.notices import Notice, of_kind
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk.job import Job
 
 _LARGEST_ERROR = 0.01
+_FARTHEST_OVER_WORST = 5  # with room: `reach_of` can be a seventh below the simulated VaR
+_LEAST_PERIODS_WORTH = 2
 _LEAST_SHARE_OF_RHO = 0.85  # that summing may leave without a warning
 
 
@@ -95,6 +98,29 @@ def _of_level(job: Job, fit: Fit) -> Iterator[Notice]:
         )
 
 
+def long_run_unknown(job: Job) -> Iterator[Notice]:
+    """For a period drawn at random. Own pds change nothing here: rho has the same doubt."""
+    fit = job.fit
+    if fit is None or fit._sampled is None or job.scenario.span is not None:
+        return
+    rows = job.positions.rows
+    by_sector = pd.Series(np.bincount(rows.sector, rows.stake), job.positions.sectors)
+    reach = reach_of(fit, by_sector.reindex(fit._sampled.sectors, fill_value=0).to_numpy())
+    if reach is None:
+        return
+    if reach.over_worst > _FARTHEST_OVER_WORST or reach.periods_worth < _LEAST_PERIODS_WORTH:
+        yield Notice(
+            "long run unknown",
+            "The history says little about its long run, so the figures for a period drawn at "
+            "random rest on the prior and on states that were never seen. It tells the mean loss "
+            f"as well as {reach.periods_worth:.1f} independent periods would. In fine pools at the "
+            f"fit's pds, the expected loss is {reach.over_mean:.1f} times the history's mean, and "
+            f"the predictive 99.9% VaR about {reach.over_worst:.0f} times its worst period",
+            "Use --scenario next for the coming period. If the history drifts or has a change of "
+            "definition, fit it with --detrend or --break",
+        )
+
+
 def _of_fit(job: Job, fit: Fit) -> Iterator[Notice]:
     rows = job.positions.rows
     names = job.positions.sectors
@@ -123,6 +149,7 @@ def _of_fit(job: Job, fit: Fit) -> Iterator[Notice]:
             outliers.sector.unique(),
         )
     if fit._sampled is not None:
+        yield from long_run_unknown(job)
         yield from _of_level(job, fit)
         yield from ends_early(fit.panel, names)
     flat = [names[k] for k in np.unique(rows.sector[~rows.own_rho & (rows.rho == 0)])]

@@ -15,7 +15,8 @@ from sectorcorr._support.errors import InputError, listing
 from sectorcorr.likelihood.noise import probit_noise
 from sectorcorr.model import Array
 from sectorcorr.practice.io.parse.names import matched
-from sectorcorr.practice.joint.law import Outlook, outer
+from sectorcorr.practice.joint.cycles import outer
+from sectorcorr.practice.joint.law import Outlook
 from sectorcorr.practice.pairwise.repair import nearest_correlation
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.result import Fit
@@ -23,6 +24,7 @@ from sectorcorr.practice.risk.laws import Law
 from sectorcorr.practice.risk.positions import pd_figures
 
 NEXT = "next"
+FROM_TODAY = "where the factors stand after"
 _FARTHEST = 8  # standard deviations
 Wanted = str | int | Mapping[str, float] | None
 
@@ -251,7 +253,7 @@ def scenario_of(wanted: Wanted, fit: Fit | None, gamma: pd.DataFrame) -> Scenari
 
     assert fit is not None  # as checked
     if _is_next(wanted):
-        title = f"where the factors stand after {fit.panel.obligors.index[-1]}"
+        title = f"{FROM_TODAY} {fit.panel.obligors.index[-1]}"
         outlook = fit._sampled.law.next_span(fit._model)
     else:
         label = _past_label(wanted, fit.panel, fit.is_yearly)

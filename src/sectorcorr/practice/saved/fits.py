@@ -73,12 +73,23 @@ def _check_shapes(law: RateLaw, model: Vasicek, panel: Panel, sectors: int) -> N
         "shocks": (law.size, sectors * (sectors + 1) // 2),
         "dynamics": (*by_sector, ORDER),
         "state": (*by_sector, ORDER),
+        "common_dynamics": (law.size, 1, ORDER),
+        "common_state": (law.size, 1, ORDER),
         "p_by_grade": (*by_sector, design.grades),
         "gamma": (*by_sector, sectors),
     }
     for name, values in (law.draws._asdict() | model._asdict()).items():
         if isinstance(values, np.ndarray) and values.shape != shapes.get(name, by_sector):
             raise damaged(f"the draws of {name} have the shape {values.shape}")
+
+
+def _draws(stored: dict[str, Any]) -> Draws:
+    """The model of 0.4 had no common cycle apart, which is the same as one without loadings."""
+    if "common" in stored:
+        return Draws(**stored)
+    nothing = np.zeros((len(stored["noise"]), 1, ORDER))
+    common = np.zeros(stored["noise"].shape)
+    return Draws(**stored, common=common, common_dynamics=nothing, common_state=nothing)
 
 
 def _joint(stored: dict[str, Any], panel: Panel) -> dict[str, Any]:
@@ -88,7 +99,7 @@ def _joint(stored: dict[str, Any], panel: Panel) -> dict[str, Any]:
         raise _from_a_later_model(f"the parameter {min(unknown)!r}")
     terms = tuple(map(_term, stored["design"]["terms"]))
     design = Design(**stored["design"] | {"terms": terms})
-    law = RateLaw(design, Draws(**stored["draws"]), **stored["law"])
+    law = RateLaw(design, _draws(stored["draws"]), **stored["law"])
     model = Vasicek(**stored["figures"])
     _check_shapes(law, model, panel, len(stored["sectors"]))
     sampled = Sampled(Posterior(law, **stored["chains"]), stored["sectors"], stored["grades"])

@@ -7,12 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from sectorcorr.model import Array, History, Sector
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.risk.laws import Law
 from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import real_history
+
+_BURN_IN = 200  # years
 
 
 class Years(NamedTuple):
@@ -113,6 +116,31 @@ def _graded(
     by_grade = np.ceil(obligors[..., None] * np.linspace(first, last, len(obligors))).astype(int)
     chances = Sector(pds, rho[:, None], by_grade).probability(factors[..., None])
     return as_panel(rng.binomial(by_grade, chances), by_grade)
+
+
+def _stationary(
+    coefficients: list[float], shape: tuple[int, ...], rng: np.random.Generator
+) -> Array:
+    """An autoregression along the first axis, with the variance 1."""
+    denominator = [1, *(-a for a in coefficients)]
+    response = lfilter([1], denominator, np.eye(1, _BURN_IN)[0])
+    shocks = rng.standard_normal((_BURN_IN + shape[0], *shape[1:]))
+    return lfilter([1], denominator, shocks, axis=0)[_BURN_IN:] / np.linalg.norm(response)
+
+
+def unlike_memories(design: dict[str, Any], rng: np.random.Generator) -> Case:
+    """One common factor and each sector's own part, each with an autoregression of its own."""
+    size = design["sectors"]
+    periods = rng.integers(design["T"][0], design["T"][1], endpoint=True)
+    n, p, rho = (log_uniform(design[name], size, rng) for name in ("n", "p", "rho"))
+    loadings = rng.uniform(0.55, 0.85, size)
+    common = _stationary(design["memories"]["common"], (periods, 1), rng)
+    own = _stationary(design["memories"]["own"], (periods, size), rng)
+    factors = loadings * common + np.sqrt(1 - loadings**2) * own
+    obligors = np.broadcast_to(np.ceil(n).astype(int), factors.shape)
+    defaults = rng.binomial(obligors, Sector(p, rho, obligors).probability(factors))
+    gamma = _from_loadings(loadings[:, None])
+    return Case(as_panel(defaults, obligors), "one factor", gamma, p, rho)
 
 
 def simulated(design: dict[str, Any], number: int, rng: np.random.Generator) -> Case:

@@ -20,7 +20,13 @@ from sectorcorr.practice.pairwise.pair import Settings
 from sectorcorr.practice.result import Fit
 from sectorcorr.research import paths
 from sectorcorr.research.joint import scores
-from sectorcorr.research.joint.designs import Case, census_sample, census_window, simulated
+from sectorcorr.research.joint.designs import (
+    Case,
+    census_sample,
+    census_window,
+    simulated,
+    unlike_memories,
+)
 from sectorcorr.research.joint.short_periods import short_periods
 from sectorcorr.research.provenance.running import Rows, run_stage
 from sectorcorr.study.grid import read_settings
@@ -58,6 +64,8 @@ def _fit(case: Case, label: str, draws: int, seed: int) -> Fit:
 def _case(design: dict[str, Any], number: int, rng: np.random.Generator) -> Case:
     if design["scored_on"]:
         return census_sample(design, number, rng)
+    if design["memories"]:
+        return unlike_memories(design, rng)
     if design["per_year"] > 1:
         return short_periods(design, number, rng)
     return simulated(design, number, rng)

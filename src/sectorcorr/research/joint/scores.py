@@ -6,9 +6,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from sectorcorr.model import Array
+from sectorcorr.practice.joint.long_run import reach_of
 from sectorcorr.practice.pairwise.repair import nearest_correlation
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk.book import Rows, book_of
+from sectorcorr.practice.risk.caveats import long_run_unknown
+from sectorcorr.practice.risk.job import Job
 from sectorcorr.practice.risk.laws import Assumptions, Draws, Law
 from sectorcorr.practice.risk.samples import Sample
 from sectorcorr.practice.risk.scenarios import NEXT
@@ -101,10 +104,18 @@ def true_losses(case: Case, seed: int) -> dict[str | None, Sample]:
         totals = case.years.at_random.sum(axis=1), case.years.coming.sum(axis=1)
         samples = [Sample(total, np.ones(len(total))) for total in totals]
     else:
-        assert case.p is not None and case.rho is not None and case.coming is not None
+        assert case.p is not None and case.rho is not None
         laws = Law.long_run(case.gamma[None]), case.coming
-        samples = [_fine_book(case.p, case.rho, law, seed) for law in laws]
-    return dict(zip((None, NEXT), samples, strict=True))
+        samples = [_fine_book(case.p, case.rho, law, seed) for law in laws if law]
+    return dict(zip((None, NEXT), samples, strict=False))
+
+
+def of_long_run(job: Job) -> dict[str, float]:
+    """For equal exposures: the figures against the history itself, and whether they warn."""
+    assert job.fit is not None
+    reach = reach_of(job.fit, np.ones(len(job.fit._sampled.sectors)))
+    assert reach is not None
+    return reach._asdict() | {"warned_long_run": float(any(long_run_unknown(job)))}
 
 
 def of_losses(truths: dict[str | None, Sample], fit: Fit, seed: int) -> dict[str, float]:
@@ -123,6 +134,7 @@ def of_losses(truths: dict[str | None, Sample], fit: Fit, seed: int) -> dict[str
             if scenario is None:
                 low, high = np.quantile(drawn.var_of_each_draw(job.at_estimates()), [0.025, 0.975])
                 scores["var_covered"] = float(low <= truths[None].var(LEVEL) <= high)
+                scores |= of_long_run(job)
     for (name, scenario), figure in figures.items():
         scores[f"{name}_ratio"] = figure / truths[scenario].var(LEVEL)
         scores[f"{name}_exceeded"] = truths[scenario].chance_above(figure)

@@ -39,6 +39,22 @@ TITLES |= {
     "trend": "a trend of 0.3",
     "steep_trend": "a trend of 0.8",
     "census_forecast": "Census, a year ahead",
+    "rare_defaults": "rare defaults",
+}
+MEMORIES = {
+    "own_memory": "none in the common part, 0.8 in the own parts",
+    "common_memory": "0.8 in the common part, 0.3 in the own parts",
+    "common_cycle": "a common cycle with momentum, none in the own parts",
+    "no_memory": "none in either",
+}
+TITLES |= MEMORIES
+REAL_YEARS = {
+    "canada_business_insolvencies": "Canadian business insolvencies",
+    "canada_consumer_insolvencies": "Canadian consumer insolvencies",
+    "canada_mortgage_arrears": "Canadian mortgage arrears",
+    "spain_doubtful_loans": "Spanish doubtful loans",
+    "us_bank_failures": "US bank failures",
+    "us_personal_bankruptcies": "US personal bankruptcies",
 }
 OPPOSED = "contrarian", "contrarian_thin", "opposed_pair"  # scored on the first sector's pairs
 _RESAMPLES = 1000
@@ -47,7 +63,7 @@ _RESAMPLES = 1000
 def load_all() -> Studies:
     return {
         name: load_results(paths.results("joint", name))
-        for name in (*TITLES, "flanders", "charge_offs", "what_if")
+        for name in (*TITLES, *REAL_YEARS, "flanders", "charge_offs", "what_if")
     }
 
 
@@ -181,6 +197,39 @@ def rho(studies: Studies) -> pd.DataFrame:
         }
         for title, fits in groups.items()
     }
+    return pd.DataFrame(rows).T
+
+
+def hard_years(studies: Studies) -> pd.DataFrame:
+    """Unlike memories and rare defaults. The loss is that of a year drawn at random."""
+    rows = {}
+    for name in (*MEMORIES, "rare_defaults"):
+        fits = fits_of(studies, name)
+        rows[TITLES[name]] = {
+            "bias": shown("+.3f", mean, fits.bias),
+            "covered": shown(".1%", mean, fits.covered),
+            "rho over the truth": shown(".2f", geometric_mean, fits.log_rho_ratio),
+            "expected loss over the history's mean": shown(".2f", median, fits.over_mean),
+            "predictive VaR over the truth": shown(".2f", median, fits.predictive_ratio),
+            "the largest such ratio": f"{fits.predictive_ratio.max():.1f}",
+            "long run unknown": shown(".0%", mean, fits.warned_long_run),
+        }
+    return pd.DataFrame(rows).T
+
+
+def real_years(studies: Studies) -> pd.DataFrame:
+    rows = {}
+    for name, title in REAL_YEARS.items():
+        row = studies[name].iloc[0]
+        rows[title] = {
+            "years tested": row.years,
+            "CRPS over a year ago's": f"{row.ratio:.2f}",
+            "held": f"{row.held:.0%} ± {row.held_se:.0%}",
+            "the highest total over its 99.9% point": f"{row.furthest:.2f}",
+            "years past that point": row.years_passed or "none",
+            "expected loss over the mean": f"{row.over_mean:.2f}",
+            "predictive VaR over the worst year": f"{row.over_worst:.1f}",
+        }
     return pd.DataFrame(rows).T
 
 
