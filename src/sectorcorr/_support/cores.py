@@ -18,6 +18,8 @@ _AHEAD = 1000  # parts: enough that one slow part leaves no core idle
 _MOST_PROCESSES_ON_WINDOWS = 60
 # The processes fill the cores already.
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OPENBLAS", "OMP", "MKL")}
+# loky takes a growth of 300 MB for a leak, and restarts the process with a warning.
+_MAY_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(2**40)}
 
 
 def available_cores() -> int:
@@ -69,7 +71,7 @@ def process_pool(workers: int) -> Iterator[Executor]:
     if sys.platform == "win32":
         workers = min(workers, _MOST_PROCESSES_ON_WINDOWS)
     pool = loky.ProcessPoolExecutor(
-        workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+        workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD | _MAY_GROW
     )
     try:
         with _ctrl_c_held_back():
