@@ -11,6 +11,7 @@ from sectorcorr.practice.joint.forecasting import Forecast, forecast
 from sectorcorr.practice.pairwise.planning import plan
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.result import Fit
+from sectorcorr.practice.risk.change import loss_change
 from sectorcorr.practice.risk.portfolio_loss import loss, sensitivity
 from sectorcorr.practice.risk.result import Loss
 from sectorcorr.practice.saved.fits import load_fit
@@ -33,6 +34,7 @@ __all__ = [
     "forecast",
     "load_fit",
     "loss",
+    "loss_change",
     "plan",
     "read_panel",
     "run_study",

@@ -127,3 +127,40 @@ def test_a_clean_csv_reads_back(printed):
     written = sectorcorr.read_panel("clean.csv", grade_column="grade").to_frame()
     expected = quarterly_example().query(f"{FEW} and period >= '2019'").astype({"period": str})
     assert sorted(written.to_numpy().tolist()) == sorted(expected.to_numpy().tolist())
+
+
+def test_ids_stay_text_in_the_csv(printed):
+    ids = ["007", "1-2", "1E5", "Jan-20", "true", "12", "L1", "MARKET"]
+    pd.read_csv("loans.csv").head(len(ids)).assign(id=ids).to_csv("odd.csv", index=False)
+    flags = ["--sum-over", "grade", "--method", "imm", "--interval", "none", "--format", "csv"]
+    lines = printed("loss", "q.csv", "--portfolio", "odd.csv", *flags).splitlines()[1:]
+    assert [line.split(",")[0] for line in lines] == [f"'{name}" for name in ids[:5]] + ids[5:]
+
+
+def test_the_change_since_an_earlier_fit_in_every_output(printed, folder, capsys):
+    printed("estimate", *GRADED, "--to", "2023", "--method", "joint", "--save", "old.fit")
+    old_loans = pd.read_csv("loans.csv").head(30)
+    old_loans.assign(exposure=1e8 * old_loans.exposure).to_csv("old.csv", index=False)
+    old = sectorcorr.load_fit("old.fit").yearly()
+    expected = sectorcorr.loss_change(old, "old.csv", fit().yearly(), "loans.csv", rng=1)
+
+    flags = [*GRADED, "--yearly", "--portfolio", "loans.csv", "--since", "old.fit"]
+    flags += ["--since-portfolio", "old.csv"]
+    shown = printed("loss", *flags, "--format", "json")
+    pd.testing.assert_frame_equal(pd.DataFrame(shown["change"]).set_index("step"), expected)
+    assert sum(shown["predictive_contributions"].values()) == pytest.approx(shown["predictive_es"])
+    assert any(line.startswith("Earlier: Fit: old.fit") for line in shown["record"])
+    assert "depends on the order" in " ".join(printed("loss", *flags).split())
+    printed("report", *flags)
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert '"change"' in page and f"{expected['var']['before']:,.0f}" in page
+    assert page.index("drawn at random") < page.index("<h2>Warnings") < page.index("SHA-256")
+
+    for more, message in (
+        (["--scenario", "next"], "no --scenario"),
+        (["--format", "csv"], "-o loans.csv"),
+        (["--against", "old.fit"], "sectorcorr estimate old.fit --format matrix"),
+        (["--scenario", "Energy=-3", "--scenario", "Energy=3"], "names 'Energy' twice"),
+    ):
+        assert main(["loss", *flags, *more]) == 2
+        assert message in capsys.readouterr().err

@@ -102,7 +102,8 @@ def test_every_output_says_that_obligors_were_assumed(capsys, folder):
         assert "assumed" in capsys.readouterr().out
     main(["report", *given])
     assert (
-        "was assumed" in (folder / "report.html").read_text(encoding="utf-8").split("</section>")[0]
+        "was assumed"
+        in (folder / "report.html").read_text(encoding="utf-8").split("<h2>What made")[0]
     )
 
 

@@ -5,6 +5,9 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
 
 import sectorcorr
 from sectorcorr._support.files import write_text
@@ -17,6 +20,16 @@ def test_a_link_is_followed_and_the_mode_is_kept(tmp_path):
     write_text(link, "new")
     assert link.is_symlink() and target.read_text() == "new"
     assert target.stat().st_mode & 0o777 == 0o640
+
+
+def test_a_folder_that_takes_no_file_is_named_by_the_users_own_path(tmp_path, monkeypatch):
+    def refuse(path, *_, **__):
+        raise PermissionError(13, "Permission denied", str(path))
+
+    monkeypatch.setattr(Path, "write_text", refuse)  # no mode would stop the superuser
+    with pytest.raises(PermissionError) as refusal:
+        write_text(tmp_path / "out.csv", "new")
+    assert refusal.value.filename == str(tmp_path / "out.csv")
 
 
 def test_a_pipe_is_written_to(tmp_path):

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -33,8 +33,13 @@ def atomic(path: str | Path) -> Iterator[Path]:
         if target.is_file():
             shutil.copymode(target, scratch)
         os.replace(scratch, target)
+    except OSError as error:
+        if error.errno and scratch.name in str(error):  # a name that the user has never seen
+            raise OSError(error.errno, os.strerror(error.errno), str(path)) from None
+        raise
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):  # in a read-only folder, this too would fail
+            scratch.unlink()
 
 
 def write_text(path: str | Path, text: str) -> None:

@@ -1,8 +1,11 @@
 """What each command does."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+
+import pandas as pd
 
 import sectorcorr
 from sectorcorr._support.errors import check_count
@@ -13,7 +16,6 @@ from sectorcorr.cli.source import USUAL_SEED, Source
 from sectorcorr.methods import DEFAULT
 from sectorcorr.practice import example as examples
 from sectorcorr.practice.estimation import any_method, compare, other_prior
-from sectorcorr.practice.io.matrix import read_matrix
 from sectorcorr.practice.io.portfolio import Portfolio, read_portfolio
 from sectorcorr.practice.joint.backtesting import tested_spans
 from sectorcorr.practice.joint.fit import JOINT
@@ -22,8 +24,9 @@ from sectorcorr.practice.pairwise import planning
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.report import loss_text, plan_text, text, time_text, workbook
 from sectorcorr.practice.result import Fit
-from sectorcorr.practice.risk.against import Comparison, compare_with
-from sectorcorr.practice.risk.job import check_choices, job_of
+from sectorcorr.practice.risk import change
+from sectorcorr.practice.risk.against import Comparison, compare_with, read_other
+from sectorcorr.practice.risk.job import Job, check_choices, job_of
 from sectorcorr.practice.risk.portfolio_loss import compute
 from sectorcorr.practice.risk.positions import under_names
 from sectorcorr.practice.risk.result import Loss
@@ -34,20 +37,47 @@ class Analysis(NamedTuple):
     fit: Fit
     loss: Loss | None
     against: Comparison | None
+    steps: pd.DataFrame | None  # since an earlier fit and portfolio
 
     @property
     def further_warnings(self) -> list[str]:
-        """Those of the loss that the fit has not given already."""
+        """Those of the loss that have not been given already."""
         of_loss = self.loss.warnings if self.loss else []
-        return [message for message in of_loss if message not in self.fit.warnings]
+        given = [*self.fit.warnings, *(self.against.warnings if self.against else [])]
+        return [message for message in of_loss if message not in given]
 
 
-def _portfolio(args: argparse.Namespace, panel: Panel, method: str) -> Portfolio:
-    portfolio = read_portfolio(args.portfolio, flags.portfolio_options(args), panel.sectors)
+def _portfolio(args: argparse.Namespace, file: str, panel: Panel, method: str) -> Portfolio:
+    portfolio = read_portfolio(file, flags.portfolio_options(args), panel.sectors)
     say("\n".join(portfolio.reading))
     grades = panel.grades if method == JOINT else []
     under_names(portfolio.frame, panel.sectors, grades, "the history")
     return portfolio
+
+
+def _earlier(args: argparse.Namespace, later: Source, method: str) -> tuple[Source, Portfolio]:
+    if not args.portfolio or args.scenario:
+        raise sectorcorr.InputError(
+            "--since and --since-portfolio explain the loss of a period drawn at random",
+            remedy="give --portfolio, and no --scenario",
+        )
+    source = later.earlier(args.since, method) if args.since else later
+    change.check_horizons((source.panel, source.yearly), (later.panel, later.yearly))
+    file = args.since_portfolio or args.portfolio
+    return source, _portfolio(args, file, source.panel, source.method(method))
+
+
+def _with_earlier(loss: Loss, old: Job, portfolio: Portfolio) -> Loss:
+    """Adds the earlier inputs to the loss's record and warnings."""
+    assert old.fit is not None
+    record = [f"SHA-256 of the input: {old.fit.panel.sha256}", *old.fit._record]
+    record.append(f"Portfolio: {portfolio.record}")
+    warnings = [*change.notices(old, loss._job), *change.of_earlier(old, portfolio)]
+    return replace(
+        loss,
+        record=[*loss.record, *(f"Earlier: {line}" for line in record)],
+        warnings=[*loss.warnings, *warnings],
+    )
 
 
 def _analyse(args: argparse.Namespace, source: Source) -> Analysis:
@@ -55,24 +85,32 @@ def _analyse(args: argparse.Namespace, source: Source) -> Analysis:
     panel = source.panel
     method = source.method(JOINT if args.portfolio else DEFAULT)
     assumptions = check_choices(args.level, args.t_copula, args.downturn_lgd)
-    other = read_matrix(args.against) if args.against else None
+    other = read_other(args.against) if args.against else None
     scenario = flags.scenario(args.scenario)
     portfolio = None
     if args.portfolio:
         check_scenario(scenario, panel.sectors, panel, method == JOINT, source.yearly)
-        portfolio = _portfolio(args, panel, method)
+        portfolio = _portfolio(args, args.portfolio, panel, method)
     elif scenario or any(assumptions):
         raise sectorcorr.InputError("a scenario or an assumption needs --portfolio")
+    earlier = _earlier(args, source, method) if args.since or args.since_portfolio else None
 
     fit = source.fit(method)
     warn(fit.warnings)
     loss = None
+    steps = None
     if portfolio:
         job = job_of(fit, portfolio.frame, scenario, assumptions, args.level, source.seed)
         loss = compute(job, portfolio, {"Against": other})
+        if earlier:
+            old_source, old_portfolio = earlier
+            old_fit = fit if old_source is source else old_source.fit(method)
+            old = job_of(old_fit, old_portfolio.frame, None, assumptions, args.level, source.seed)
+            steps = change.steps_between(old, job, portfolio.frame)
+            loss = _with_earlier(loss, old, old_portfolio)
     against = compare_with(fit, other) if other else None
     warn(against.warnings if against else [])
-    return Analysis(fit, loss, against)
+    return Analysis(fit, loss, against, steps)
 
 
 def example(args: argparse.Namespace) -> None:
@@ -148,8 +186,13 @@ def _write_loans(result: Loss, form: str, output: Path) -> None:
 def loss(args: argparse.Namespace) -> None:
     form = format_of(args, ("table", "json", "csv", "parquet"))
     output = args.output
+    if form == "csv" and not output and (args.since or args.since_portfolio):
+        raise sectorcorr.InputError(
+            "--format csv prints the loans alone, and not the change",
+            remedy="Give -o loans.csv to have both",
+        )
     analysis = _analyse(args, Source(args, own_flags=("seed",)))
-    fit, result, against = analysis
+    fit, result, against, steps = analysis
     assert result is not None  # this command requires a portfolio
     if output and form in ("csv", "parquet"):  # standard output is then free for the figures
         _write_loans(result, form, output)
@@ -157,15 +200,18 @@ def loss(args: argparse.Namespace) -> None:
         output = None
     if form == "table":
         lines = "\n".join(text.settings_lines(fit))
-        emit(f"{lines}\n\n{loss_text.as_table(result, against, args.sensitivity)}", form, output)
+        table = loss_text.as_table(result, against, args.sensitivity, steps)
+        emit(f"{lines}\n\n{table}", form, output)
         return
     warn(analysis.further_warnings)
     if form == "json":
-        emit(loss_text.as_json(result, against, fit.warnings, args.sensitivity), form, output)
+        emit(
+            loss_text.as_json(result, against, fit.warnings, args.sensitivity, steps), form, output
+        )
     elif form == "csv":
         emit(text.csv_text(loss_text.loans_for_csv(result), fit.panel.sectors), form)
     else:
-        emit_workbook(workbook.of_loss(fit, result, against, args.sensitivity), output)
+        emit_workbook(workbook.of_loss(fit, result, against, args.sensitivity, steps), output)
         if len(result.loans) > workbook.MOST_LOANS:
             most = f"{workbook.MOST_LOANS:,} loans at most, so it has none"
             warn([f"A workbook takes {most}. Write them with -o loans.csv or -o loans.parquet."])
@@ -188,7 +234,7 @@ def report(args: argparse.Namespace) -> None:
     if args.backtest is not None:
         tested_spans(panel, start, yearly=False)  # refuses before the long work
     analysis = _analyse(args, source)
-    fit, result, against = analysis
+    fit, result, against, steps = analysis
     warn(analysis.further_warnings)
     test = None
     if args.backtest is not None:
@@ -196,7 +242,7 @@ def report(args: argparse.Namespace) -> None:
         options = source.joint_options()
         test = sectorcorr.backtest(panel, start, yearly=yearly, rng=source.seed, **options)
     second = other_prior(fit) if fit.posterior else None
-    write_text(args.output, page(compare(fit), result, against, second, test))
+    write_text(args.output, page(compare(fit), result, against, second, test, steps))
     say(f"Wrote {args.output}")
 
 

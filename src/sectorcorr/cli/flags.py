@@ -16,6 +16,7 @@ from sectorcorr.practice.io.portfolio import KEYWORDS, KINDS_OF_ROW
 from sectorcorr.practice.joint.history import OUTLIERS, SEASONS
 from sectorcorr.practice.joint.model import PRIORS
 from sectorcorr.practice.pairwise.pair import INTERVALS
+from sectorcorr.practice.risk.scenarios import check_named_once
 
 FILE = "a saved fit, or a history: text, a workbook, Parquet, Stata or R data; - for standard input"
 JOINT = ("outliers", "detrend", "prior", "season", "breaks")
@@ -133,6 +134,8 @@ def portfolio(required: bool) -> argparse.ArgumentParser:
     add("--against", metavar="MATRIX", help="another matrix, to test and to price")
     text = "next, a period to replay, or SECTOR=FACTOR such as Energy=-2.33, which may be repeated"
     add("--scenario", action="append", help=text)
+    add("--since", metavar="FILE", help="an earlier fit or history, to explain the change since")
+    add("--since-portfolio", metavar="FILE", help="the earlier portfolio (default: the same)")
     add("--t-copula", type=float, metavar="DF", help="assume a t copula")
     add("--downturn-lgd", action="store_true", help="assume that the LGD rises with the defaults")
     add = parser.add_argument_group("reading the portfolio").add_argument
@@ -176,12 +179,14 @@ def scenario(texts: list[str] | None) -> str | dict[str, float] | None:
     if not texts or (len(texts) == 1 and "=" not in texts[0]):
         return texts[0] if texts else None
     try:
-        return {name.strip(): float(x) for name, x in (text.rsplit("=", 1) for text in texts)}
+        pairs = [(name.strip(), float(x)) for name, x in (text.rsplit("=", 1) for text in texts)]
     except ValueError:
         raise InputError(
             "--scenario takes next, one period, or SECTOR=FACTOR such as Energy=-2.33; not "
             + " and ".join(map(repr, texts))
         ) from None
+    check_named_once([name for name, _ in pairs])
+    return dict(pairs)
 
 
 def _count(text: str) -> int:

@@ -45,7 +45,7 @@ def emit(result: str, form: str, output: Path | None = None) -> None:
 
 def check_output(args: argparse.Namespace, output: Path) -> None:
     """Refuses an output that cannot be written, before the work and not after it."""
-    names = "file", "obligors_from", "portfolio", "against"
+    names = "file", "obligors_from", "portfolio", "against", "since", "since_portfolio"
     sources = [Path(getattr(args, name)) for name in names if getattr(args, name, None)]
     is_an_input = output.exists() and any(s.exists() and output.samefile(s) for s in sources)
     if output.is_dir() or is_an_input:

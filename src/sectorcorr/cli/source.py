@@ -43,6 +43,16 @@ class Source:
             asked["method"] = any_method(asked["method"])
         check_same_settings(fit, asked)
 
+    def earlier(self, file: str, method: str) -> "Source":
+        """A saved fit stays as it was saved. A history is read and fitted as this one is."""
+        changes: dict[str, Any] = {"file": file, "save": None, "yearly": self.yearly}
+        if names_a_saved_fit(file):
+            for_fitting = *flags.reading_options(self._args), *flags.ESTIMATION, "method", "seed"
+            changes |= dict.fromkeys(for_fitting)
+        else:
+            changes |= {"method": method, "seed": self.seed} | self.joint_options()
+        return Source(argparse.Namespace(**(vars(self._args) | changes)))
+
     @property
     def seed(self) -> int:
         """Beside a saved fit, its own seed gives the figures that the first run gave."""

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-_MONTHS = [
+MONTHS = [
     "jan(uary?|vier|v)?",
     "feb(ruary?)?|f[eé]v(rier|r)?",
     "mar(ch|s)?|m[aä]r(z)?|mrz",
@@ -123,7 +123,7 @@ def _dated(fields: dict[str, str], date_order: str, fiscal: bool) -> Period:
     month = int(fields.get("k") or fields.get("m") or 0)
     day = fields.get("d")
     if "word" in fields:
-        matches = [bool(re.fullmatch(name, fields["word"])) for name in _MONTHS]
+        matches = [bool(re.fullmatch(name, fields["word"])) for name in MONTHS]
         month = 1 + matches.index(True)
     if "first" in fields:
         day_field, month_field = ("first", "second") if date_order == "dmy" else ("second", "first")

@@ -272,6 +272,11 @@ def test_an_own_pd_carries_no_doubt_about_the_fits_level(features):
     widths = [result.var / result.expected_loss for result in coming]
     assert widths[1] == pytest.approx(widths[0], rel=0.01)
 
+    # The counts tell a past rate, and so that doubt comes back through no factor.
+    for scenario in (scenarios_of(features.world)["replay"], "next"):
+        result = loss(unsure, book, scenario)
+        assert result.predictive_var == pytest.approx(result.var, rel=0.03), scenario
+
 
 @under_all_pairs
 def test_a_replay_gives_the_compound_of_the_rates_that_were_seen(features):

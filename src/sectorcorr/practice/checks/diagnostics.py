@@ -45,7 +45,7 @@ def sector_flags(
                 "no defaults": events == 0,
                 "no survivors": survivors == 0,
                 "few defaults": 0 < events < len(places),
-                "only noise": rho[sector] == 0 or moments(history)[1] == 0,
+                "only noise": mixed and (rho[sector] == 0 or moments(history)[1] == 0),
                 "all or none": events * survivors > 0 and (rho[sector] >= 0.999 or not mixed),
                 "serial correlation": _is_serial(history, places, FALSE_ALARMS / len(in_matrix)),
                 "trend": changes.trend[sector],

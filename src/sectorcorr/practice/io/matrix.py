@@ -123,5 +123,7 @@ def read_matrix(source: Source) -> Input:
     except InputError as error:
         if error.option:  # the reading flags are those of the history, and do not reach this file
             error = error.but(remedy="save it as xlsx, or as CSV in UTF-8 with a decimal point")
+        if error.kind == "limit":
+            error = error.but(remedy="a matrix has one row and one column for each sector")
         name = "" if name_of(source).startswith("the ") else f" {name_of(source)}"
         raise error.within(f"the matrix{name}") from None

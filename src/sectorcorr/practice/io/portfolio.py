@@ -274,5 +274,7 @@ def read_portfolio(
     except InputError as error:
         if error.option in _FORMAT:
             error = error.but(remedy=f"Name the {error.option} with --portfolio-{error.option}")
+        if error.kind == "limit":  # the history's flags would not help
+            error = error.but(remedy=f"A CSV or Parquet file may hold {MOST_ROWS:,} rows")
         name = "" if name_of(source).startswith("the ") else f" {name_of(source)}"
         raise error.within(f"the portfolio{name}") from None

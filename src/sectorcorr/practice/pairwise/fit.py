@@ -64,6 +64,7 @@ def assemble(panel: Panel, settings: Settings, seed: int, pairs: pd.DataFrame) -
     outliers = find_outliers(panel)
     changes = find_changes(panel, outliers)
     flags = diagnostics.sector_flags(panel, own.rho, outliers, changes, kept)
+    blank = set(flags.index[flags["no defaults"] | flags["no survivors"]])
     automatic = "profile" if likelihood else "parametric"
     own_end = np.nan if settings.interval == "none" else 1
     return Fit(
@@ -91,8 +92,8 @@ def assemble(panel: Panel, settings: Settings, seed: int, pairs: pd.DataFrame) -
                 flags, changes.shifts, False, settings.interval == "block"
             ),
             *diagnostics.outlier_warnings(outliers, False),
-            *pair_warnings(pairs, settings),
-            *repair_warnings(list(gamma.index[~kept]), np.abs(moves).max()),
+            *pair_warnings(pairs, settings, blank),
+            *repair_warnings(list(gamma.index[~kept]), np.abs(moves).max(), blank),
         ],
         outliers=outliers,
         _pairs=pairs if likelihood else None,

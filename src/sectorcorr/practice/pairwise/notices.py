@@ -13,11 +13,15 @@ from sectorcorr.practice.pairwise.pair import FEWEST_PERIODS, Settings
 _SHORT = 10
 
 
-def pair_warnings(pairs: pd.DataFrame, settings: Settings) -> Iterator[Notice]:
-    """`pairs` has the fields of PairEstimate and `periods`, indexed by the two names."""
+def pair_warnings(pairs: pd.DataFrame, settings: Settings, blank: set[str]) -> Iterator[Notice]:
+    """`pairs` has the fields of PairEstimate and `periods`, indexed by the two names.
+
+    The `blank` sectors have no defaults or no survivors, so that no method can estimate them.
+    """
     method = METHODS[settings.method]
     undefined = pairs.gamma.isna()
     too_short = pairs.periods < FEWEST_PERIODS
+    joint_can = any(blank.isdisjoint(pair) for pair in pairs.index[undefined & ~too_short])
     checks = [
         (
             "undefined",
@@ -29,7 +33,8 @@ def pair_warnings(pairs: pd.DataFrame, settings: Settings) -> Iterator[Notice]:
             "undefined",
             undefined & ~too_short,
             f"gamma is undefined for {{}}: in the common periods, {method.undefined_when}",
-            f"Merge thin sectors (--merge), or fit all sectors at once ({USE_JOINT})",
+            "Merge thin sectors (--merge)"
+            + f", or fit all sectors at once ({USE_JOINT})" * joint_can,
         ),
         (
             "short",
@@ -63,13 +68,15 @@ def pair_warnings(pairs: pd.DataFrame, settings: Settings) -> Iterator[Notice]:
             yield Notice(kind, cause.format(listing(names, "pairs")), remedy, names)
 
 
-def repair_warnings(left_out: list[str], largest_move: float) -> Iterator[Notice]:
+def repair_warnings(left_out: list[str], largest_move: float, blank: set[str]) -> Iterator[Notice]:
     if left_out:
         yield Notice(
             "left out",
             f"The repaired matrix (gamma_psd) leaves out {listing(left_out, 'sectors')}, "
             "because undefined pairs are never filled in",
-            f"The joint model ({USE_JOINT}) covers every sector that has both defaults and "
+            "Merge such a sector with a similar one (--merge)"
+            if blank.issuperset(left_out)
+            else f"The joint model ({USE_JOINT}) covers every sector that has both defaults and "
             "survivors",
             left_out,
         )

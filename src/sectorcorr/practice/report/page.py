@@ -85,9 +85,11 @@ def page(
     against: Comparison | None = None,
     other_prior: Fit | None = None,
     test: Backtest | None = None,
+    steps: pd.DataFrame | None = None,
 ) -> str:
     """The report on the first fit, with the others beside it."""
-    from sectorcorr.practice.report import fit_figures, time_figures  # importing matplotlib is slow
+    # Importing matplotlib is slow.
+    from sectorcorr.practice.report import fit_figures, loss_figures, time_figures
 
     fit = next(iter(fits.values()))
     beside = fits["bayes" if fit.method in ("ml", "joint") else "ml"]
@@ -103,6 +105,8 @@ def page(
     if fit.season is not None:
         figures["season"] = time_figures.season(fit)
     figures |= {name: x.plot() for name, x in (("loss", loss), ("backtest", test)) if x}
+    if loss and steps is not None:
+        figures["change"] = loss_figures.waterfall(steps, loss)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the tables show every name in full
         images = {name: base64.b64encode(f.png(150)).decode() for name, f in figures.items()}
@@ -124,6 +128,7 @@ def page(
         beside=beside.method,
         loss=loss,
         test=test,
+        steps=steps,
         against=against,
         warnings=gravest_first(messages),
         how_sure=_how_sure(fit),

@@ -18,6 +18,7 @@ from sectorcorr.practice.io.tidy.records import ASSUMED
 from sectorcorr.practice.joint.backtesting import Backtest
 from sectorcorr.practice.notices import as_records
 from sectorcorr.practice.pairwise.repair import rounded
+from sectorcorr.practice.periods import MONTHS
 from sectorcorr.practice.result import Fit
 
 JSON_FORMAT = 1
@@ -207,7 +208,7 @@ def pair_table(fit: Fit) -> pd.DataFrame:
 
 
 TEXT_COLUMNS = {"sector", "with", "warnings", "method", "figure", "rests on", "outlier"}
-TEXT_COLUMNS |= {"period", "way", "borrower", "assumption"}
+TEXT_COLUMNS |= {"period", "way", "borrower", "assumption", "step"}
 
 
 def aligned(table: pd.DataFrame, text_columns: int = 0) -> str:
@@ -241,6 +242,13 @@ def spreadsheet_text(name: str) -> str:
     changed = re.match(r"[=+\-@']|[\d.,:/ %$()-]+$|[\d.]+[eE][+-]?\d+$|(?i:true|false)$", name)
     dated = looks_like_period(name) and re.search(r"(?i)[a-z]{3}", name)
     return f"'{name}" if changed or dated else name
+
+
+def spreadsheet_texts(names: pd.Series) -> pd.Series:
+    """The same for millions of names, of which a quick search picks those to look at."""
+    suspect = "|".join(["[^a-z]", "true$", "false$", *(f".*(?:{month})" for month in MONTHS)])
+    is_suspect = names.str.match(f"(?:{suspect})", case=False, na=False)
+    return names.mask(is_suspect, names[is_suspect].map(spreadsheet_text, na_action="ignore"))
 
 
 def no_formulas(texts: pd.Series) -> pd.Series:

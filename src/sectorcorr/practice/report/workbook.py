@@ -59,9 +59,12 @@ def of_fit(fit: Fit, warnings: Any = (), record: Any = ()) -> Sheets:
     return sheets
 
 
-def of_loss(fit: Fit, loss: Loss, against: Comparison | None, sensitivity: bool) -> Sheets:
+def of_loss(
+    fit: Fit, loss: Loss, against: Comparison | None, sensitivity: bool, steps: pd.DataFrame | None
+) -> Sheets:
     warnings = [*loss.warnings, *(against.warnings if against else [])]
-    sheets = of_fit(fit, warnings, [*loss.record, *loss.reading])
+    order = [] if steps is None else [loss_text.ORDER_OF_STEPS]
+    sheets = of_fit(fit, warnings, [*loss.record, *loss.reading, *order])
     sheets["loss"] = [
         *_rows(loss.figures.rename_axis("figure").reset_index()),
         [],
@@ -75,6 +78,7 @@ def of_loss(fit: Fit, loss: Loss, against: Comparison | None, sensitivity: bool)
         "against": against and against.pairs,
         "largest": loss.largest if len(loss.largest) else None,
         "sensitivity": loss.sensitivity.reset_index() if sensitivity else None,
+        "change": None if steps is None else steps.reset_index(),
         "loans": loss.loans if len(loss.loans) <= MOST_LOANS else None,
     }
     return sheets | {name: _rows(table) for name, table in tables.items() if table is not None}

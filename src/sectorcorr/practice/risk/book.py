@@ -19,7 +19,7 @@ _BAND_EDGES = 1 / np.array([32, 8, 4, 2.5, 1.7, 1.3])  # as shares of the larges
 _PD_STEP = 0.1  # of a class, in the probit
 _RHO_STEP = 0.04  # in the root
 _LGD_STEP = 0.4  # in the logarithm
-_MOST_SEARCHED = 200_000  # rows, for equal ones
+_OWN_STEP = 0.25  # in the share that the portfolio gave
 _MOST_COMBINATIONS = 2**62  # what a 64-bit number can tell apart
 
 
@@ -33,7 +33,7 @@ class Rows(NamedTuple):
     rho: Array
     lgd: Array
     figure: Array  # the fit's pd that this one moves with: see `pd_figures`
-    own_pd: Array  # this and the next: whether the portfolio gave it, so that it counts as certain
+    own_pd: Array  # this and the next: the share that the portfolio gave, which counts as certain
     own_rho: Array
 
     @property
@@ -67,6 +67,11 @@ class Book(NamedTuple):
         return self._replace(singles=0, moments=np.empty((3, 0, len(stake))), fine=stake)
 
 
+def rounded(values: Array) -> Array:
+    """For comparisons: the last digits of a sum depend on the order of its terms."""
+    return (values.view(np.int64) + 2**19) >> 20  # to ten digits
+
+
 def _groups(*keys: Array) -> Array:
     """Numbers the combinations of the keys from 0."""
     combined = np.zeros(len(keys[0]), np.int64)
@@ -75,7 +80,7 @@ def _groups(*keys: Array) -> Array:
         if not len(key) or (key == key[0]).all():
             continue
         if key.dtype.kind == "f":
-            key, _ = pd.factorize(key)
+            key, _ = pd.factorize(rounded(key))
         codes = key.astype(np.int64) - int(key.min())
         values = int(codes.max()) + 1
         if combinations * values > _MOST_COMBINATIONS:
@@ -86,27 +91,49 @@ def _groups(*keys: Array) -> Array:
     return pd.factorize(combined)[0]
 
 
+def _leaders(rows: Rows, group: Array) -> Array:
+    """Returns a member of each group. Where their figures differ, that with most expected loss."""
+    leader = np.empty(group.max(initial=-1) + 1, np.int64)
+    leader[group] = np.arange(len(group))
+    is_mixed = np.bincount(group, rows.figure != rows.figure[leader][group]) > 0
+    mixed = np.flatnonzero(is_mixed[group])
+    expected = rows.stake[mixed] * rows.pd[mixed]
+    ranked = mixed[np.lexsort([rows.figure[mixed], expected, -1.0 * rows.own_pd[mixed]])]
+    leader[group[ranked]] = ranked  # the last one stays
+    return leader
+
+
 def merged(rows: Rows, group: Array) -> Rows:
     """Returns one row for each group, with the group's expected loss."""
+
+    def mean(values: Array, weights: Array, total: Array) -> Array:
+        return (np.bincount(group, weights * values) / total).clip(0, 1)
+
     stake = np.bincount(group, rows.stake)
-    member = np.empty(group.max(initial=-1) + 1, np.int64)
-    member[group] = np.arange(len(group))
-    return rows.take(member)._replace(
+    expected = rows.stake * np.maximum(rows.pd, 1e-100)
+    leader = _leaders(rows, group)
+    return Rows(
+        sector=rows.sector[leader],
         stake=stake,
         obligors=np.bincount(group, rows.obligors),
-        pd=(np.bincount(group, rows.stake * rows.pd) / stake).clip(0, 1),
-        rho=np.bincount(group, rows.stake * rows.rho) / stake,
+        pd=mean(rows.pd, rows.stake, stake),
+        rho=mean(rows.rho, rows.stake, stake),
         lgd=stake / np.bincount(group, rows.stake / rows.lgd),
+        figure=rows.figure[leader],
+        own_pd=mean(rows.own_pd, expected, np.bincount(group, expected)),
+        own_rho=mean(rows.own_rho, rows.stake, stake),
     )
 
 
-def _classes(rows: Rows, exact: bool, by_lgd: bool) -> Array:
-    keys = [rows.pd, rows.rho, rows.lgd]
+def _class_keys(rows: Rows, exact: bool, by_lgd: bool) -> list[Array]:
+    keys = [rows.own_pd, rows.own_rho, rows.pd, rows.rho, rows.lgd]
     if not exact:  # the higher rho, the more a small step in the pd matters
         probit = ndtri(rows.pd).clip(-9, 9) / np.sqrt(1 - rows.rho)
-        steps = probit / _PD_STEP, np.sqrt(rows.rho) / _RHO_STEP, np.log(rows.lgd) / _LGD_STEP
-        keys = [step.astype(np.int32) for step in map(np.floor, steps)]
-    return _groups(rows.sector, rows.figure, rows.own_pd, rows.own_rho, *keys[: 3 if by_lgd else 2])
+        steps = [rows.own_pd / _OWN_STEP, rows.own_rho / _OWN_STEP, probit / _PD_STEP]
+        steps += [np.sqrt(rows.rho) / _RHO_STEP, np.log(rows.lgd) / _LGD_STEP]
+        # Round values, such as a rho of 0.04, lie on an edge. They must all fall to one side.
+        keys = [np.floor(step + 1e-9).astype(np.int32) for step in steps]
+    return [rows.sector, rows.figure, *(keys if by_lgd else keys[:-1])]
 
 
 def _single_rows(rows: Rows, size: Array, exact: bool) -> Array:
@@ -118,16 +145,19 @@ def _single_rows(rows: Rows, size: Array, exact: bool) -> Array:
     if not exact:
         large = np.count_nonzero(size > _SMALL * rows.stake.sum())
         most = np.clip(large, SINGLES // 8, SINGLES)
-        is_single[np.argpartition(size, -most)[:-most]] = False
+        next_largest = np.partition(size, -most - 1)[-most - 1]
+        is_single = size > next_largest * (1 + 1e-9)  # rows that tie with it share its lot
     places = np.flatnonzero(is_single)
-    keys = rows.rho, rows.pd, rows.stake, size, rows.sector
-    return places[np.lexsort([key[places] for key in keys])]
+    held = rows.take(places)
+    values = held.own_rho, held.own_pd, held.lgd, held.rho, held.pd, held.stake, size[places]
+    return places[np.lexsort([held.figure, *map(rounded, values), held.sector])]
 
 
 def _bands(size: Array) -> tuple[Array, int]:
     """Returns each size's band, and the number of bands. The infinitely fine come last."""
     is_finite = size > 0
-    band = np.searchsorted(_BAND_EDGES * size.max(initial=0), size).astype(np.int8)
+    edges = _BAND_EDGES * size.max(initial=0) * (1 + 1e-9)
+    band = np.searchsorted(edges, size).astype(np.int8)
     is_used = np.bincount(band[is_finite]) > 0
     count = int(is_used.sum())
     band[is_finite] = (np.cumsum(is_used) - 1)[band[is_finite]]
@@ -145,10 +175,8 @@ def _moments(rows: Rows, size: Array, band: Array, group: Array, shape: tuple[in
 
 def book_of(rows: Rows, by_lgd: bool = False, lost: float = 0.0) -> Book:
     """Every row must have a stake. `by_lgd` keeps unlike LGDs apart, as a downturn LGD needs."""
-    merged_into = np.arange(len(rows.stake))
-    if len(merged_into) <= _MOST_SEARCHED:
-        merged_into = _groups(_classes(rows, exact=True, by_lgd=True), rows.stake / rows.obligors)
-        rows = merged(rows, merged_into)
+    merged_into = _groups(*_class_keys(rows, exact=True, by_lgd=True), rows.stake / rows.obligors)
+    rows = merged(rows, merged_into)
     size = rows.stake / rows.obligors
     exact = len(size) <= MOST_EXACT
     singles = _single_rows(rows, size, exact)
@@ -156,7 +184,7 @@ def book_of(rows: Rows, by_lgd: bool = False, lost: float = 0.0) -> Book:
     is_pooled[singles] = False
 
     pooled = rows.take(is_pooled)
-    pooled_class = _classes(pooled, exact, by_lgd)
+    pooled_class = _groups(*_class_keys(pooled, exact, by_lgd))
     classes = merged(pooled, pooled_class)
     pooled_band, bands = _bands(size[is_pooled])
     shape = bands + 1, len(classes.stake)

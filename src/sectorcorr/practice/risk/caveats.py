@@ -17,12 +17,13 @@ from sectorcorr.practice.risk.job import Job
 _LARGEST_ERROR = 0.01
 _FARTHEST_OVER_WORST = 5  # with room: `reach_of` can be a seventh below the simulated VaR
 _LEAST_PERIODS_WORTH = 2
+_LEAST_CHANCE = 1e-4  # of a scenario's factors, given the most extreme of them
 _LEAST_SHARE_OF_RHO = 0.85  # that summing may leave without a warning
 
 
 def period_of(job: Job) -> tuple[str, list[Notice]]:
     """Returns what the figures are a loss over, and a warning if that is no year."""
-    own = "the period of the portfolio's own pd" if job.positions.rows.own_pd.all() else ""
+    own = "the period of the portfolio's own pd" if (job.positions.rows.own_pd == 1).all() else ""
     if job.fit is None:
         return own, []
     line = job.fit.panel._timeline
@@ -53,11 +54,41 @@ def _assumed(job: Job) -> Iterator[Notice]:
         )
 
 
+def _unlikely(job: Job) -> Iterator[Notice]:
+    if job.scenario.chance_of_fixed < _LEAST_CHANCE:
+        names = sorted(job.gamma.index[k] for k in job.scenario.fixed or ())
+        yield Notice(
+            "unlikely scenario",
+            f"The correlations make these factors of {listing(names, 'sectors')} all but "
+            f"impossible together: the chance is under 1 in {1 / _LEAST_CHANCE:,.0f}. The other "
+            "sectors' factors follow by those same correlations, and may be far off",
+            "Check the signs, or fix fewer sectors",
+            names,
+        )
+
+
+def _unseen_in_replay(job: Job, fit: Fit) -> Iterator[Notice]:
+    span = job.scenario.span
+    line = fit.panel._timeline
+    if span is None or span.start >= line.end:
+        return
+    counts = fit.panel.obligors[job.positions.sectors].set_axis(line.steps).reindex(span)
+    unseen = list(counts.columns[counts.isna().any()])
+    if unseen:
+        yield Notice(
+            "inferred factor",
+            f"The replayed period lacks a count of {listing(unseen, 'sectors')}, so the factor "
+            "there is inferred from the other counts, and tends to be too mild",
+            "To set it yourself, give --scenario SECTOR=FACTOR",
+            unseen,
+        )
+
+
 def _summed(job: Job) -> Iterator[Notice]:
     """A pool of unlike pds moves less, in probits, than each of its loans does."""
     rows = job.positions.rows
     names = job.positions.sectors
-    weight = rows.head_count * (rows.own_pd & ~rows.own_rho)
+    weight = rows.head_count * rows.own_pd * (1 - rows.own_rho)
     total = np.bincount(rows.sector, weight) + 1e-300
     slope, p = (
         np.bincount(rows.sector, weight * x) / total
@@ -133,7 +164,7 @@ def _of_fit(job: Job, fit: Fit) -> Iterator[Notice]:
                 "The fit has no pd by grade, so a loan of any grade gets its sector's p",
                 "Fit the history by grade (--grade-column, with --method joint)",
             )
-    elif (~rows.own_pd & (rows.figure < len(fit.p))).any():
+    elif ((rows.own_pd < 1) & (rows.figure < len(fit.p))).any():
         yield Notice(
             "no grade",
             "A row without a grade or a pd gets its sector's p, and the rho of a single grade. A "
@@ -148,11 +179,12 @@ def _of_fit(job: Job, fit: Fit) -> Iterator[Notice]:
             "If such a crisis is real, these figures leave it out: compare with --outliers keep",
             outliers.sector.unique(),
         )
+    yield from _unseen_in_replay(job, fit)
     if fit._sampled is not None:
         yield from long_run_unknown(job)
         yield from _of_level(job, fit)
         yield from ends_early(fit.panel, names)
-    flat = [names[k] for k in np.unique(rows.sector[~rows.own_rho & (rows.rho == 0)])]
+    flat = [names[k] for k in np.unique(rows.sector[(rows.own_rho < 1) & (rows.rho == 0)])]
     if flat:
         cause = f"rho is 0 for {listing(flat, 'sectors')}, so its default rate is taken as certain"
         yield Notice("only noise", cause, place=flat)
@@ -168,6 +200,7 @@ def caveats(job: Job, figures: pd.DataFrame) -> Iterator[Notice]:
             "For an interval and the predictive figures, fit a history with --method joint",
         )
     yield from _assumed(job)
+    yield from _unlikely(job)
     errors = figures.var_se / figures["var"]
     rough = [f"{name} ({e:.1%})" for name, e in errors.items() if e > _LARGEST_ERROR]
     if rough:

@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from sectorcorr._support.errors import InputError, check_choice, check_level
 from sectorcorr.practice.pairwise.repair import nearest_correlation
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk.book import Book, book_of
-from sectorcorr.practice.risk.laws import Assumptions, Draws, Law
+from sectorcorr.practice.risk.laws import Assumptions, Doubt, Draws, Law
 from sectorcorr.practice.risk.positions import (
     Positions,
     estimated_figures,
     pd_figures,
     positions_of,
 )
-from sectorcorr.practice.risk.scenarios import Scenario, Wanted, scenario_of
+from sectorcorr.practice.risk.scenarios import Scenario, Wanted, probit, scenario_of
 
 if TYPE_CHECKING:
     from sectorcorr.practice.risk.tail import Simulation
@@ -68,16 +69,24 @@ class Job:
         """That of the main figures, at the estimates."""
         return self.at_estimates()
 
-    def over_posterior(self) -> "Simulation | None":
+    @cached_property
+    def mixture(self) -> "Simulation | None":
+        """That of the predictive figures, over the posterior."""
         fit = self.fit
         law = self.scenario.drawn
         chosen = self.scenario.draws
         if fit is None or fit.posterior is None or law is None:
             return None
-        ratios = pd_figures(fit.posterior["p"], fit.posterior.get("p_by_grade"))[chosen]
-        ratios = ratios / estimated_figures(fit)
-        rho = fit.posterior["rho"][chosen, fit.gamma.index.get_indexer(self.positions.sectors)]
-        draws = Draws(self.own(law), ratios, rho)
+        pds = pd_figures(fit.posterior["p"], fit.posterior.get("p_by_grade"))[chosen]
+        pd_moves = probit(pds) - probit(estimated_figures(fit))
+        rho_moves = logit(fit.posterior["rho"][chosen]) - logit(fit.rho.to_numpy())
+        pd_share, rho_share = self.scenario.told or (0 * pd_moves[0], 0 * rho_moves[0])
+        sectors = fit.rho.index.get_indexer(self.positions.sectors)
+        draws = Draws(
+            self.own(law),
+            Doubt(pd_moves, pd_share),
+            Doubt(rho_moves[:, sectors], rho_share[sectors]),
+        )
         return self._simulation(self.book, draws)
 
 

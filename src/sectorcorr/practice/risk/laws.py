@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv, ndtr, ndtri, stdtrit
+from scipy.special import expit, gammaincinv, logit, ndtr, ndtri, stdtrit
 
 from sectorcorr.model import Array
 from sectorcorr.practice.risk.book import Rows
@@ -37,11 +37,11 @@ class Law(NamedTuple):
         shifts = None if self.shifts is None else self.shifts[chosen]
         return Law(self.mean[chosen], self.covariance[chosen], shifts)
 
-    def shifted(self, pd: Array, rows: Rows) -> Array:
-        """Takes these rows' long-run pds, and returns those of the period, by draw and row."""
+    def pds(self, rows: Rows) -> Array:
+        """Returns the rows' pds in this period, under the first draw."""
         if self.shifts is None:
-            return np.atleast_2d(pd)
-        return ndtr(ndtri(pd) + self.shifts[:, rows.figure])
+            return rows.pd
+        return ndtr(ndtri(rows.pd) + self.shifts[0, rows.figure])
 
     @property
     def variances(self) -> Array:
@@ -63,8 +63,8 @@ class Assumptions(NamedTuple):
     t_copula: float | None = None  # degrees of freedom
     downturn_lgd: bool = False
 
-    def threshold(self, pd: Array) -> Array:
-        probit = ndtri(pd)
+    def threshold(self, probit: Array) -> Array:
+        """Takes the probit of a pd."""
         if self.t_copula:
             student = np.sinh(np.interp(probit, _GRID, _t_tables(self.t_copula)[0]))
             probit = np.where(np.isfinite(probit), student, probit)
@@ -80,11 +80,11 @@ class Assumptions(NamedTuple):
         """Returns each row's expected loss for a unit of stake, under a law of one draw."""
         mean = law.mean[0]
         variance = law.variances[0]
-        (pd,) = law.shifted(rows.pd, rows)
+        pd = law.pds(rows)
         if not mean.any() and np.allclose(variance, 1):
             return pd
         lgd = rows.lgd if self.downturn_lgd else 1.0
-        threshold = self.threshold(pd * lgd)
+        threshold = self.threshold(ndtri(pd * lgd))
         shift = np.sqrt(rows.rho) * mean[rows.sector]
         spread = np.sqrt(1 - rows.rho * (1 - variance[rows.sector]))
         weights = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
@@ -93,29 +93,42 @@ class Assumptions(NamedTuple):
         return np.asarray(rate / lgd)
 
 
+class Doubt(NamedTuple):
+    """How far a parameter lies from its estimate in each draw: a pd in probits, a rho in logits."""
+
+    moves: Array  # by draw, and by pd figure or by sector
+    own_share: Array  # of each move, so much holds for a portfolio's own value too
+
+    def take(self, chosen: Array | slice) -> "Doubt":
+        return self._replace(moves=self.moves[chosen])
+
+    def of_rows(self, place: Array, own: Array) -> Array:
+        return self.moves[:, place] * (1 - own * (1 - self.own_share[place]))
+
+
 class Draws(NamedTuple):
     """The parameters, in one or more draws."""
 
     law: Law
-    pd_ratios: Array | None = None  # by draw and pd figure: that figure over its estimate
-    rho: Array | None = None  # by draw and sector
+    pd: Doubt | None = None
+    rho: Doubt | None = None
 
     @property
     def size(self) -> int:
         return len(self.law.mean)
 
     def take(self, chosen: Array | slice) -> "Draws":
-        if self.pd_ratios is None or self.rho is None:
+        if self.pd is None or self.rho is None:
             return Draws(self.law.take(chosen))
-        return Draws(self.law.take(chosen), self.pd_ratios[chosen], self.rho[chosen])
+        return Draws(self.law.take(chosen), self.pd.take(chosen), self.rho.take(chosen))
 
     def margins(self, rows: Rows) -> tuple[Array, Array]:
-        """Returns the pd and the rho of these rows, by draw and row."""
-        pd = rows.pd[None]
+        """Returns the probit of the pd and the rho of these rows, by draw and row."""
+        probit = ndtri(rows.pd)[None]
         rho = rows.rho[None]
-        if self.pd_ratios is not None and not rows.own_pd.all():
-            ratios = np.where(rows.own_pd, 1, self.pd_ratios[:, rows.figure])
-            pd = np.minimum(pd * ratios, 1)
-        if self.rho is not None:
-            rho = np.where(rows.own_rho, rho, self.rho[:, rows.sector])
-        return self.law.shifted(pd, rows), np.minimum(rho, 1 - 1e-9)
+        if self.pd is not None and self.rho is not None:
+            probit = probit + self.pd.of_rows(rows.figure, rows.own_pd)
+            rho = expit(logit(rho) + self.rho.of_rows(rows.sector, rows.own_rho))
+        if self.law.shifts is not None:
+            probit = probit + self.law.shifts[:, rows.figure]
+        return probit, np.minimum(rho, 1 - 1e-9)

@@ -15,6 +15,8 @@ from sectorcorr.practice.io.portfolio import Portfolio, read_portfolio
 from sectorcorr.practice.notices import announce, of_kind
 from sectorcorr.practice.pairwise.repair import nearest_correlation
 from sectorcorr.practice.result import Fit
+from sectorcorr.practice.risk.against import as_a_whole, read_other
+from sectorcorr.practice.risk.book import rounded
 from sectorcorr.practice.risk.caveats import caveats, period_of
 from sectorcorr.practice.risk.job import Job, check_choices, job_of
 from sectorcorr.practice.risk.positions import known_sectors
@@ -28,7 +30,7 @@ from sectorcorr.practice.saved.fits import load_fit
 _COMPARED_ERROR = 0.004  # of a figure that stands beside the main one
 _LARGEST = 20  # borrowers
 _CURVES = "estimates", "predictive"  # the figures whose whole distribution is kept
-_MONEY = ["exposure", "expected_loss", "contribution"]
+_MONEY = ["exposure", "expected_loss", "contribution", "predictive_contribution"]
 
 
 def _other_matrices(job: Job, against: Input | None) -> dict[str, Array]:
@@ -49,13 +51,17 @@ def _other_matrices(job: Job, against: Input | None) -> dict[str, Array]:
     }
 
 
-def _loans(job: Job, contributions: Array) -> pd.DataFrame:
+def _loans(job: Job, tails: dict[str, Tail]) -> pd.DataFrame:
     positions = job.positions
     rows = job.positions.rows
+    predictive: Array | float = math.nan
+    if job.mixture is not None:
+        predictive = positions.by_loan(job.mixture.contributions(rows, tails["predictive"]))
     rate = job.assumptions.loss_rate(rows, job.own(job.scenario.at_estimates))
     return positions.loans[["id", "sector", "exposure"]].assign(
         expected_loss=positions.by_loan(rows.stake * rate),
-        contribution=positions.by_loan(contributions),
+        contribution=positions.by_loan(job.simulation.contributions(rows, tails["estimates"])),
+        predictive_contribution=predictive,
     )
 
 
@@ -68,13 +74,18 @@ def _largest(job: Job, loans: pd.DataFrame) -> pd.DataFrame:
     else:
         owner = np.arange(len(loans))
         names = loans.id.array
-    parts = np.bincount(owner, loans.contribution.where(listed.obligors == 1, 0))
-    top = np.argpartition(parts, -min(_LARGEST, len(parts)))[-_LARGEST:]
-    mine = np.isin(owner, top[parts[top] > 0])
+    parts = rounded(np.bincount(owner, loans.contribution.where(listed.obligors == 1, 0)))
+    least = np.sort(parts)[-_LARGEST:][0]
+    near = np.flatnonzero((parts >= least) & (parts > 0))
+    ranks = pd.DataFrame({"part": -parts[near], "name": names[near]}, near)
+    top = ranks.sort_values(["part", "name"]).index[:_LARGEST].to_numpy()  # a tie goes by the name
+
+    mine = np.isin(owner, top)
     groups = loans[mine].astype({"sector": str}).groupby(owner[mine])
-    table = groups[["sector"]].first().assign(loans=groups.size()).join(groups[_MONEY].sum())
-    table.insert(0, "borrower", np.asarray(names[table.index.to_numpy()]))
-    return table.sort_values("contribution", ascending=False, kind="stable", ignore_index=True)
+    table = groups[["sector"]].first().assign(loans=groups.size())
+    table = table.join(groups[_MONEY].sum(min_count=1)).loc[top]
+    table.insert(0, "borrower", np.asarray(names[top]))
+    return table.reset_index(drop=True)
 
 
 def _exceedance(samples: dict[str, Sample], level: float) -> pd.DataFrame:
@@ -93,7 +104,7 @@ def _tails(job: Job, against: Input | None) -> tuple[dict[str, Tail], tuple[floa
     others = _other_matrices(job, against)  # refuses before the long work
     tails = {"estimates": job.simulation.tail()}
     interval = math.nan, math.nan
-    drawn = job.over_posterior()
+    drawn = job.mixture
     if job.fit is not None and drawn is not None:
         tails["predictive"] = drawn.predictive_tail()
         level = job.fit.confidence_level
@@ -113,11 +124,13 @@ def _concentration(job: Job, var: float) -> float:
 
 
 def _warnings(
-    job: Job, portfolio: Portfolio, figures: pd.DataFrame, files: list[Input]
+    job: Job, portfolio: Portfolio, figures: pd.DataFrame, files: dict[str, Input]
 ) -> list[str]:
     gravest = of_kind(portfolio.warnings, "loans or pools")
+    if job.fit is not None and "Against" in files:
+        gravest += as_a_whole(job.fit, files["Against"].frame)
     of_portfolio = [message for message in portfolio.warnings if message not in gravest]
-    of_files = [message for file in files for message in file.warnings]
+    of_files = [message for file in files.values() for message in file.warnings]
     return [*gravest, *caveats(job, figures), *job.positions.warnings, *of_portfolio, *of_files]
 
 
@@ -129,8 +142,8 @@ def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]
     figures = pd.DataFrame(rows, list(tails), ["var", "es", "var_se", "es_se"])
     drawn_as_curves = {name: each.sample for name, each in tails.items() if name in _CURVES}
 
-    loans = _loans(job, job.simulation.contributions(job.positions.rows, tail))
-    sectors = loans.groupby("sector", sort=False, observed=True)[_MONEY].sum()
+    loans = _loans(job, tails)
+    sectors = loans.groupby("sector", sort=False, observed=True)[_MONEY].sum(min_count=1)
     sectors.index = sectors.index.astype(str)
     files = {name: file for name, file in matrices.items() if file}
     record = [f"Portfolio: {portfolio.record}"]
@@ -151,7 +164,7 @@ def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]
         confidence_level=job.fit.confidence_level if job.fit else math.nan,
         seed=job.seed,
         period=period_of(job)[0],
-        warnings=_warnings(job, portfolio, figures, list(files.values())),
+        warnings=_warnings(job, portfolio, figures, files),
         record=record,
         reading=portfolio.reading,
         loans=loans,
@@ -166,7 +179,7 @@ def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]
     )
 
 
-def _prepared(
+def prepared(
     fit: Any, portfolio: Any, reading: Any, scenario: Wanted, rng: Any, *choices: Any
 ) -> tuple[Job, Portfolio, Input | None]:
     """`choices` are the level, t_copula and downturn_lgd."""
@@ -259,10 +272,10 @@ def loss(
     9, 48
     """
     reading = {name: x for name, x in locals().items() if name.startswith("portfolio_")}
-    job, book, matrix = _prepared(
+    job, book, matrix = prepared(
         fit, portfolio, reading, scenario, rng, level, t_copula, downturn_lgd
     )
-    other = None if against is None else read_matrix(against)
+    other = None if against is None else read_other(against)
     result = compute(job, book, {"Matrix": matrix, "Against": other})
     announce(result.warnings)
     return result
@@ -312,7 +325,7 @@ def sensitivity(
     ['as it is', 'gamma at the low ends', 'gamma at the high ends']
     """
     reading = {name: x for name, x in locals().items() if name.startswith("portfolio_")}
-    job, book, _ = _prepared(fit, portfolio, reading, scenario, rng, level, t_copula, downturn_lgd)
+    job, book, _ = prepared(fit, portfolio, reading, scenario, rng, level, t_copula, downturn_lgd)
     table = sensitivity_table(job)
     announce([*book.warnings, *job.positions.warnings, *caveats(job, table)])
     return table

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from sectorcorr._support.errors import InputError, listing
 from sectorcorr.model import Array
 from sectorcorr.practice.io.parse.names import matched
+from sectorcorr.practice.joint.history import informative
 from sectorcorr.practice.notices import Notice
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk.book import Rows, merged
@@ -36,9 +37,10 @@ class Positions(NamedTuple):
 
 
 def _present(column: pd.Series) -> list[str]:
+    """Returns the names that occur, sorted."""
     categories = column.cat.categories
     counts = np.bincount(column.cat.codes + 1, minlength=len(categories) + 1)
-    return list(categories[counts[1:] > 0])
+    return sorted(categories[counts[1:] > 0])
 
 
 def _renamed(column: pd.Series, names: dict[str, str]) -> pd.Categorical:
@@ -96,20 +98,24 @@ def estimated_figures(fit: Fit) -> Array:
     return pd_figures(fit.p.to_numpy(), by_grade)
 
 
+def grades_of(fit: Fit | None) -> list[str]:
+    return [] if fit is None or fit.p_by_grade is None else list(fit.p_by_grade.columns)
+
+
 def _places(column: pd.Series, among: list[str]) -> Array:
     return np.append(pd.Index(among).get_indexer(column.cat.categories), -1)[column.cat.codes]
 
 
 def _grade_figure(fit: Fit, sector: Array | int, grade: Array) -> Array:
-    return len(fit.p) + sector * len(fit.panel.grades) + grade
+    return len(fit.p) + sector * len(grades_of(fit)) + grade
 
 
 def _stated_figures(loans: pd.DataFrame, fit: Fit) -> Array:
     """Returns the figure that each loan's sector and grade name."""
-    sector = _places(loans.sector, fit.panel.sectors)
+    sector = _places(loans.sector, list(fit.p.index))
     if fit.p_by_grade is None:
         return sector
-    grade = _places(loans.grade, fit.panel.grades)
+    grade = _places(loans.grade, grades_of(fit))
     of_grade = _grade_figure(fit, sector, grade)
     unseen = loans.pd.notna() & np.isnan(estimated_figures(fit)[of_grade])
     return np.where((grade < 0) | unseen, sector, of_grade)
@@ -132,10 +138,11 @@ def _with_nearest_grades(stated: Array, own_pd: Array, fit: Fit) -> Array:
 
 
 def _check_estimated(loans: pd.DataFrame, fit: Fit, p: Array, rho: Array) -> None:
-    left_out = (fit.gamma_psd.count() == 0).to_numpy()[_places(loans.sector, fit.panel.sectors)]
+    left_out = (fit.gamma_psd.count() == 0).to_numpy()[_places(loans.sector, list(fit.p.index))]
     unknown = _present(loans.sector[np.isnan(rho) | left_out])
     if unknown:
-        merge = "Merge" if fit.posterior else "Fit all sectors at once (--method joint), or merge"
+        joint_can = not fit.posterior and set(unknown) <= set(informative(fit.panel))
+        merge = "Fit all sectors at once (--method joint), or merge" if joint_can else "Merge"
         raise InputError(
             f"the portfolio has exposure to {listing(unknown, 'sectors')}, which the fit could "
             "not estimate",
@@ -145,7 +152,7 @@ def _check_estimated(loans: pd.DataFrame, fit: Fit, p: Array, rho: Array) -> Non
         )
     unseen = loans.loc[np.isnan(p), ["grade", "sector"]].drop_duplicates()
     if len(unseen):
-        pairs = [f"{grade} in {name}" for grade, name in unseen.to_numpy()]
+        pairs = sorted(f"{grade} in {name}" for grade, name in unseen.to_numpy())
         raise InputError(
             f"the history has no obligors of the grade {listing(pairs, 'pairs')}",
             remedy="Give those loans a pd of their own",
@@ -158,7 +165,7 @@ def _from_fit(loans: pd.DataFrame, fit: Fit) -> tuple[Array, Array, Array]:
     own_pd = loans.pd.to_numpy()
     own_rho = loans.rho.to_numpy()
     stated = _stated_figures(loans, fit)
-    sector = _places(loans.sector, fit.panel.sectors)
+    sector = _places(loans.sector, list(fit.p.index))
     p = np.where(np.isnan(own_pd), estimated_figures(fit)[stated], own_pd)
     rho = np.where(np.isnan(own_rho), fit.rho.to_numpy()[sector], own_rho)
     _check_estimated(loans, fit, p, rho)
@@ -190,7 +197,7 @@ def _far_from_history(loans: pd.DataFrame, rows: Rows, fit: Fit) -> Iterator[Not
         all_are_far = abs(np.log(own.sum() / theirs.sum())) > np.log(_FAR)
     far = distances > np.log(_FAR if all_are_far else _VERY_FAR)
     if far.any():
-        names = np.array(sorted(_present(loans.sector)))[far].tolist()
+        names = np.array(_present(loans.sector))[far].tolist()
         heads = np.bincount(rows.sector, weight)[far].sum()
         length = "year" if fit.is_yearly else fit.panel._timeline.length or "period"
         yield Notice(
@@ -212,8 +219,7 @@ def _unlike_pds(borrowers: list[str], cause: str) -> Iterator[Notice]:
 
 def positions_of(loans: pd.DataFrame, fit: Fit | None, sectors: list[str]) -> Positions:
     """`sectors` are all those of the fit or of the bare matrix."""
-    grades = [] if fit is None or fit.p_by_grade is None else fit.panel.grades
-    loans = under_names(loans, sectors, grades, "the fit" if fit else "the matrix")
+    loans = under_names(loans, sectors, grades_of(fit), "the fit" if fit else "the matrix")
     stakes = (loans.exposure * loans.lgd).to_numpy()
     defaulted = (loans.pd == 1).to_numpy()
     at_risk = (stakes > 0) & ~defaulted
@@ -223,7 +229,7 @@ def positions_of(loans: pd.DataFrame, fit: Fit | None, sectors: list[str]) -> Po
         kept = kept.assign(pd=0.0, lgd=1.0, rho=kept.rho.fillna(0))
 
     p, rho, figure = _from_fit(kept, fit) if fit else _own(kept)
-    names = sorted(_present(kept.sector))
+    names = _present(kept.sector)
     rows = loan_rows = Rows(
         sector=_places(kept.sector, names),
         stake=(kept.exposure * kept.lgd).to_numpy(),

@@ -31,15 +31,19 @@ class Loss:
         With the uncertainty of the estimates in the loss distribution. NaN without a joint fit.
     contributions : Series
         Each sector's mean loss in the tail. They sum to `es`.
+    predictive_contributions : Series
+        The same in the predictive tail. They sum to `predictive_es`, and are NaN where that is.
+    unexpected_loss, predictive_unexpected_loss : float
+        `var` and `predictive_var`, each less the expected loss.
     figures : DataFrame
         `var` and `es` with their Monte Carlo standard errors, `var_se` and `es_se`: for the
         estimates, predictive, under the matrix of `against`, for one shared factor, and for
         independent sectors.
     sectors : DataFrame
-        Each sector's exposure, expected loss and contribution.
+        Each sector's exposure, expected_loss, contribution and predictive_contribution.
     loans : DataFrame
-        A row for each row of the portfolio, in its order: id, sector, exposure, expected_loss and
-        contribution. Without ids of its own, the rows are numbered from 1.
+        A row for each row of the portfolio, in its order, with its id, its sector and the same
+        four columns. Without ids of its own, the rows are numbered from 1.
     largest : DataFrame
         The 20 borrowers with the highest contributions. Pools are not among them.
     concentration : float
@@ -91,6 +95,18 @@ class Loss:
     _exceedance: Any = None  # by loss and figure: the chance of a higher loss
     _job: Any = None
     defaulted_loss: float = 0.0
+
+    @property
+    def predictive_contributions(self) -> pd.Series:
+        return self.sectors.predictive_contribution
+
+    @property
+    def unexpected_loss(self) -> float:
+        return self.var - self.expected_loss
+
+    @property
+    def predictive_unexpected_loss(self) -> float:
+        return self.predictive_var - self.expected_loss
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import chdtrc, ndtri
 
 from sectorcorr._support.errors import InputError, listing
 from sectorcorr.likelihood.noise import probit_noise
@@ -39,6 +39,18 @@ class Scenario(NamedTuple):
     draws: slice = slice(None)
     fixed: Mapping[int, float] | None = None  # the factors that the user gave
     span: range | None = None  # the steps of the coming or the replayed period
+    told: tuple[Array, Array] | None = None  # see `_told_by_counts`
+
+    @property
+    def chance_of_fixed(self) -> float:
+        """How likely fixed factors are that lie so far from what the most extreme one suggests."""
+        if not self.fixed or len(self.fixed) < 2:
+            return 1.0
+        places = list(self.fixed)
+        values = np.array(list(self.fixed.values()))
+        among = self.gamma[np.ix_(places, places)] + 1e-6 * np.eye(len(places))
+        excess = values @ np.linalg.solve(among, values) - np.max(values**2)
+        return float(chdtrc(len(places) - 1, max(excess, 0)))
 
     def under(self, gamma: Array) -> Law:
         """Returns the law at the estimates, with other long-run correlations."""
@@ -50,6 +62,10 @@ class Scenario(NamedTuple):
             return law
         correlation = _carried_over(gamma, self.gamma, law.covariance[0] / scale)
         return law._replace(covariance=(correlation * scale)[None])
+
+
+def probit(p: Array) -> Array:
+    return ndtri(p.clip(1e-300, 1 - 1e-16))
 
 
 def _carried_over(other: Array, gamma: Array, conditional: Array) -> Array:
@@ -82,6 +98,12 @@ def _given(gamma: Array, fixed: Mapping[int, float]) -> Law:
     return Law(mean, covariance)
 
 
+def check_named_once(sectors: list[str]) -> None:
+    for name in sectors:
+        if sectors.count(name) > 1:
+            raise InputError(f"the scenario names {name!r} twice", remedy="give it one factor")
+
+
 def _fixed(wanted: Mapping[Any, Any], sectors: list[str]) -> dict[int, float]:
     names = matched(list(map(str, wanted)), sectors)
     unknown = [repr(name) for name in wanted if str(name) not in names]
@@ -90,6 +112,7 @@ def _fixed(wanted: Mapping[Any, Any], sectors: list[str]) -> dict[int, float]:
             f"the scenario names {listing(unknown, 'sectors')}; there are factors for "
             f"{listing(sectors, 'sectors', 20)}"
         )
+    check_named_once([names[str(name)] for name in wanted])
     for name, value in wanted.items():
         if not isinstance(value, Real) or not abs(float(value)) <= _FARTHEST:
             raise InputError(
@@ -158,20 +181,24 @@ def _figures(fit: Fit, by_grade: Array) -> Array:
     return pd_figures(by_sector, graded)
 
 
+def _by_figure(fit: Fit, by_sector: Array) -> Array:
+    return _figures(fit, by_sector[..., None] * np.ones(len(fit._sampled.grades)))
+
+
+def _spread(fit: Fit, factors: Law, rho: Array) -> Array:
+    """Returns the standard deviation of an asset value, by draw and pd figure."""
+    return _by_figure(fit, np.sqrt(1 - rho * (1 - factors.variances)))
+
+
 def _yielding(fit: Fit, factors: Law, rho: Array, p: Array, rates: Array) -> Law:
     """Returns the law with the shifts under which the long-run `p` yield these expected `rates`.
 
     Both are by draw and pd figure. A shift so holds all that is no factor: the season, the trend,
     and how grades and periods add up. It moves a pd, and no rho can scale it.
     """
-
-    def by_figure(by_sector: Array) -> Array:
-        return _figures(fit, by_sector[..., None] * np.ones(len(fit._sampled.grades)))
-
-    spread = by_figure(np.sqrt(1 - rho * (1 - factors.variances)))
-    from_factor = by_figure(np.sqrt(rho) * factors.mean)
-    threshold = ndtri(rates.clip(1e-300, 1 - 1e-16)) * spread - from_factor
-    return factors._replace(shifts=threshold - ndtri(p.clip(1e-300, 1 - 1e-16)))
+    from_factor = _by_figure(fit, np.sqrt(rho) * factors.mean)
+    threshold = probit(rates) * _spread(fit, factors, rho) - from_factor
+    return factors._replace(shifts=threshold - probit(p))
 
 
 def _doubt_of_state(carried: Array, levels: Array) -> Array:
@@ -210,6 +237,32 @@ def _of_outlook(fit: Fit, outlook: Outlook) -> tuple[Law, Law]:
     return _yielding(fit, typical, rho, mean_p, mean_rates), drawn
 
 
+def _slopes(y: Array, x: Array) -> Array:
+    """Of each column's regression over the draws; 1 where x does not vary."""
+    x = x - x.mean(axis=0)
+    return ((x * y).mean(axis=0) + 1e-12) / ((x * x).mean(axis=0) + 1e-12)
+
+
+def _told_by_counts(fit: Fit, outlook: Outlook) -> tuple[Array, Array]:
+    """Returns how much of a draw's error in each pd, and in each rho, the period's factor offsets.
+
+    The counts tell a past default rate, whatever the long run. So a draw with a higher pd or rho
+    has a milder factor. An own pd or rho must move with the draw by that share, or else that
+    factor would bring back the very doubt which the own value is to remove.
+    """
+    model = fit._model
+    rho = model.rho[outlook.draws]
+    factors = Law(outlook.mean, outlook.covariance)
+    long_run = probit(_figures(fit, model.p_by_grade[outlook.draws]))
+    of_period = probit(_figures(fit, outlook.rates)) * _spread(fit, factors, rho)
+    of_pd = 1 - _slopes(of_period, long_run)
+
+    variance = model.sigma[outlook.draws] ** 2
+    square = variance * (factors.mean**2 + factors.variances)
+    of_rho = 1 - _slopes(square / square.mean(axis=0), variance / variance.mean(axis=0))
+    return of_pd.clip(0, 1), fit._sampled.spread(of_rho.clip(0, 1), fit.panel.sectors)
+
+
 def _replayed_pairwise(fit: Fit, label: str, gamma: pd.DataFrame) -> Law:
     """Returns the factors' mean given that period's counts alone, whose probits count as normal."""
     names = list(gamma.index)
@@ -235,8 +288,9 @@ def _at_random(wanted: Mapping[str, float], fit: Fit | None, gamma: pd.DataFrame
     matrix = gamma.to_numpy()
     fixed = _fixed(wanted, names)
     drawn = None
-    if fit is not None and fit._model is not None:
-        drawn = _given(fit._model.gamma, fixed)
+    if fit is not None and fit.posterior is not None:
+        places = fit.gamma.index.get_indexer(names)
+        drawn = _given(fit.posterior["gamma"][:, places[:, None], places], fixed)
     each = [f"{names[k]} at {0 - value:+g}" for k, value in fixed.items()]
     title = f"the factor of {listing(each, 'sectors', 12)} standard deviations" if each else ""
     return Scenario(title, matrix, _given(matrix[None], fixed), drawn, fixed=fixed)
@@ -258,9 +312,13 @@ def scenario_of(wanted: Wanted, fit: Fit | None, gamma: pd.DataFrame) -> Scenari
     else:
         label = _past_label(wanted, fit.panel, fit.is_yearly)
         title = f"the factors of {label}"
-        if fit._sampled is None:
-            return Scenario(title, gamma.to_numpy(), _replayed_pairwise(fit, label, gamma))
         span = past_spans(fit.panel, fit.is_yearly)[label]
+        if fit._sampled is None:
+            replay = _replayed_pairwise(fit, label, gamma)
+            return Scenario(title, gamma.to_numpy(), replay, span=span)
         outlook = fit._sampled.law.past_span(fit._model, span)
     at_estimates, drawn = _of_outlook(fit, outlook)
-    return Scenario(title, gamma.to_numpy(), at_estimates, drawn, outlook.draws, span=outlook.span)
+    told = _told_by_counts(fit, outlook)
+    return Scenario(
+        title, gamma.to_numpy(), at_estimates, drawn, outlook.draws, span=outlook.span, told=told
+    )

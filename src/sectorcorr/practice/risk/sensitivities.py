@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sectorcorr.practice.risk.tail import Simulation
 
 BASE = "as it is"
+REPLAY = "worst period"  # its row is a level to set beside the VaR, and no change of an assumption
 _WANTED_ERROR = 0.005  # of each figure. Its change is surer, as all share their random numbers
 
 
@@ -57,7 +58,7 @@ def _variants(job: Job) -> Iterator[tuple[str, "Simulation"]]:
     labels = [] if fit is None else list(past_spans(fit.panel, fit.is_yearly))
     if fit is not None and labels:
         label, replay = _worst_period(job, fit, labels)
-        yield f"worst period, {label}", job.at_estimates(replay)
+        yield f"{REPLAY}, {label}", job.at_estimates(replay)
 
 
 def sensitivity_table(job: Job) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from sectorcorr._support.jit import compile_for
 from sectorcorr._support.seeds import stream
 from sectorcorr.model import Array
 from sectorcorr.practice.risk import _kernel
-from sectorcorr.practice.risk.book import Book, Rows
+from sectorcorr.practice.risk.book import Book, Rows, rounded
 from sectorcorr.practice.risk.laws import Assumptions, Draws
 from sectorcorr.practice.risk.samples import Cut, Sample, Tail, joined, tail_of
 from sectorcorr.practice.risk.tilt import Points, Tilt, better_tilt, draw_points, first_tilt
@@ -95,7 +95,7 @@ class Simulation:
 
     def _classes(self, draws: Draws) -> _kernel.Classes:
         rows = self.book.classes
-        pd, rho = draws.margins(rows)
+        probit, rho = draws.margins(rows)
         spread = np.sqrt(1 - rho)
 
         def for_each_draw(values: Array) -> Array:
@@ -103,10 +103,11 @@ class Simulation:
 
         loss_threshold = np.empty((draws.size, 0))
         if self.assumptions.downturn_lgd:
-            loss_threshold = for_each_draw(self.assumptions.threshold(pd * rows.lgd) / spread)
+            of_loss = ndtri(ndtr(probit) * rows.lgd)
+            loss_threshold = for_each_draw(self.assumptions.threshold(of_loss) / spread)
         return _kernel.Classes(
             sector=rows.sector.astype(np.int64),
-            threshold=for_each_draw(self.assumptions.threshold(pd) / spread),
+            threshold=for_each_draw(self.assumptions.threshold(probit) / spread),
             slope=for_each_draw(np.sqrt(rho) / spread),
             loss_threshold=loss_threshold,
             lgd=rows.lgd,
@@ -141,8 +142,7 @@ class Simulation:
         """Two pilot runs find the ways in which this book's large losses come about."""
         draws = self.draws.take(slice(None, None, math.ceil(self.draws.size / _PILOT_DRAWS)))
         count = 2 ** round(math.log2(self._effort.pilot_points / draws.size))
-        (pds,) = self.draws.law.take(slice(1)).shifted(self.book.classes.pd, self.book.classes)
-        rows = self.book.classes._replace(pd=pds)
+        rows = self.book.classes._replace(pd=self.draws.law.pds(self.book.classes))
         one_default = self.book.lost + self._stakes.size.max(initial=0)
 
         sectors = draws.law.mean.shape[1]
@@ -214,7 +214,8 @@ class Simulation:
     def _runs_in_tail(self, tail: Tail) -> list[Run]:
         """Repeats the tail's runs, and doubles them until the largest loans' parts are steady."""
         cut = tail.sample.cut(self.level)
-        largest = np.argsort(-self._stakes.size[: self.book.singles])[:_WATCHED_LOANS]
+        sizes = rounded(self._stakes.size[: self.book.singles])
+        largest = np.argsort(-sizes, kind="stable")[:_WATCHED_LOANS]
         runs: list[Run] = []
         runs_done = 0
         runs_wanted = len(tail.sample.loss) // (BATCHES * self._points_a_run)
@@ -231,8 +232,13 @@ class Simulation:
 
     def contributions(self, rows: Rows, tail: Tail) -> Array:
         """Returns the part of the ES of each of the rows that the book was made of."""
-        runs = self._runs_in_tail(tail)
-        periods_in_tail = len(runs) * self._points_a_run * (1 - self.level)
+        is_mixture = self.draws.size > 1
+        runs = (
+            self._mixed_runs(tail.sample.cut(self.level))
+            if is_mixture
+            else self._runs_in_tail(tail)
+        )
+        periods_in_tail = sum(len(run.sample.loss) for run in runs) * (1 - self.level)
         of_singles = np.sum([run.of_singles for run in runs], axis=0) / periods_in_tail
         of_pooled = np.sum([run.of_pooled for run in runs], axis=0) / periods_in_tail
         by_band = np.hstack([np.tile(of_singles, (len(of_pooled), 1)), of_pooled])
@@ -241,22 +247,24 @@ class Simulation:
             return losses
         return losses * (max(tail.es - self.book.lost, 0) / losses.sum())  # so that they add up
 
-    def predictive_tail(self) -> Tail:
-        """Returns the tail under the mixture of the draws.
-
-        A batch is a stretch of a chain, so the error includes that of the posterior's own sampling.
-        """
+    def _mixed_runs(self, cut: Cut | None = None) -> list[Run]:
+        """A run is a stretch of a chain, so their spread includes the posterior's own sampling."""
         wanted = max(32 * self.draws.size, _FEWEST_PREDICTIVE_POINTS)
         total = min(wanted, self._effort.most_predictive_points)
         count = 2 ** max(round(math.log2(total / self.draws.size)), 1)
         tilt = self._tilt
 
-        def batch(stretch: Array) -> Sample:
+        def of_stretch(stretch: Array) -> Run:
             label = "mixed", int(stretch[0])
-            return self._run(self.draws.take(stretch), tilt, count, label).sample
+            return self._run(self.draws.take(stretch), tilt, count, label, cut)._replace(
+                points=None
+            )
 
-        stretches = np.array_split(np.arange(self.draws.size), BATCHES)
-        return tail_of(list(on_all_cores(batch, stretches)), self.level)
+        return list(on_all_cores(of_stretch, np.array_split(np.arange(self.draws.size), BATCHES)))
+
+    def predictive_tail(self) -> Tail:
+        """Returns the tail under the mixture of the draws."""
+        return tail_of([run.sample for run in self._mixed_runs()], self.level)
 
     def var_of_each_draw(self, typical: "Simulation") -> Array:
         """Returns the VaRs of evenly spaced draws, each to a few percent, which is enough.

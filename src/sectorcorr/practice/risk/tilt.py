@@ -109,7 +109,7 @@ def steepest_directions(
     stake = stake_times(1)
     pd = (stake_times(rows.pd) / stake).clip(1e-12, 1 - 1e-9)
     rho = (stake_times(rows.rho) / stake).clip(0, 0.999)
-    threshold = assumptions.threshold(pd)
+    threshold = assumptions.threshold(ndtri(pd))
     scale = assumptions.scale(factors[..., -1:])
     scale_before = assumptions.scale(factors[..., -1:] - _SMALL_STEP)
 

@@ -41,7 +41,7 @@ def before_the_crisis(panel: Panel, design: dict[str, Any]) -> dict[str, float]:
     fit = estimate(past, "joint", draws=design["crisis_draws"], rng=seed, progress=False).yearly()
     figures = {}
     for name, level in (("var_995", 0.995), ("var_999", 0.999)):
-        drawn = loss_job(fit, equal_exposures(panel.sectors), seed, NEXT, level).over_posterior()
+        drawn = loss_job(fit, equal_exposures(panel.sectors), seed, NEXT, level).mixture
         assert drawn is not None
         tail = drawn.predictive_tail()
         figures[name] = tail.var

@@ -106,6 +106,8 @@ def one_history(design: dict[str, Any], number: int, other_chains: int = 0) -> R
             row |= scores.of_other_sample(case, fit, stream(seed, "other sample"))
         if truths:
             row |= scores.of_losses(truths, fit, seed)
+        if truths and not case.years:
+            row |= scores.of_other_matrices(case, fit)
         rows.append(row)
     return rows
 

@@ -3,12 +3,14 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from sectorcorr.model import Array
 from sectorcorr.practice.joint.long_run import reach_of
 from sectorcorr.practice.pairwise.repair import nearest_correlation
 from sectorcorr.practice.result import Fit
+from sectorcorr.practice.risk.against import as_a_whole
 from sectorcorr.practice.risk.book import Rows, book_of
 from sectorcorr.practice.risk.caveats import long_run_unknown
 from sectorcorr.practice.risk.job import Job
@@ -20,6 +22,7 @@ from sectorcorr.research.joint.designs import Case, Years
 from sectorcorr.research.joint.plain import LEVEL, equal_exposures, loss_job
 
 _ERROR = 0.01  # of a VaR: little beside its spread over histories
+_GAP = 0.2  # of every entry of another matrix
 _REPLICATES = 500  # of a sample correlation
 _FORGOTTEN = 300  # years, after which a path no longer knows where it began
 
@@ -57,6 +60,22 @@ def of_estimates(case: Case, fit: Fit) -> dict[str, float]:
         scores["log_rho_ratio"] = np.log(fit.rho / case.rho).mean()
         scores["rho_covered"] = ((fit.rho_low <= case.rho) & (case.rho <= fit.rho_high)).mean()
     return {name: float(value) for name, value in scores.items()}
+
+
+def of_other_matrices(case: Case, fit: Fit) -> dict[str, float]:
+    """Whether the true matrix draws a warning as a whole, and whether one that is off does."""
+    off_diagonal = 1 - np.eye(len(case.gamma))
+
+    def kinds(gap: float) -> list[str]:
+        gamma = (case.gamma + gap * off_diagonal).clip(-1, 1)
+        matrix = pd.DataFrame(gamma, fit.panel.sectors, fit.panel.sectors)
+        return [notice.kind for notice in as_a_whole(fit, matrix)]
+
+    return {
+        "warned_true_matrix": float(bool(kinds(0))),
+        "warned_low_matrix": float("matrix too low" in kinds(-_GAP)),
+        "warned_high_matrix": float("matrix too high" in kinds(_GAP)),
+    }
 
 
 def of_years(truth: Years, fit: Fit) -> dict[str, float]:
@@ -127,7 +146,7 @@ def of_losses(truths: dict[str | None, Sample], fit: Fit, seed: int) -> dict[str
         loans = equal_exposures(fit.panel.sectors, each=1)
         for scenario in truths:
             job = loss_job(fit, loans, seed, scenario)
-            drawn = job.over_posterior()
+            drawn = job.mixture
             assert drawn is not None
             mixed = drawn.predictive_tail()
             figures["next" if scenario else "predictive", scenario] = mixed.var  # type: ignore[index]

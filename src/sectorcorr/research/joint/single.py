@@ -35,7 +35,7 @@ def one_year_figures(panel: Panel, seed: int) -> dict[str, float]:
     assert fit.memory is not None and fit.posterior is not None
     job = loss_job(fit, equal_exposures(panel.sectors), seed)
     tail = job.simulation.tail()
-    drawn = job.over_posterior()
+    drawn = job.mixture
     assert drawn is not None
     low, high = np.quantile(drawn.var_of_each_draw(job.simulation), [0.05, 0.95])
 

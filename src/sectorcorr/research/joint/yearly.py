@@ -29,7 +29,7 @@ def at_random(panel: Panel, design: dict[str, Any]) -> dict[str, float]:
     """The loss of equal exposures in a year drawn at random, against the years that were seen."""
     fit = estimate(panel, "joint", draws=design["draws"], rng=design["seed"], progress=False)
     job = loss_job(fit, equal_exposures(panel.sectors), design["seed"])
-    drawn = job.over_posterior()
+    drawn = job.mixture
     assert drawn is not None
     seen = (panel.defaults / panel.obligors).mean(axis=1)
     return {

@@ -113,11 +113,10 @@ def opened(source: Source, most: int = MOST_BYTES) -> Iterator[Opened]:
     with ExitStack() as stack:
         file = _seekable(source, most, stack)
         if file.seek(0, os.SEEK_END) > most:
-            loans = (
-                ". --one-row-per-loan and --cohorts have a higher one" if most == MOST_BYTES else ""
-            )
             raise InputError(
-                f"larger than {most >> 20:,} MiB, which is the limit{loans}", kind="limit"
+                f"larger than {most >> 20:,} MiB, which is the limit",
+                remedy="--one-row-per-loan and --cohorts have a higher one" * (most == MOST_BYTES),
+                kind="limit",
             )
         file.seek(0)
         checksum = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]

@@ -1,0 +1,122 @@
+"""Lets an earlier fit price a later portfolio, and carry its doubt over to later estimates."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sectorcorr.model import Array
+from sectorcorr.practice.io.parse.names import matched
+from sectorcorr.practice.joint.cycles import outer, variances
+from sectorcorr.practice.result import Fit
+from sectorcorr.practice.risk.positions import Positions, grades_of
+
+
+def _places(names: list[str], among: list[str]) -> Array:
+    """Returns each name's place among the others, or -1."""
+    counterparts = matched(names, among)
+    return pd.Index(among).get_indexer([counterparts.get(name) for name in names])
+
+
+def sector_places(fit: Fit, sectors: list[str]) -> Array:
+    """Returns each sector's place in the fit, or -1 if that has no estimate for it."""
+    places = _places(sectors, list(fit.p.index))
+    is_estimated = ((fit.gamma_psd.count() > 0) & fit.rho.notna()).to_numpy()
+    return np.where(is_estimated[places], places, -1)
+
+
+def _block(gamma: Array, places: Array) -> Array:
+    return gamma[:, places[:, None], places]
+
+
+def _root(gamma: Array) -> Array:
+    return np.linalg.cholesky(gamma + 1e-12 * np.eye(gamma.shape[-1]))
+
+
+def _with_added_factors(old: Array, new: Array, is_old: Array) -> Array:
+    """Returns valid matrices that hold the old ones, and tie the other sectors in as `new` does."""
+    if is_old.all():
+        return old
+    old_first = np.argsort(~is_old, kind="stable")
+    root = _root(_block(new, old_first))
+    root[:, : is_old.sum(), : is_old.sum()] = _root(old)
+    return _block(root @ root.mT, np.argsort(old_first))
+
+
+def _parameters(fit: Fit, count: int | None) -> dict[str, Array]:
+    """Returns so many of the posterior's draws, or else the estimates as one draw."""
+    if count is None or fit.posterior is None:
+        tables = {"p": fit.p, "rho": fit.rho, "gamma": fit.gamma_psd, "p_by_grade": fit.p_by_grade}
+        return {name: table.to_numpy()[None] for name, table in tables.items() if table is not None}
+    chosen = np.arange(count) * fit.draws // count
+    return {name: draws[chosen] for name, draws in fit.posterior.items()}
+
+
+def _by_grade(fit: Fit, drawn: dict[str, Array], sectors: Array, grades: list[str]) -> Array:
+    """Returns pds by draw, sector and grade. A fit without grades gives each its sector's p."""
+    if fit.p_by_grade is None:
+        return np.repeat(drawn["p"][:, sectors, None], len(grades), axis=2)
+    places = _places(grades, grades_of(fit))
+    return np.where(places < 0, np.nan, drawn["p_by_grade"][:, sectors[:, None], places])
+
+
+def covering(old: Fit, new: Fit, positions: Positions) -> Fit:
+    """Returns the old fit over the new one's sectors, for the new fit's positions.
+
+    What the positions need and the old fit lacks is taken from the new one.
+    """
+    sectors = list(new.p.index)
+    in_old = sector_places(old, sectors)
+    in_new = np.arange(len(sectors))
+    is_old = in_old >= 0
+    held = new.p.index.get_indexer(positions.sectors)
+
+    graded = positions.loans[positions.loans.pd.isna() & (positions.loans.exposure > 0)]
+    needed = pd.crosstab(graded.sector.astype(str), graded.grade.astype(object)) > 0
+    renamed = matched(list(needed), grades_of(old))
+    grades = [*grades_of(old), *(name for name in needed if name not in renamed)]
+    needed = needed.T.groupby(lambda name: renamed.get(name, name)).any().T
+    is_needed = needed.reindex(index=sectors, columns=grades, fill_value=False).to_numpy(bool)
+
+    def combined(count: int | None) -> dict[str, Array]:
+        of_old = _parameters(old, count)
+        of_new = _parameters(new, count)
+        both = {
+            name: np.where(is_old, of_old[name][:, in_old], of_new[name]) for name in ("p", "rho")
+        }
+        if old.p_by_grade is not None:
+            earlier = _by_grade(old, of_old, in_old, grades)
+            lacking = ~is_old[:, None] | (np.isnan(earlier) & is_needed)
+            both["p_by_grade"] = np.where(lacking, _by_grade(new, of_new, in_new, grades), earlier)
+        both["gamma"] = np.full(of_new["gamma"].shape, np.nan)
+        both["gamma"][:, held[:, None], held] = _with_added_factors(
+            _block(of_old["gamma"], in_old[held][is_old[held]]),
+            _block(of_new["gamma"], held),
+            is_old[held],
+        )
+        return both
+
+    estimates = {name: values[0] for name, values in combined(None).items()}
+    gamma = pd.DataFrame(estimates["gamma"], sectors, sectors)
+    by_grade = estimates.get("p_by_grade")
+    return replace(
+        old,
+        p=pd.Series(estimates["p"], sectors),
+        rho=pd.Series(estimates["rho"], sectors),
+        gamma=gamma,
+        gamma_psd=gamma,
+        p_by_grade=None if by_grade is None else pd.DataFrame(by_grade, sectors, grades),
+        posterior=combined(old.draws) if old.posterior and new.posterior else None,
+    )
+
+
+def _power(gamma: Array, exponent: float) -> Array:
+    values, vectors = np.linalg.eigh(gamma)
+    return (vectors * values**exponent) @ vectors.T
+
+
+def recentred(draws: Array, old: Array, new: Array) -> Array:
+    """Takes correlation matrices about `old`, and returns valid ones that lie so about `new`."""
+    turn = _power(new, 0.5) @ _power(old, -0.5)
+    covariance = turn @ draws @ turn.T
+    return covariance / outer(np.sqrt(variances(covariance)))
