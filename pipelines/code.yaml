@@ -1,6 +1,6 @@
 # Written by the stage `code` of dvc.yaml. The other stages depend on these keys.
 notebooks/beyond:
-  code: 241025ba5a1f087b
+  code: b27af86017ccdc88
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -8,7 +8,7 @@ notebooks/beyond:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/joint:
-  code: 4eedb58b7b1f1530
+  code: f9939cc6ddabb03e
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -16,7 +16,7 @@ notebooks/joint:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/paper:
-  code: d26b4bd56dd9e4b2
+  code: 9bb3e1c5d134950e
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -24,7 +24,7 @@ notebooks/paper:
   scipy: 1.17.1
   matplotlib: 3.11.2
 research/beyond/grid:
-  code: b7c55dede8eeac64
+  code: c25719b96bfa6b7a
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -38,42 +38,49 @@ research/beyond/random_panels:
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/chain_errors:
-  code: 56b1c5d16f35a96c
+  code: df7d15c3ad0fb166
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/charge_offs:
-  code: b26d259d4f9764a2
+  code: 1c7151b5ae0ad6fe
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/flanders:
-  code: 68ee146bd41142fa
+  code: 6dd6c6500e0a0a07
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/run:
-  code: 8cb6e35bd64aa19d
+  code: 5f6dd8ae23731265
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/what_if:
-  code: 17fe88c6c270b977
+  code: 66726b0f78d79de9
+  llvmlite: 0.50.0
+  numba: 0.68.1
+  numpy: 2.4.6
+  pandas: 3.1.2
+  scipy: 1.17.1
+research/joint/yearly:
+  code: fdd690a8eb7f057d
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/strata:
-  code: 8f44c6e8b1adca0c
+  code: b5062e38212f5a5d
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
