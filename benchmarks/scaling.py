@@ -66,6 +66,10 @@ def _table(kind, rows):
         default = pa.array(start + rng.integers(1, 700, rows), mask=rng.random(rows) > 0.05)
         end = start + rng.integers(700, 3000, rows)
         return table | {"start_date": start, "end_date": end, "default_date": default}
+    if kind == "graded portfolio":  # six pds and short numbers, which pandas reads fastest
+        pds = rng.choice([0.001, 0.003, 0.01, 0.02, 0.05, 0.1], rows)
+        exposure = np.ceil(rng.lognormal(7, 1.5, rows))
+        return table | {"exposure": exposure, "lgd": rng.choice([0.25, 0.45], rows), "pd": pds}
     risk = {"lgd": rng.uniform(0.1, 0.8, rows), "pd": np.minimum(rng.lognormal(-5, 1, rows), 0.5)}
     risk = {name: values.round(6) for name, values in risk.items()}
     return table | {"exposure": rng.lognormal(7, 1.5, rows).round(2)} | risk
@@ -84,8 +88,8 @@ def _pandas(path):
     return time.perf_counter() - start
 
 
-def loans(kind, rows, suffix="csv"):
-    """Reads "rows", a "tape" or "ratings" as a history, or gives the loss of a "portfolio"."""
+def loans(kind, rows, suffix="csv", change=False):
+    """Reads "rows", a "tape" or "ratings" as a history, or gives a portfolio's loss or `change`."""
     folder = tempfile.TemporaryDirectory()
     path = Path(folder.name, f"file.{suffix}")
     # In another process, so that neither counts toward the peak of memory.
@@ -94,11 +98,14 @@ def loans(kind, rows, suffix="csv"):
         print(
             f"pandas reads the next file in {pool.submit(_pandas, path).result():.2f} s", flush=True
         )
-    if kind != "portfolio":
+    if "portfolio" not in kind:
         options = {"one_row_per_loan": True} if kind == "rows" else {"cohorts": "quarter"}
         return lambda: folder and sectorcorr.read_panel(path, **options)
     fit = sectorcorr.estimate(history(20, 30), "joint", rng=1, progress=False)
     sectorcorr.loss(fit, pd.DataFrame({"sector": ["s1"], "exposure": 1, "lgd": 1}))  # compiles
+    if change:
+        old = sectorcorr.estimate(history(20, 29), "joint", rng=1, progress=False)
+        return lambda: folder and sectorcorr.loss_change(old, path, fit, path, rng=1)
     return lambda: folder and sectorcorr.loss(fit, path, rng=1)
 
 
@@ -131,6 +138,8 @@ CASES = [
     *((loans, {"kind": k, "rows": n}) for k in ("rows", "tape", "ratings") for n in (10**6, 10**7)),
     (loans, {"kind": "tape", "rows": 10**7, "suffix": "parquet"}),
     *((loans, {"kind": "portfolio", "rows": rows}) for rows in (10**5, 10**6, 5 * 10**6)),
+    (loans, {"kind": "graded portfolio", "rows": 10**6}),
+    (loans, {"kind": "graded portfolio", "rows": 10**6, "change": True}),
     *((monthly, {"sectors": 15, "years": years}) for years in (2, 20)),
     (estimating, {"sectors": 20, "periods": 50, "method": "joint"}),
     (estimating, {"sectors": 20, "periods": 500, "method": "joint"}),

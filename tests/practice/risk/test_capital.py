@@ -212,6 +212,7 @@ def changed(fit, step):
         return replace(fit, rho=rho, posterior=draws | {"rho": moved})
     if step == "gamma":
         gamma, moved = ((1 + x) / 2 for x in (fit.gamma, draws["gamma"]))
+        fit = replace(fit, _model=fit._model._replace(gamma=moved))
         return replace(fit, gamma=gamma, gamma_psd=gamma, posterior=draws | {"gamma": moved})
     return replace(fit, posterior=draws | {"p": ndtr(2 * ndtri(draws["p"]) - ndtri(fit.p).values)})
 

@@ -328,9 +328,12 @@ def simulate(
 def products(points: Array, rows: Array) -> Array:
     """Returns points @ rows.mT. BLAS would start threads of its own, which fight with ours."""
     product = np.empty((points.shape[0], points.shape[1], rows.shape[1]))
-    for draw, t, i in np.ndindex(product.shape):
-        total = 0.0
-        for k in range(points.shape[2]):
-            total += points[draw, t, k] * rows[draw, i, k]
-        product[draw, t, i] = total
+    for draw in range(len(points)):
+        for t in range(points.shape[1]):
+            point = points[draw, t]
+            for i in range(rows.shape[1]):
+                total = 0.0
+                for k in range(len(point)):
+                    total += point[k] * rows[draw, i, k]
+                product[draw, t, i] = total
     return product

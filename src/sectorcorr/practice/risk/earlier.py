@@ -48,7 +48,7 @@ def _parameters(fit: Fit, count: int | None) -> dict[str, Array]:
     if count is None or fit.posterior is None:
         tables = {"p": fit.p, "rho": fit.rho, "gamma": fit.gamma_psd, "p_by_grade": fit.p_by_grade}
         return {name: table.to_numpy()[None] for name, table in tables.items() if table is not None}
-    chosen = np.arange(count) * fit.draws // count
+    chosen = slice(None) if count == fit.draws else np.arange(count) * fit.draws // count
     return {name: draws[chosen] for name, draws in fit.posterior.items()}
 
 
@@ -60,54 +60,67 @@ def _by_grade(fit: Fit, drawn: dict[str, Array], sectors: Array, grades: list[st
     return np.where(places < 0, np.nan, drawn["p_by_grade"][:, sectors[:, None], places])
 
 
+def _needed_grades(old: Fit, loans: pd.DataFrame, sectors: list[str]) -> pd.DataFrame:
+    """Returns, by sector and grade, whether a loan takes its pd from there.
+
+    The grades are the old fit's, in its spelling, and then any others.
+    """
+    graded = loans.loc[loans.pd.isna() & (loans.exposure > 0), ["sector", "grade"]]
+    pairs = graded.dropna().drop_duplicates().astype(str)
+    spellings = matched(list(pairs.grade), grades_of(old))
+    added = sorted(set(pairs.grade) - set(spellings))
+    needed = pd.DataFrame(False, sectors, [*grades_of(old), *added])
+    for sector, grade in pairs.to_numpy():
+        needed.loc[sector, spellings.get(grade, grade)] = True
+    return needed
+
+
+def _combined(
+    old: Fit, new: Fit, held: Array, needed: pd.DataFrame, count: int | None
+) -> dict[str, Array]:
+    """Returns the parameters over the new fit's sectors, but gamma over the `held` ones alone."""
+    of_old = _parameters(old, count)
+    of_new = _parameters(new, count)
+    in_old = sector_places(old, list(new.p.index))
+    is_old = in_old >= 0
+
+    both = {name: np.where(is_old, of_old[name][:, in_old], of_new[name]) for name in ("p", "rho")}
+    if old.p_by_grade is not None:
+        earlier = _by_grade(old, of_old, in_old, list(needed))
+        later = _by_grade(new, of_new, np.arange(len(in_old)), list(needed))
+        is_lacking = ~is_old[:, None] | (np.isnan(earlier) & needed.to_numpy())
+        both["p_by_grade"] = np.where(is_lacking, later, earlier)
+
+    among_old = _block(of_old["gamma"], in_old[held][is_old[held]])
+    among_all = _block(of_new["gamma"], held)
+    return both | {"gamma": _with_added_factors(among_old, among_all, is_old[held])}
+
+
 def covering(old: Fit, new: Fit, positions: Positions) -> Fit:
-    """Returns the old fit over the new one's sectors, for the new fit's positions.
+    """Returns as much of the old fit as a loss needs, for the new fit's positions.
 
     What the positions need and the old fit lacks is taken from the new one.
     """
     sectors = list(new.p.index)
-    in_old = sector_places(old, sectors)
-    in_new = np.arange(len(sectors))
-    is_old = in_old >= 0
     held = new.p.index.get_indexer(positions.sectors)
+    needed = _needed_grades(old, positions.loans, sectors)
 
-    graded = positions.loans[positions.loans.pd.isna() & (positions.loans.exposure > 0)]
-    needed = pd.crosstab(graded.sector.astype(str), graded.grade.astype(object)) > 0
-    renamed = matched(list(needed), grades_of(old))
-    grades = [*grades_of(old), *(name for name in needed if name not in renamed)]
-    needed = needed.T.groupby(lambda name: renamed.get(name, name)).any().T
-    is_needed = needed.reindex(index=sectors, columns=grades, fill_value=False).to_numpy(bool)
-
-    def combined(count: int | None) -> dict[str, Array]:
-        of_old = _parameters(old, count)
-        of_new = _parameters(new, count)
-        both = {
-            name: np.where(is_old, of_old[name][:, in_old], of_new[name]) for name in ("p", "rho")
-        }
-        if old.p_by_grade is not None:
-            earlier = _by_grade(old, of_old, in_old, grades)
-            lacking = ~is_old[:, None] | (np.isnan(earlier) & is_needed)
-            both["p_by_grade"] = np.where(lacking, _by_grade(new, of_new, in_new, grades), earlier)
-        both["gamma"] = np.full(of_new["gamma"].shape, np.nan)
-        both["gamma"][:, held[:, None], held] = _with_added_factors(
-            _block(of_old["gamma"], in_old[held][is_old[held]]),
-            _block(of_new["gamma"], held),
-            is_old[held],
-        )
-        return both
-
-    estimates = {name: values[0] for name, values in combined(None).items()}
-    gamma = pd.DataFrame(estimates["gamma"], sectors, sectors)
+    estimates = {name: x[0] for name, x in _combined(old, new, held, needed, None).items()}
+    gamma = pd.DataFrame(estimates["gamma"], positions.sectors, positions.sectors)
+    gamma = gamma.reindex(index=sectors, columns=sectors)
     by_grade = estimates.get("p_by_grade")
-    return replace(
+    fit = replace(
         old,
         p=pd.Series(estimates["p"], sectors),
         rho=pd.Series(estimates["rho"], sectors),
         gamma=gamma,
         gamma_psd=gamma,
-        p_by_grade=None if by_grade is None else pd.DataFrame(by_grade, sectors, grades),
-        posterior=combined(old.draws) if old.posterior and new.posterior else None,
+        p_by_grade=None if by_grade is None else pd.DataFrame(by_grade, sectors, needed.columns),
     )
+    if old.posterior is None or new.posterior is None:
+        return replace(fit, posterior=None, _model=None)
+    draws = _combined(old, new, held, needed, old.draws)
+    return replace(fit, posterior=draws, _model=old._model._replace(gamma=draws["gamma"]))
 
 
 def _power(gamma: Array, exponent: float) -> Array:

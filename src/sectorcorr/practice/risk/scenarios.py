@@ -288,9 +288,8 @@ def _at_random(wanted: Mapping[str, float], fit: Fit | None, gamma: pd.DataFrame
     matrix = gamma.to_numpy()
     fixed = _fixed(wanted, names)
     drawn = None
-    if fit is not None and fit.posterior is not None:
-        places = fit.gamma.index.get_indexer(names)
-        drawn = _given(fit.posterior["gamma"][:, places[:, None], places], fixed)
+    if fit is not None and fit._model is not None:
+        drawn = _given(fit._model.gamma, fixed)
     each = [f"{names[k]} at {0 - value:+g}" for k, value in fixed.items()]
     title = f"the factor of {listing(each, 'sectors', 12)} standard deviations" if each else ""
     return Scenario(title, matrix, _given(matrix[None], fixed), drawn, fixed=fixed)

@@ -26,6 +26,7 @@ _MOST_VALUES = 2**24  # in a batch: points times classes
 _PILOT_DRAWS = 256
 _FEWEST_PREDICTIVE_POINTS = 2**16
 _MANY_CLASSES = 500  # a book with more is dear to simulate
+_MANY_ROWS = 100_000  # in a book with more, single defaults add little noise
 _THETAS = np.append(0, np.geomspace(0.02, 200, 63))  # the defaults' tilts, over the largest size
 _LARGEST_EXPONENT = 25.0
 
@@ -90,7 +91,8 @@ class Simulation:
         self.level = level
         self.seed = seed
         self._stakes = _stakes(book)
-        self._effort = _THRIFTY if len(book.classes.pd) > _MANY_CLASSES else _USUAL
+        is_large = len(book.classes.pd) > _MANY_CLASSES or len(book.home) > _MANY_ROWS
+        self._effort = _THRIFTY if is_large else _USUAL
         self._points_a_run = self._effort.points_a_run
 
     def _classes(self, draws: Draws) -> _kernel.Classes:
