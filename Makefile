@@ -70,15 +70,27 @@ manual: $(READY)  ## writes the manual's figures from the outputs, and its refer
 example: $(READY)  ## renews the worked example, the backtest's picture and the notebooks' saved fit
 	$(BIN)/python tests/worked_example.py
 
+# One version for every Python, so that a seed gives the same numbers on each. Releases beyond
+# these bounds have dropped Python 3.11.
 pins: $(READY)
-	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+	printf '%s\n' 'contourpy<1.4' 'numpy<2.5' 'scipy<1.18' | \
+		$(BIN)/uv pip compile pyproject.toml -c - --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet -o requirements.txt
+
+# These would take hours to build, and need compilers.
+WHEELS := --only-binary contourpy,llvmlite,matplotlib,numba,numpy,pandas,pyarrow,scipy
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python $(WHEELS)
+UNPINNED := The pinned libraries could not be installed here, so the latest that fit are tried. \
+	A seed may then give other random numbers than in the committed outputs.
+UNFIT := The set-up failed. If the cause above is a missing wheel or compiler, remove .venv and \
+	use Python 3.11 to 3.14: make PYTHON=python3.13
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet $$(grep '^uv==' requirements.txt)
-	$(BIN)/uv pip install --quiet --python $(BIN)/python -r requirements.txt -e .
+	@$(INSTALL) -r requirements.txt -e . || { echo "$(UNPINNED)"; \
+		$(INSTALL) -e '.[dask,dev,notebooks,r]' || { echo "$(UNFIT)"; exit 1; }; }
 	touch $@
 
 # A source archive has no .git, and DVC must be told so.

@@ -122,6 +122,11 @@ def zipped(**members):
     return _written(write)
 
 
+def rezipped(content, change):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return zipped(**{name: change(archive.read(name)) for name in archive.namelist()})
+
+
 def xls(table, edit=None):
     import xlwt
 
@@ -191,7 +196,11 @@ def advised(path, **options):
 
 
 def follow(command):
-    return main([*command, "--method", "imm", "--interval", "none"])
+    """The counts that an advised command reads."""
+    with tempfile.TemporaryDirectory() as folder:
+        assert main(["clean", *command[1:], "-o", f"{folder}/counts.csv"]) == 0
+        graded = {"grade_column": "grade"} if "--grade-column" in command else {}
+        return read_panel(f"{folder}/counts.csv", **graded)
 
 
 def with_draws(script, draws):

@@ -37,9 +37,11 @@ event.register("numba:compile", _Announcer())
 def _drop_broken_files(folder: str | None) -> None:
     """Deletes what a killed run or a full disk cut short, so that numba compiles it again."""
     for path in Path(folder).glob("*.nb[ic]") if folder else ():
-        with suppress(OSError), path.open("rb") as file:
-            file.seek(max(path.stat().st_size - 1, 0))
-            if file.read() != pickle.STOP:
+        with suppress(OSError):
+            with path.open("rb") as file:
+                file.seek(max(path.stat().st_size - 1, 0))
+                is_whole = file.read() == pickle.STOP
+            if not is_whole:  # Windows deletes no open file
                 path.unlink()
 
 

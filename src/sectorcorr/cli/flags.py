@@ -56,6 +56,7 @@ _READING: dict[str, tuple[str | None, str, dict[str, Any]]] = {
     "withdrawn_ratings": ("NAME", "those that mean a withdrawal (default: NR, WR, WD)", _SEVERAL),
     "skip_impossible": (None, "leave out an impossible count, or a broken row of loans", _SWITCH),
     "default_statuses": ("NAME", "those of a tape that mean a default", _SEVERAL),
+    "days_since": (None, "where dates are numbers of days: 1960 for SAS and Stata", {}),
     "merge": ("NEW=A,B", "add up sectors; may be repeated", _REPEATED),
     "start": ("PERIOD", "the first period to keep", {}),
     "end": ("PERIOD", "the last period to keep", {}),

@@ -402,9 +402,27 @@ FLAGS_THAT_ADVICE_GIVES = (
 )
 
 
+def counts_meant(name, words):
+    """What the advised words should read: the plain tape, as far as the case has not changed it."""
+    if name == "a few periods of sums":
+        return read(
+            csv(history(sectors=("Boats", "Mills", "Toys", "Yarn"), periods=range(2005, 2010)))
+        )
+    if name == "yearly snapshots":
+        return read(csv(RATED), cohorts="year")
+    as_of = words[len(words) - words[::-1].index("--as-of")] if "--as-of" in words else None
+    loans = LOANS.iloc[1:] if "--skip-impossible" in words else LOANS
+    if "end=" in words:
+        loans = loans.assign(maturity_date=FAR_MATURITY)
+    if "term_months=term" in words:
+        months = zip(loans.start_date, YEARS, strict=True)
+        loans = loans.assign(maturity_date=[day + pd.DateOffset(months=n) for day, n in months])
+    return cohorts(loans, as_of=as_of)
+
+
 @pytest.mark.usefixtures("short_runs")
 @pytest.mark.parametrize("name", ADVISING)
-def test_every_command_that_a_message_advises_runs(name, tmp_path, monkeypatch, capsys):
+def test_every_command_that_a_message_advises_gives_its_counts(name, tmp_path, monkeypatch, capsys):
     table, command = ADVISING[name]
     monkeypatch.chdir(tmp_path)
     (tmp_path / "file.csv").write_bytes(csv(table))
@@ -418,3 +436,7 @@ def test_every_command_that_a_message_advises_runs(name, tmp_path, monkeypatch, 
     assert advised, said
     for words in advised:
         assert main(words) == 0, (words, capsys.readouterr().err)
+        printed = capsys.readouterr().out
+        if words[0] == "clean":
+            expected = counts_meant(name, words)
+            assert counts(read(printed)) == counts(expected), words

@@ -256,10 +256,27 @@ UNCLEAR = {
 }
 
 
+# What an advised command with these words must read, where that is not FRAME.
+READ_UNDER = {
+    "--obligors-column Loans": FRAME.assign(obligors=9999),
+    "--rate-column PD": FRAME.assign(defaults=(0.02 * FRAME.obligors).round()),
+    "--sum-over region": FRAME.assign(obligors=2 * FRAME.obligors),
+    "--where rating=A": SHAPES["summed"](FRAME)[0].query("rating == 'A'"),
+    "--one-row-per-loan": history(most=24),
+    "--rate-unit percent": FRAME.assign(obligors=1000, defaults=5),
+    "--rate-unit fraction": FRAME.assign(obligors=1000, defaults=500),
+    "--rate-unit bp": FRAME.assign(obligors=1000, defaults=0),
+    "--skip-impossible": FRAME.drop(4),
+    "--grade-column": SHAPES["summed"](FRAME)[0],
+}
+
+
 @pytest.mark.parametrize("flag", UNCLEAR)
-def test_every_advised_command_works(flag, tmp_path):
+def test_every_advised_command_gives_its_counts(flag, tmp_path):
     path = tmp_path / "my history"
     path.write_bytes(UNCLEAR[flag]())
     message, commands = advised(path)
     assert flag in message and commands
-    assert [follow(command) for command in commands] == [0] * len(commands)
+    for command in commands:
+        stated = [counts for words, counts in READ_UNDER.items() if words in " ".join(command)]
+        assert_reads_as(follow(command), stated[0] if stated else FRAME)

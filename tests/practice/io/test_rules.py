@@ -1,16 +1,26 @@
 """A vague name needs a witness; one table gives one result; advice is right."""
 
-import io
 import re
 import subprocess
 import warnings
-import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
-from writers import FORMATS, SHAPES, advised, assert_reads_as, csv, history, read, xls, xlsx, zipped
+from writers import (
+    FORMATS,
+    SHAPES,
+    advised,
+    assert_reads_as,
+    csv,
+    history,
+    read,
+    rezipped,
+    xls,
+    xlsx,
+    zipped,
+)
 
 from sectorcorr import InputError
 from sectorcorr.cli import main
@@ -74,11 +84,6 @@ def test_a_code_keeps_the_zeros_that_its_format_shows():
     codes = {"Boats": "01.10", "Mills": "10.60", "Toys": "52.00"}
     table = FRAME.assign(sector=FRAME.sector.map(codes))
     assert_reads_as(read(xlsx(table.astype({"sector": float}), edit)), table)
-
-
-def rezipped(content, change):
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        return zipped(**{name: change(archive.read(name)) for name in archive.namelist()})
 
 
 def test_strict_open_xml():

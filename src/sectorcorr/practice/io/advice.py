@@ -1,6 +1,6 @@
 """Turns a refusal's options into commands that can be pasted into a shell.
 
-On a small file each reading is tried first, and only those that work are offered.
+On a small file each reading is tried first, and only those that give a sound panel are offered.
 """
 
 import os
@@ -10,6 +10,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from sectorcorr._support.errors import InputError
+from sectorcorr.practice.checks.unreal import is_sound
 from sectorcorr.practice.io.formats.source import Source
 from sectorcorr.practice.io.options import Options, as_list, flag
 from sectorcorr.practice.io.problems import BadCells, Unclear
@@ -38,8 +39,7 @@ def working(
             break
         trial = waiting.pop(0)
         try:
-            read(trial)
-            readable.append(trial)
+            readable += [trial] * is_sound(read(trial))
         except BadCells:
             further_on.append(trial)
         except Unclear as further:

@@ -28,7 +28,6 @@ from sectorcorr.practice.io.tidy import spells
 from sectorcorr.practice.io.tidy.facts import check_records
 from sectorcorr.practice.io.tidy.migration import count_moves
 from sectorcorr.practice.io.tidy.spells import Calendar
-from sectorcorr.practice.notices import Notice
 from sectorcorr.practice.panel import MOVE_KEYS
 
 _PART = 2**17  # rows that are worked on at once
@@ -81,7 +80,7 @@ def _calendar(table: Coded, dated: Dates, options: Options, log: Log) -> Calenda
     as_of = _as_of(options.as_of, dated.order)
     if as_of - latest > YEAR:
         cause = f"--as-of is over a year after the latest event, on {dates.written(latest)}"
-        log.warnings.append(Notice("as of", cause, "The periods between count as free of defaults"))
+        log.warn("as of", cause, "The periods between count as free of defaults")
     return Calendar(length, as_of)
 
 

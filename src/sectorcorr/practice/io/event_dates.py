@@ -12,11 +12,10 @@ import numpy as np
 from sectorcorr._support.errors import listing
 from sectorcorr.model import Array
 from sectorcorr.practice.io.coded import Coded
-from sectorcorr.practice.io.options import PLANNED, Options
+from sectorcorr.practice.io.options import CHOICES, PLANNED, Options
 from sectorcorr.practice.io.parse import dates
 from sectorcorr.practice.io.parse.dates import MONTHS_IN, NEVER, NO_DATE, YEAR
 from sectorcorr.practice.io.problems import MOST_SHOWN, Log, Unclear
-from sectorcorr.practice.notices import Notice
 
 Days = dict[str, Array]  # by role and code; the last entry is that of an empty cell
 _EARLIEST = dates.day_of(1902)  # this and the next: no loan's date lies outside them
@@ -131,7 +130,7 @@ def _drop_placeholders(table: Coded, days: Days, log: Log) -> None:
             told.append(f"{text!r} in {table.rows.name_of(role)!r} ({rows[code]:,} rows)")
     if told:
         cause = f"Read as no date at all: {listing(told, 'values')}"
-        log.warnings.append(Notice("placeholder", cause, place=told))
+        log.warn("placeholder", cause, place=told)
 
 
 def _usual_range(table: Coded, days: Days, events: list[str]) -> tuple[int, int]:
@@ -166,11 +165,31 @@ def _name_far_dates(table: Coded, days: Days, options: Options, log: Log) -> Non
         told += [table.entry(role, row) for row in at]
     if told:
         cause = f"Far from all other dates, and read as it stands: {'; '.join(told[:3])}"
-        log.warnings.append(Notice("far date", cause, "Check the year", told))
+        log.warn("far date", cause, "Check the year", told)
+
+
+def _check_origin(table: Coded, days: Days) -> None:
+    """A spreadsheet counts days from 1900. Numbers too low for that count from a later year."""
+    texts = table.texts[table.first_date]
+    unread = [texts[code] for code in np.flatnonzero(days[table.first_date] == NO_DATE)]
+    if 2 * sum(map(dates.is_day_number, unread)) > len(texts):
+        text = next(filter(dates.is_day_number, unread))
+        sas, unix = (dates.counted_from(year, text) for year in CHOICES["days_since"])
+        raise Unclear(
+            f"the dates are numbers of days. {text!r} is {sas} if they count from 1960, as in SAS "
+            f"and Stata, and {unix} if from 1970, as in R",
+            *({"days_since": year} for year in CHOICES["days_since"]),
+            remedy="Say which with --days-since",
+        )
 
 
 def read_dates(table: Coded, roles: list[str], options: Options, log: Log) -> Dates:
+    for role in table.roles_of(roles) if options.days_since else ():
+        table.texts[role][:] = [
+            dates.counted_from(options.days_since or "", x) for x in table.texts[role]
+        ]
     settled = _in_one_order(table, roles, options)
+    _check_origin(table, settled.days)
     if settled.order and not options.date_order:
         first = "day" if settled.order == "dmy" else "month"
         log.notes.append(f"Dates: the {first} comes first.")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr.practice.checks.unreal import checked
 from sectorcorr.practice.io import cohorts, loans
 from sectorcorr.practice.io.detect import roles
 from sectorcorr.practice.io.detect.header import find_layout
@@ -26,10 +27,8 @@ from sectorcorr.practice.io.parse.names import is_total, spelling_key
 from sectorcorr.practice.io.problems import Log, Unclear, Understood
 from sectorcorr.practice.io.tidy import regroup
 from sectorcorr.practice.io.tidy.counts import read_counts
-from sectorcorr.practice.io.tidy.facts import check_records, describe
+from sectorcorr.practice.io.tidy.facts import check_records, describe, sector_labels
 from sectorcorr.practice.io.tidy.records import to_records
-from sectorcorr.practice.io.tidy.subtotals import without_sums
-from sectorcorr.practice.notices import Notice
 from sectorcorr.practice.panel import MOVE_KEYS, Panel
 
 MOST_LOAN_ROWS = 20_000_000
@@ -129,13 +128,13 @@ def _natural(name: str) -> tuple[list[str], str]:
 
 
 def _panel(
-    facts: pd.DataFrame, checksum: str, options: Options, log: Log, may_hold_sums: bool = True
+    facts: pd.DataFrame, checksum: str, options: Options, log: Log, labels: pd.DataFrame | None
 ) -> Panel:
     records = parts = regroup.without_total_levels(to_records(facts, options, log), log)
     periods = list(records.period.unique())
     records = regroup.merged(regroup.summed(records, options, log), options, log)
     records = regroup.without_gaps(records, log)
-    if may_hold_sums and not options.sectors and len(records):
+    if labels is not None and not options.sectors and len(records):
         records = regroup.without_totals(records, log)
 
     # Sorted, so that the order of the rows cannot change the result.
@@ -153,10 +152,10 @@ def _panel(
         records.pivot(index="period", columns="sector", values=column).reindex(periods)[sectors]
         for column in ("obligors", "defaults")
     )
-    if may_hold_sums:
-        sectors = without_sums(obligors, defaults, bool(options.sectors), log)
-        obligors = obligors[sectors].dropna(how="all")
-        defaults = defaults[sectors].loc[obligors.index]
+    sectors, warnings = checked(obligors, defaults, labels, bool(options.sectors), log.warnings)
+    log.warnings += warnings
+    obligors = obligors[sectors].dropna(how="all")
+    defaults = defaults[sectors].loc[obligors.index]
     log.notes += [
         f"Periods: {len(obligors):,}, from {obligors.index[0]} to {obligors.index[-1]}.",
         f"Sectors: {listing(sectors, 'in all', 8)}.",
@@ -210,7 +209,7 @@ def read_history(main: Loaded, second: Loaded | None, options: Options) -> Panel
         checksum = hashlib.sha256(f"{main.sha256} {second.sha256}".encode()).hexdigest()
     if options.obligors_apart:
         facts = pd.concat([facts, _obligors(second or main, options, log)], ignore_index=True)
-    return _panel(facts, checksum, options, log)
+    return _panel(facts, checksum, options, log, sector_labels(layout))
 
 
 def _in_one_spelling(counts: list[loans.Count], log: Log) -> list[loans.Count]:
@@ -221,7 +220,7 @@ def _in_one_spelling(counts: list[loans.Count], log: Log) -> list[loans.Count]:
         if len(alike) > 1:
             frame["sector"] = frame.sector.replace(list(alike), alike.iloc[0])
             cause = f"Read as one sector: {listing(list(map(repr, alike)), 'names')}"
-            log.warnings.append(Notice("spelling", cause, "Check the spelling", alike))
+            log.warn("spelling", cause, "Check the spelling", alike)
     groups = frame.groupby(["period", "sector", "grade"], sort=False, as_index=False)
     sums = groups.agg({"place": "first", "n": "sum", "d": "sum"})
     return list(sums[list(frame)].itertuples(index=False, name=None))
@@ -260,7 +259,5 @@ def read_loans(source: Source, options: Options) -> Panel:
     header = Row("the header", ["period", "sector", "grade", "obligors", "defaults"])
     body = [Row(place, [*labels, Number(n), Number(d)]) for place, *labels, n, d in counts]
     layout = find_layout(Sheet("counts", [header, *body]), roles.BOTH, options)
-    panel = _panel(
-        read_counts(layout, options, log), rows.sha256, options, log, may_hold_sums=False
-    )
+    panel = _panel(read_counts(layout, options, log), rows.sha256, options, log, None)
     return panel if moves is None else replace(panel, _moves=_moves_within(panel, moves, options))

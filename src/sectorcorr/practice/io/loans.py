@@ -12,7 +12,6 @@ from sectorcorr.practice.io.parse import columns as parse
 from sectorcorr.practice.io.parse.statuses import flag_value
 from sectorcorr.practice.io.problems import Log
 from sectorcorr.practice.io.tidy.facts import check_records, period_text
-from sectorcorr.practice.notices import Notice
 
 # A place, then the period, the sector, the grade or "", the obligors and the defaults.
 Count = tuple[str, str, str, str, int, int]
@@ -29,20 +28,20 @@ def _warn(rows: LongTable, seen: list[Array], defaulted: list[Array], log: Log) 
     if is_origination(name):
         cause = f"{name!r} says when a loan began, so each default is booked to its vintage"
         remedy = "That is no default rate of a period. With the dates of default, use --cohorts"
-        log.warnings.append(Notice("vintages", cause, remedy, [name]))
+        log.warn("vintages", cause, remedy, [name])
     if not seen:
         return
     repeats = _repeats(seen)
     if repeats:
         cause = f"{repeats:,} rows repeat a {rows.name_of('id')!r} within a period and sector"
-        log.warnings.append(Notice("repeated loans", f"{cause}, and were each counted"))
+        log.warn("repeated loans", f"{cause}, and were each counted")
     repeats = _repeats(defaulted)
     if repeats:
         cause = (
             f"{repeats:,} defaults are of a {rows.name_of('id')!r} that defaults in another row too"
         )
         remedy = "Each was counted: a loan should have no rows while it stays in default"
-        log.warnings.append(Notice("repeated defaults", cause, remedy))
+        log.warn("repeated defaults", cause, remedy)
 
 
 def _sums(codes: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -105,7 +105,7 @@ class LongTable:
         errors = [Unclear("there is no data", understood=Understood.NOTHING)]
         readable = []
         for sheet in self.stream.sheets:
-            for table in tables(sheet):
+            for table in tables(sheet, whole=False):
                 if any(map(holds_number, table.names)):
                     continue
                 try:

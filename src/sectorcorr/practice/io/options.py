@@ -17,6 +17,7 @@ CHOICES = {
     "rate_unit": ("fraction", "percent", "bp"),
     "cohorts": ("year", "quarter", "month"),
     "leavers": ("stay", "drop"),
+    "days_since": ("1960", "1970"),
 }
 TAPE_DATES = ("start", "end", "maturity", "default", "cure")
 PLANNED = ("end", "maturity")  # these may lie in the future
@@ -30,6 +31,7 @@ _OF_COHORTS = (
     "default_ratings",
     "withdrawn_ratings",
     "default_statuses",
+    "days_since",
 )
 _RENAMED = {"start": "--from", "end": "--to"}
 
@@ -81,6 +83,7 @@ class Options:
     withdrawn_ratings: Sequence[str] | None = None
     skip_impossible: bool = False
     default_statuses: Sequence[str] | None = None
+    days_since: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

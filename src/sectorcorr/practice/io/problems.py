@@ -1,5 +1,6 @@
 """What the reader tells the user: notes, warnings, and the refusals that it can raise."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -50,6 +51,9 @@ class Log:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def warn(self, kind: str, cause: str, remedy: str = "", place: Iterable[object] = ()) -> None:
+        self.warnings.append(Notice(kind, cause, remedy, place))
+
 
 def too_wide(place: str, fields: int, width: int) -> InputError:
     return InputError(
@@ -83,6 +87,4 @@ def refuse_or_skip(faults: list[str], count: int, total: int, options: Options, 
     elif faults:
         cause = f"Left out as impossible ({count:,}): {'; '.join(faults[:3])}"
         remedy = "If these are real counts, the estimates miss them"
-        log.warnings.append(
-            Notice("impossible", cause + "; and more" * (count > 3), remedy, faults[:MOST_SHOWN])
-        )
+        log.warn("impossible", cause + "; and more" * (count > 3), remedy, faults[:MOST_SHOWN])

@@ -27,7 +27,6 @@ from sectorcorr.practice.io.tidy.spells import (
     Lives,
     Spells,
 )
-from sectorcorr.practice.notices import Notice
 
 _BRIDGED = 4  # days between one rating's end and the next, as over a long weekend
 _SAMPLE = 50_000  # rows
@@ -196,7 +195,7 @@ class Ratings:
                 f"{len(later):,} rows rate an id a second time on one day: {'; '.join(told[:3])}"
             )
             remedy = "The later row counts, and so does any default"
-            self._log.warnings.append(Notice("repeated loans", cause, remedy, told))
+            self._log.warn("repeated loans", cause, remedy, told)
 
     def lives(self, rows: slice) -> Lives:
         """Returns each row's date as a start, and nothing else."""

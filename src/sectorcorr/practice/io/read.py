@@ -105,6 +105,7 @@ def read_panel(
     withdrawn_ratings: Sequence[str] | None = None,
     skip_impossible: bool = False,
     default_statuses: Sequence[str] | None = None,
+    days_since: int | str | None = None,
 ) -> Panel:
     """Read a history of default counts. Most files need no option.
 
@@ -160,6 +161,8 @@ def read_panel(
         Leave out an impossible count, or a broken row of a tape or of ratings, with a warning.
     default_statuses : list of str, optional
         The statuses in a tape that mean a default. By default, words such as "Charged off".
+    days_since : {1960, 1970}, optional
+        Where the dates of a tape or of ratings are numbers of days: SAS and Stata count from 1960.
 
     Returns
     -------
@@ -185,6 +188,7 @@ def read_panel(
     1   2023  Retail      1250        31
     """
     keywords = {name: value for name, value in locals().items() if name != "source"}
+    keywords["days_since"] = days_since and str(days_since)
     try:
         with _without_cycle_checks():
             panel = _read(source, Options(**keywords))

@@ -20,7 +20,6 @@ from sectorcorr.practice.io.parse.statuses import Status
 from sectorcorr.practice.io.problems import MOST_SHOWN, Log, Unclear, refuse
 from sectorcorr.practice.io.tidy import spells
 from sectorcorr.practice.io.tidy.spells import Calendar, Lives, Spells
-from sectorcorr.practice.notices import Notice
 
 _TERM = r"(\d{1,4}(?:[.,]\d+)?) ?(?:(m)(?:o|os|onths?)?|(y)(?:rs?|ears?)?)?"
 _NO_TERM = -1
@@ -178,7 +177,7 @@ class Tape:
                     "Name those that do with --default-statuses, or give --cohort-column status= "
                     "and no name"
                 )
-                self._log.warnings.append(Notice("unused columns", cause, remedy, [column]))
+                self._log.warn("unused columns", cause, remedy, [column])
             return
 
         status = self._status(role)
@@ -222,7 +221,7 @@ class Tape:
                 f"{self._table.place(at[0])}"
             )
             remedy = "Name the date on which they closed with --cohort-column end=NAME"
-            self._log.warnings.append(Notice("nobody leaves", cause, remedy))
+            self._log.warn("nobody leaves", cause, remedy)
 
     def _check_ids(self) -> None:
         table = self._table
@@ -241,7 +240,7 @@ class Tape:
         if sureness("id", name) is None and sureness("borrower", name) is not None:
             cause = f"{len(repeated):,} loans are of a borrower that has another: {told[0]}"
             remedy = "Each counts as an obligor. Loans that default together raise rho"
-            self._log.warnings.append(Notice("repeated loans", cause, remedy, told))
+            self._log.warn("repeated loans", cause, remedy, told)
             return
         try:
             refuse(told, len(repeated))

@@ -71,6 +71,16 @@ def _no_labels(clues: Clues) -> Unclear:
     )
 
 
+def _is_under_a_header(table: Table) -> bool:
+    """Whether the row holds a number, where one above has a name of its own for every column."""
+    row = next(row for row in table.sheet.rows if row.place == table.header.place)
+    above = (each.cells for each in table.sheet.rows[: table.sheet.rows.index(row)])
+    is_named = (
+        len({x for x in cells if x and not holds_number(x)}) >= len(row.cells) for cells in above
+    )
+    return any(holds_number(x) and not is_dated(x) for x in row.cells) and any(is_named)
+
+
 def find_layout(sheet: Sheet, need: str, options: Options) -> Layout:
     """The first row, or pair of rows, that makes a whole header."""
     closest = Unclear("there is no data", understood=Understood.NOTHING)
@@ -82,7 +92,7 @@ def find_layout(sheet: Sheet, need: str, options: Options) -> Layout:
         try:
             return _layout(table, need, options)
         except Unclear as error:
-            if error.understood > closest.understood:
+            if error.understood > closest.understood and not _is_under_a_header(table):
                 closest = error.within(table.header.place).adding(table.columns_found())
                 above = len(table.titles)
     raise closest

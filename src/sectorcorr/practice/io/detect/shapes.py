@@ -28,11 +28,6 @@ from sectorcorr.practice.io.parse.periods import is_dated
 from sectorcorr.practice.io.parse.units import unit_of
 from sectorcorr.practice.io.problems import Understood
 
-_PERIOD_AND_SECTOR = (
-    r"(?P<sector>.+)[ _](?P<period>[^ _]+)",
-    r"(?P<period>[^ _]+)[ _](?P<sector>.+)",
-)
-
 
 def _starts_with_numbers(table: Table, columns: Sequence[int]) -> bool:
     """Whether numbers or units follow the header. If not, it is a title, or half a header."""
@@ -227,17 +222,26 @@ def _sectors_across(clues: Clues) -> Layout | None:
     return one_measure_a_row("sectors across", clues, values, by)
 
 
+def _sector_and_period(name: str, words: int) -> tuple[str, str] | None:
+    """Splits off a period of so many words. One of several needs a letter: "11 2019" has a code."""
+    period = "[ _]".join(["[^ _]+"] * words)
+    for form in (f"(?:(?P<s>.+)[ _])?(?P<t>{period})", f"(?P<t>{period})[ _](?P<s>.+)"):
+        found = re.fullmatch(form, name)
+        if found and is_dated(found["t"]) and (words == 1 or re.search(r"[^\W\d_]", found["t"])):
+            return found["s"], found["t"]
+    return None
+
+
 def _both_across(clues: Clues) -> Layout | None:
     """Columns such as "Retail 2008", with the measures down the rows."""
     if clues.period or clues.sector is not None:
         return None
-    values = []
-    for i, name in enumerate(clues.table.names):
-        for form in _PERIOD_AND_SECTOR:
-            halves = re.fullmatch(form, name)
-            if halves and is_dated(halves["period"]):
-                values.append(Values(i, None, None, halves["sector"], halves["period"]))
-                break
+    # The longest period that fits comes first, so that "Q1 2019" is no sector and a year.
+    splits = [[_sector_and_period(name, k) for name in clues.table.names] for k in (3, 2, 1)]
+    best = min(splits, key=lambda halves: halves.count(None))
+    values = [
+        Values(i, None, None, *halves) for i, halves in enumerate(best) if halves and halves[0]
+    ]
     if len(values) < 4:
         return None
     measure = measure_column(clues, clues.others(*(each.column for each in values)))

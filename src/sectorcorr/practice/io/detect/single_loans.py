@@ -1,6 +1,7 @@
 """Recognises tables of single loans or ratings in place of counts, and finds their columns."""
 
 import re
+import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -15,7 +16,7 @@ from sectorcorr.practice.io.detect.table import (
 )
 from sectorcorr.practice.io.options import TAPE_DATES, TERMS, Options
 from sectorcorr.practice.io.parse import names as known
-from sectorcorr.practice.io.parse.dates import could_be_date, is_zeros
+from sectorcorr.practice.io.parse.dates import could_be_date, is_day_number, is_zeros
 from sectorcorr.practice.io.parse.numbers import is_missing
 from sectorcorr.practice.io.parse.statuses import Status, flag_value, of_words
 from sectorcorr.practice.io.problems import Unclear, Understood
@@ -28,7 +29,8 @@ _MOST_UNUSED = 8  # columns of dates that are looked at
 
 
 def is_origination(name: str) -> bool:
-    return known.sureness("start", name) is not None
+    is_earlier = known.is_named(name, "(?:application|applied)(?:date|dt|on|at)?")
+    return is_earlier or known.sureness("start", name) is not None
 
 
 def _mostly(table: Table, column: int, holds: Any) -> bool:
@@ -121,7 +123,13 @@ def _by_name(table: Table, options: Options) -> dict[str, list[int]]:
     given = options.cohort_column or {}
     chosen = {role: columns_named(table, name) for role, name in given.items()}
     names = ["" if [i] in chosen.values() else name for i, name in enumerate(table.names)]
-    dated = [name if _holds_dates(table, i) else "" for i, name in enumerate(names)]
+    starts = chosen.get("start") or candidates("start", names, Options())
+    in_days = options.days_since or any(_mostly(table, i, is_day_number) for i in starts)
+    is_dated = [
+        _holds_dates(table, i) or (in_days and _mostly(table, i, is_day_number))
+        for i in range(len(names))
+    ]
+    dated = [name if holds else "" for name, holds in zip(names, is_dated, strict=True)]
     undated = ["" if date and any(table.sample(i)) else names[i] for i, date in enumerate(dated)]
 
     possible = {}
@@ -182,6 +190,18 @@ def _tape_columns(
     needed = {role: f"for the date of a loan's {role}" for role in ("start", "default")}
     if _says_why_it_closed(table, possible, given):
         del needed["default"]
+    if not possible["start"] and _repeats(table, possible["id"], 0.5):
+        dates = [name for i, name in enumerate(table.names) if table.is_dated(i)]
+        states = [
+            x for i, x in enumerate(table.names) if x not in dates and _repeats(table, [i], 0.1)
+        ]
+        date = shlex.quote(f"date={dates[0] if dates else 'NAME'}")
+        rating = shlex.quote(f"rating={states[-1] if states else 'NAME'}")
+        raise Unclear(
+            "the ids repeat, as in a rating history, and no name shows its dates and its ratings",
+            understood=Understood.ALL_COLUMNS,
+            remedy=f"Give --cohort-column {date} --cohort-column {rating}. {table.columns_found()}",
+        )
     of_tape = {role: possible.get(role, []) for role in _OF_A_TAPE}
     columns = one_for_each_role(table, of_tape, needed, given, "cohort_column")
     if not set(_ENDS) & {*columns, *given}:

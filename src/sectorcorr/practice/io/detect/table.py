@@ -258,13 +258,51 @@ def _in_blocks(table: Table) -> Table | None:
     return table._replace(header=table.header._replace(cells=[*names, role]), body=body)
 
 
-def tables(sheet: Sheet) -> Iterator[Table]:
-    """Each of the first rows as a header: alone, and then joined to the row above."""
+def _stacked(table: Table) -> Table:
+    """Blocks of columns such as "Year 1, Defaults 1, Year 2, Defaults 2" go under one another."""
+    blocks: dict[str, dict[str, int]] = {}
+    for i, name in enumerate(table.names[:_SAMPLE]):
+        stem, number = re.fullmatch(r"(?s)(.*?)[ _.#-]*(\d{0,2})", name).groups()  # type: ignore[union-attr]
+        blocks.setdefault(stem, {})[number] = i
+    dated = [
+        columns
+        for stem, columns in blocks.items()
+        if len(columns) > 1 and known.sureness("period", stem) is not None
+        if all(table.is_dated(i) or not any(table.sample(i)) for i in columns.values())
+    ]
+    repeated = {stem: at for stem, at in blocks.items() if dated and at.keys() == dated[0].keys()}
+    if len(repeated) < 2:
+        return table
+    shared = sorted(
+        {*range(len(table.names))} - {i for at in repeated.values() for i in at.values()}
+    )
+    body = [
+        row._replace(cells=[*map(row.get, shared), *(row.get(at[k]) for at in repeated.values())])
+        for row in table.body
+        for k in dated[0]
+        if any(row.get(at[k]) for at in repeated.values())
+    ]
+    names = [*map(table.header.get, shared), *repeated]
+    return table._replace(header=table.header._replace(cells=names), body=body)
+
+
+def tables(sheet: Sheet, whole: bool = True) -> Iterator[Table]:
+    """Each of the first rows as a header: alone, and then joined to the row above.
+
+    Only a sheet that is `whole` can have its rows rearranged.
+    """
     rows = sheet.rows
     for i, row in enumerate(rows[:_SEARCHED_ROWS]):
         table = Table(sheet, rows[:i], row, rows[i + 1 :])
+        has_number = any(holds_number(text) and not is_dated(text) for text in row.cells)
+        if (
+            i
+            and has_number
+            and any(is_dated(x) and table.is_dated(k) for k, x in enumerate(row.cells))
+        ):
+            continue  # a row of data, with its period above the next ones
         if (i and _heading(rows[i - 1])) or any(map(_heading, table.body[:1])):
             yield from filter(None, [_in_blocks(table)])
-        yield _with_units(_with_row_names(table))
+        yield _with_units(_with_row_names(_stacked(table) if whole else table))
         if i and not re.fullmatch(r"[\d.,% ]+", row.get(0)):
             yield Table(sheet, rows[: i - 1], _joined(rows[i - 1], row), rows[i + 1 :])

@@ -1,12 +1,14 @@
 """DataFrames, and the formats that hold one: Parquet, Stata's dta, and R's rds and RData."""
 
 import io
+import json
 from collections.abc import Callable
 from typing import IO, Any, cast
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from dateutil.tz import tzlocal  # type: ignore[import-untyped]
 
 from sectorcorr._support.errors import InputError
 from sectorcorr.practice.io.formats import arrow
@@ -62,7 +64,8 @@ def open_parquet(
     parts = [(group.column(i), kind) for group in groups for i, kind in enumerate(kinds)]
     size = sum(max(p.total_uncompressed_size, p.num_values * kind.length) for p, kind in parts)
     check_unpacked(size, most_bytes)
-    text = [kind.path for kind in kinds if kind.physical_type == "BYTE_ARRAY"]
+    as_deltas = {kind.path for part, kind in parts if "DELTA" in str(part.encodings)}
+    text = [k.path for k in kinds if k.physical_type == "BYTE_ARRAY" and k.path not in as_deltas]
     if streamed:  # each batch would carry the whole dictionary, which is long for ids
         sizes = {
             path: sum(p.total_uncompressed_size for p, k in parts if k.path == path)
@@ -81,9 +84,14 @@ def open_parquet(
 
 def _to_pandas(table: pa.Table) -> pd.DataFrame:
     """Keeps all the digits of whole numbers, and the dates that pandas cannot hold."""
+    about = table.schema.pandas_metadata
     for i, field in enumerate(table.schema):
         if pa.types.is_timestamp(field.type) and field.type.tz is not None:
             table = table.set_column(i, field.name, arrow.of_arrow(table[i]).cast(pa.string()))
+    for column in about["columns"] if about else ():  # or pandas would cast each to its old type
+        if "[pyarrow]" in column["numpy_type"] or column["pandas_type"] == "datetimetz":
+            column |= {"pandas_type": "object", "numpy_type": "object"}
+    table = table.replace_schema_metadata(about and {"pandas": json.dumps(about)})
     return table.to_pandas(integer_object_nulls=True)
 
 
@@ -107,6 +115,16 @@ def _whole_numbers(bits: Any) -> Any:
     """R's bit64 keeps its integers in the bits of doubles, and the lowest one for NA."""
     values = np.ma.getdata(bits).astype(float).view(np.int64)
     return pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min)
+
+
+def _local_dates(seconds: Any, about: Any) -> Any:
+    """R's times, as the dates that they show in their zone. Without one, R takes this machine's."""
+    times = pd.to_datetime(np.ma.filled(seconds * 1.0, np.nan), unit="s", utc=True)
+    zone = str(np.ravel(about.get("tzone", ""))[0])
+    hours = set(np.ma.masked_invalid(seconds).compressed() / 3600 % 24)
+    if not zone and hours <= {21, 22, 23, 0}:  # midnight in Europe, whatever this machine's zone
+        return times.tz_localize(None).round("D")
+    return times.tz_convert(zone or tzlocal()).tz_localize(None).floor("D")
 
 
 def _flattened(array: Any) -> pd.DataFrame:
@@ -147,7 +165,7 @@ def read_r(content: bytes, options: Options) -> list[Sheet]:
     classes: dict[Any, Any] = {
         "integer64": lambda bits, _: _whole_numbers(bits),
         "Date": lambda days, _: pd.to_datetime(np.ma.filled(days * 1.0, np.nan), unit="D"),
-        "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s").round("D"),
+        "POSIXct": _local_dates,
     }
     parsed = rdata.parser.parse_data(content, altrep_constructor_dict=compact)
     convert = rdata.conversion.SimpleConverter(

@@ -1,8 +1,6 @@
 """Reads OpenDocument spreadsheets into sheets, through calamine."""
 
 import io
-import itertools
-import re
 import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -12,7 +10,9 @@ from xml.etree.ElementTree import iterparse
 from sectorcorr.practice.io.formats import workbook
 from sectorcorr.practice.io.formats.grid import Sheet, Unsaved, Unscaled, cell, check_cells
 from sectorcorr.practice.io.formats.source import check_unpacked
-from sectorcorr.practice.io.options import Options
+from sectorcorr.practice.io.options import MOST_COLUMNS, Options
+
+_DEEPEST_STYLE = 8
 
 
 @dataclass
@@ -30,31 +30,42 @@ def _local(name: str) -> str:
     return name.rpartition("}")[2]
 
 
-def _shown(about: dict[str, str], text: str) -> str | None:
-    """The cell as its owner sees it, where that differs from its bare value."""
+def _about(element: Any) -> dict[str, str]:
+    return {_local(name): value for name, value in element.attrib.items()}
+
+
+def _scaled_styles(archive: zipfile.ZipFile) -> set[str]:
+    """Returns the styles that show a number in thousands or the like, or that build on one."""
+    styles = []
+    for part in {"styles.xml", "content.xml"} & set(archive.namelist()):
+        for event, element in iterparse(archive.open(part), ("start", "end")):
+            if _local(element.tag) == "body":
+                break
+            if event == "end" and _local(element.tag) in ("number-style", "style"):
+                styles.append({k: v for each in element.iter() for k, v in _about(each).items()})
+    scaled = {style["name"] for style in styles if float(style.get("display-factor", 1)) != 1}
+    links = "apply-style-name", "data-style-name", "parent-style-name"
+    for _ in range(_DEEPEST_STYLE):
+        scaled |= {s["name"] for s in styles if next(filter(None, map(s.get, links)), "") in scaled}
+    return scaled
+
+
+def _shown(about: dict[str, str], text: str | None, is_scaled: bool) -> str | None:
+    """Returns the cell, where its bare value would not tell all. `text` is what it shows."""
     kind = about.get("value-type")
-    if kind == "error" or ("formula" in about and text.startswith(("#", "Err:"))):
+    if text is None and "formula" in about and not kind:
+        return Unsaved(about["formula"].removeprefix("of:"))
+    if kind == "error" or ("formula" in about and (text or "").startswith(("#", "Err:"))):
         return text
     if kind == "percentage":
         return workbook.as_shown(100 * float(about["value"]), "%")
-    if kind == "float":
-        value = float(about["value"])
-        digits = re.sub(r"\D", "", text)
-        shown = re.fullmatch(r"\d+([.,]\d\d?)?", text) and float(text.replace(",", "."))
-        if (
-            shown
-            and digits != f"{value:.0f}"
-            and any(abs(value / scale - shown) <= 0.5 for scale in (1e3, 1e6))
-            and value > 100 * shown
-        ):
-            return Unscaled(cell(value))
-        return None if text == about["value"] else workbook.as_shown(value, text)
-    return (
-        Unsaved(about["formula"].removeprefix("of:")) if "formula" in about and not kind else None
-    )
+    if kind == "float" and is_scaled:
+        return Unscaled(cell(float(about["value"])))
+    is_a_code = kind == "float" and text != about["value"]  # perhaps, with zeros to keep
+    return workbook.as_shown(float(about["value"]), text or "") if is_a_code else None
 
 
-def _scan(content: IO[bytes]) -> dict[str, _Extras]:
+def _scan(content: IO[bytes], scaled: set[str]) -> dict[str, _Extras]:
     """This also bounds the size first: a few bytes can repeat a cell a billion times."""
     sheets: dict[str, _Extras] = defaultdict(_Extras)
     sheet = _Extras()
@@ -63,13 +74,18 @@ def _scan(content: IO[bytes]) -> dict[str, _Extras]:
     rows = 1
     characters = 0
     before = 0
+    styles: list[str] = []  # by column, for a cell without its own
     for event, element in iterparse(content, ("start", "end")):
         tag = _local(element.tag)
-        about = {_local(k): v for k, v in element.attrib.items()}
+        about = _about(element)
         if (event, tag) == ("start", "table"):
             before += sheet.height * sheet.width
             sheet = sheets[about["name"]]
             row = 0
+            styles = []
+        elif (event, tag) == ("start", "table-column"):
+            repeats = min(int(about.get("number-columns-repeated", 1)), MOST_COLUMNS - len(styles))
+            styles += [about.get("default-cell-style-name", "")] * repeats
         elif (event, tag) == ("start", "table-row"):
             column = 0
             rows = int(about.get("number-rows-repeated", 1))
@@ -80,9 +96,8 @@ def _scan(content: IO[bytes]) -> dict[str, _Extras]:
             element.clear()
         elif event == "end" and tag in ("table-cell", "covered-table-cell"):
             columns = int(about.get("number-columns-repeated", 1))
-            text = "".join(
-                "".join(p.itertext()) for p in element if _local(p.tag) == "p"
-            )  # no comment
+            lines = ["".join(p.itertext()) for p in element if _local(p.tag) == "p"]  # no comment
+            text = "".join(lines)
             if len(element) or {"value-type", "formula"} & set(about):
                 sheet.height = row + rows
                 sheet.width = max(sheet.width, column + columns)
@@ -93,10 +108,11 @@ def _scan(content: IO[bytes]) -> dict[str, _Extras]:
                 length = len(text) + spaces + len(about.get("string-value", ""))
                 characters += rows * columns * length
                 check_unpacked(characters)
-                shown = _shown(about, text.strip())
-                if shown is not None:
-                    places = range(row, row + rows), range(column, column + columns)
-                    sheet.shown |= dict.fromkeys(itertools.product(*places), shown)
+                for place in range(column, column + columns):
+                    style = about.get("style-name") or "".join(styles[place : place + 1])
+                    shown = _shown(about, text.strip() if lines else None, style in scaled)
+                    if shown is not None:
+                        sheet.shown |= {(each, place): shown for each in range(row, row + rows)}
                 down, across = (
                     int(about.get(f"number-{x}-spanned", 1)) for x in ("rows", "columns")
                 )
@@ -122,7 +138,7 @@ def read(content: bytes, options: Options) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        extras = _scan(archive.open("content.xml"))
+        extras = _scan(archive.open("content.xml"), _scaled_styles(archive))
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     visible = {s.name: s.visible == SheetVisibleEnum.Visible for s in book.sheets_metadata}
     names = workbook.chosen(visible, options.sheet)

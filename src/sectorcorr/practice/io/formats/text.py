@@ -20,6 +20,7 @@ from sectorcorr.practice.notices import Notice
 _BLOCK = 2**22  # bytes
 _HEAD = 200_000  # characters
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_NUMBER = re.compile(r"\W*\d[\d\W]*")
 _MARKS = [  # UTF-32's mark begins with UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
@@ -124,31 +125,39 @@ def _could_be_windows(file: IO[bytes]) -> bool:
     return not any(map(unlikely.search, _decoded(file, "latin-1")))
 
 
+def _swallows_rows(lines: list[str], cells: list[str], delimiter: str) -> bool:
+    """Takes one record of several lines. A quote left open would hide the later ones in a cell."""
+    later = (re.split("[\r\n]", text, maxsplit=1)[1:] for text in cells)
+    if max("".join(rest).count(delimiter) + 1 for rest in later) < min(4, max(len(cells), 2)):
+        return False
+    # It raises where a quotation mark closes within a field, as the next row's opening one would.
+    next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    first, *others = ([bool(_NUMBER.fullmatch(x)) for x in line.split(delimiter)] for line in lines)
+    return any(first) and first in others
+
+
 def records(
     lines: Iterable[str], delimiter: str, first: int = 1
 ) -> Iterator[tuple[int, list[str]]]:
     """Yields the number of each record's first line, and its fields. It reads no line ahead."""
-    ran_out = []
+    own: list[str] = []  # the lines of the record in hand; an empty one where the text ran out
 
     def watched() -> Iterator[str]:
-        yield from lines
-        ran_out.append(True)
+        for line in lines:
+            own.append(line)
+            yield line
+        own.append("")
 
-    reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
-    done = 0
     try:
-        for cells in reader:
-            # A quote left open would swallow the rows after it without a trace.
-            if reader.line_num > done + 1 or ran_out:
-                later = (re.split("[\r\n]", text, maxsplit=1)[1:] for text in cells)
-                fields = max(("".join(rest).count(delimiter) + 1 for rest in later), default=0)
-                if ran_out or fields >= min(4, max(len(cells), 2)):
-                    raise csv.Error
-            yield first + done, cells
-            done = reader.line_num
+        for cells in csv.reader(watched(), delimiter=delimiter, skipinitialspace=True):
+            if len(own) > 1 and (not own[-1] or _swallows_rows(own, cells, delimiter)):
+                raise csv.Error
+            yield first, cells
+            first += len(own)
+            own.clear()
     except csv.Error:  # its own is about a field that has grown past all bounds
         cause = "a quotation mark is not closed"
-        raise InputError(cause, place=f"line {first + done}", kind="unreadable") from None
+        raise InputError(cause, place=f"line {first}", kind="unreadable") from None
 
 
 def _likely_delimiter(text: str, least: int = 2) -> str:

@@ -11,6 +11,7 @@ from sectorcorr.practice.io.options import Options
 _FORMULA = 6
 _END = 10
 _NO_RESULT = b"\3\0\0\0\0\0\xff\xff"
+_EMPTY_TEXT = b"\x17\0"  # among a formula's tokens
 
 
 def _value(book: Any, cell: Any) -> Any:
@@ -29,7 +30,8 @@ def _value(book: Any, cell: Any) -> Any:
 def _unsaved(book: Any, number: int) -> list[tuple[int, int]]:
     """Returns the places of a sheet's formulas, if none has a result: nothing computed them.
 
-    xlrd shows such a formula as an empty cell, so its records are searched.
+    Such a formula is stored like one that gives the empty text, but does not spell that out. xlrd
+    shows both as an empty cell, so its records are searched.
     """
     at = book._sh_abs_posn[number]
     results = {}
@@ -39,7 +41,8 @@ def _unsaved(book: Any, number: int) -> list[tuple[int, int]]:
             break
         if kind == _FORMULA:
             row, column, _, result = struct.unpack_from("<HHH8s", book.mem, at + 4)
-            results[row, column] = result
+            may_be_empty = _EMPTY_TEXT in book.mem[at + 26 : at + 4 + size]
+            results[row, column] = None if may_be_empty else result
         at += 4 + size
     return list(results) if set(results.values()) == {_NO_RESULT} else []
 

@@ -35,6 +35,17 @@ def is_zeros(text: str) -> bool:
     return bool(_ZEROS.fullmatch(text))
 
 
+def is_day_number(text: str) -> bool:
+    return bool(re.fullmatch(r"-?\d{3,5}([.,]\d+)?", text))
+
+
+def counted_from(year: str, text: str) -> str:
+    """Returns the date of a number of days since that year began. Any other text stays."""
+    if not re.fullmatch(r"-?\d{1,7}([.,]\d+)?", text) or is_zeros(text):
+        return text
+    return written(day_of(int(year)) + int(re.split("[.,]", text)[0]))
+
+
 def lacks_century(text: str) -> bool:
     return not _FULL_YEAR.search(text)
 

@@ -23,14 +23,15 @@ from sectorcorr.practice.io.parse.names import GRADE, is_named, is_total, matche
 from sectorcorr.practice.io.parse.numbers import Entry, Value, is_whole, parse, read_numbers
 from sectorcorr.practice.io.parse.units import Unit, unit_of
 from sectorcorr.practice.io.problems import Log, Unclear
-from sectorcorr.practice.io.tidy.facts import Fact, read_facts
+from sectorcorr.practice.io.tidy.facts import Fact, read_facts, sector_labels
 from sectorcorr.practice.io.tidy.faults import place_of
-from sectorcorr.practice.notices import Notice
 
 KEYS = ["period", "sector", "grade", "level"]
 
 
-def _wanted_sectors(facts: list[Fact], options: Options, log: Log) -> list[Fact]:
+def _wanted_sectors(
+    facts: list[Fact], labels: pd.DataFrame, options: Options, log: Log
+) -> list[Fact]:
     present = dict.fromkeys(fact.sector for fact in facts)
     merges = options.merge or {}
     members = {str(name) for names in merges.values() for name in as_list(names)}
@@ -46,17 +47,13 @@ def _wanted_sectors(facts: list[Fact], options: Options, log: Log) -> list[Fact]
         if renamed:
             facts = [fact._replace(sector=renamed.get(fact.sector, fact.sector)) for fact in facts]
     else:
-        wanted = {name for name in present if name in members or not is_total(name)}
-        totals = [name for name in present if name not in wanted]
+        names = labels.loc[:, labels.nunique() == len(labels)]  # as beside a column of codes
+        so_named = {*filter(is_total, present), *names.index[names.map(is_total).any(axis=1)]}
+        totals = [name for name in present if name in so_named and name not in members]
+        wanted = set(present) - set(totals)
         if totals:
-            log.warnings.append(
-                Notice(
-                    "total",
-                    f"Left out as a total: {listing(totals, 'names')}",
-                    "To keep it, list it in --sectors",
-                    place=totals,
-                )
-            )
+            cause = f"Left out as a total: {listing(totals, 'names')}"
+            log.warn("total", cause, "To keep it, list it in --sectors", totals)
     check_size("sectors", len(wanted - members) + len(merges), MOST_SECTORS)
     return [fact for fact in facts if fact.sector in wanted]
 
@@ -115,13 +112,11 @@ def _fault(role: str, value: Value | None, scale: float) -> str:
 def _numbers(layout: Layout, facts: list[Fact], options: Options, log: Log) -> dict[str, Any]:
     table = layout.table
     units = {key: _unit(*key) for key in {(f.role, f.measure) for f in facts}}
-    for (role, measure), unit in sorted(units.items()):
-        if unit.kind == "count" and role != "check":
-            log.notes.append(
-                f"The {role} were multiplied by {unit.scale:,.0f}, as {measure!r} says."
-            )
     factors = {key: unit.scale if unit.kind == "count" else 1 for key, unit in units.items()}
     scales = [1 if isinstance(f.text, Unscaled) else factors[f.role, f.measure] for f in facts]
+    scaled = {(f.role, f.measure, x) for f, x in zip(facts, scales, strict=True) if x != 1}
+    for role, measure, scale in sorted(each for each in scaled if each[0] != "check"):
+        log.notes.append(f"The {role} were multiplied by {scale:,.0f}, as {measure!r} says.")
     # A rate that only checks the counts has no say in how they are read.
     entries = [
         Entry(
@@ -200,7 +195,7 @@ def _check_repeats(
 
 def read_counts(layout: Layout, options: Options, log: Log) -> pd.DataFrame:
     """One row for each fact. `per` is a rate's stated unit; `fault` says why `number` is NaN."""
-    facts = _wanted_sectors(read_facts(layout, options, log), options, log)
+    facts = _wanted_sectors(read_facts(layout, options, log), sector_labels(layout), options, log)
     period_of = _wanted_periods(
         facts, "" if layout.period else layout.table.header.place, options, log
     )

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
+import pandas as pd
+
 from sectorcorr._support.errors import InputError, listing
 from sectorcorr.practice.io.detect.layout import Layout, measure_of
 from sectorcorr.practice.io.detect.table import Table, named_column, same_name
@@ -19,9 +21,9 @@ from sectorcorr.practice.io.parse.periods import looks_like_period, without_mark
 from sectorcorr.practice.io.parse.units import unit_of
 from sectorcorr.practice.io.problems import Log, too_wide
 from sectorcorr.practice.io.tidy.faults import check_intact
-from sectorcorr.practice.notices import Notice
 
 MOST_RECORDS = 500_000
+_LABELLED_ROWS = 20_000
 
 
 class Fact(NamedTuple):
@@ -123,9 +125,7 @@ def _data_rows(layout: Layout, rows: list[Row], log: Log) -> Iterator[tuple[Row,
             f"Skipped, as they hold no counts: {listing([r.place for r in notes], 'rows')}."
         )
     if totals:
-        log.warnings.append(
-            Notice("total", f"Left out as totals: {listing(totals, 'rows')}", place=totals)
-        )
+        log.warn("total", f"Left out as totals: {listing(totals, 'rows')}", place=totals)
     _check_multipliers(layout)
     _check_notes(layout, [*table.titles, *notes], log)
 
@@ -224,6 +224,19 @@ def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
     return facts
 
 
+def sector_labels(layout: Layout) -> pd.DataFrame:
+    """Returns, by sector, each unused column that holds one text for each, such as its name."""
+    table = layout.table
+    used = {*layout.period, *layout.measure, *(values.column for values in layout.values)}
+    unused = [i for i, name in enumerate(table.names[:40]) if name and i not in used]
+    if layout.sector is None or len(unused) < 2:
+        return pd.DataFrame()
+    rows = [row for row in table.body[:_LABELLED_ROWS] if row.get(layout.values[0].column)]
+    cells = pd.DataFrame({table.names[i]: [str(row.get(i)) for row in rows] for i in unused})
+    groups = cells.groupby(table.names[layout.sector])
+    return groups.first().loc[:, groups.nunique().max() == 1]
+
+
 def describe(layout: Layout, options: Options, log: Log) -> None:
     table = layout.table
     names = table.names
@@ -256,7 +269,5 @@ def describe(layout: Layout, options: Options, log: Log) -> None:
         log.notes.append(f"Ignored: {listing(list(ignored.values()), 'columns')}.{unused}")
     totals = [name for name in ignored.values() if "total" in name.lower()]
     if totals:
-        log.warnings.append(
-            Notice("total", f"Left out as totals: {listing(totals, 'columns')}", place=totals)
-        )
+        log.warn("total", f"Left out as totals: {listing(totals, 'columns')}", place=totals)
     log.warnings += table.sheet.warnings

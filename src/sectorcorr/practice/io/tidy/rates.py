@@ -6,7 +6,6 @@ import pandas as pd
 from sectorcorr._support.errors import listing
 from sectorcorr.practice.io.options import Options
 from sectorcorr.practice.io.problems import Log, Unclear
-from sectorcorr.practice.notices import Notice
 
 _SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}
 _NAMES = {scale: name for name, scale in _SCALES.items()}
@@ -75,18 +74,14 @@ def defaults_from(rates: pd.DataFrame, options: Options, log: Log) -> pd.Series:
     )
     overruled = rates.per.notna() & (rates.per != scale) & ~rates.percent.astype(bool)
     if overruled.any():
-        log.warnings.append(
-            Notice(
-                "rate unit",
-                f"--rate-unit {options.rate_unit} overrules the unit in the header of "
-                f"{rates.entry[overruled.idxmax()].column!r}",
-            )
+        log.warn(
+            "rate unit",
+            f"--rate-unit {options.rate_unit} overrules the unit in the header of "
+            f"{rates.entry[overruled.idxmax()].column!r}",
         )
     name = rates.entry.iloc[0].column
     if "annuali" in name.casefold():
-        log.warnings.append(
-            Notice("rate unit", f"{name!r} was read as the rate over one period: check that it is")
-        )
+        log.warn("rate unit", f"{name!r} was read as the rate over one period: check that it is")
     counts = rates.number * rates.obligors / scale
     rounded = ((counts - counts.round()).abs() > 1e-6).any()
     coarse = rounded & (_step(rates) * rates.obligors / scale > 1)
@@ -100,11 +95,9 @@ def defaults_from(rates: pd.DataFrame, options: Options, log: Log) -> pd.Series:
     for doubtful, why in checks:
         if doubtful.any():
             first = rates.entry[doubtful.idxmax()].place
-            log.warnings.append(
-                Notice(
-                    "rounded rates",
-                    f"{doubtful.sum():,} default rates (first at {first}) {why}, or supply counts",
-                )
+            log.warn(
+                "rounded rates",
+                f"{doubtful.sum():,} default rates (first at {first}) {why}, or supply counts",
             )
     return counts.round().mask(rates.number > scale, np.ceil(counts))
 
@@ -120,13 +113,10 @@ def check_against(rates: pd.DataFrame, options: Options, log: Log) -> None:
     differ = min(readings, key=np.sum)
     if differ.any():
         places = listing(list({entry.place: 0 for entry in rates.entry[differ]}), "rows", 3)
-        log.warnings.append(
-            Notice(
-                "rate differs",
-                f"The rate in {name!r} differs from defaults over obligors at {places}",
-                "The counts were used. If it is the observed rate, check the columns and "
-                "their units",
-            )
+        log.warn(
+            "rate differs",
+            f"The rate in {name!r} differs from defaults over obligors at {places}",
+            "The counts were used. If it is the observed rate, check the columns and their units",
         )
     else:
         log.notes.append(f"The rate in {name!r} agrees with the counts.")

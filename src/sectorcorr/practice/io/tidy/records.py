@@ -14,7 +14,6 @@ from sectorcorr.practice.io.parse.names import spelling_key
 from sectorcorr.practice.io.problems import Log, refuse_or_skip
 from sectorcorr.practice.io.tidy import rates
 from sectorcorr.practice.io.tidy.counts import KEYS
-from sectorcorr.practice.notices import Notice
 
 ASSUMED = "The number of obligors was assumed, not observed"
 
@@ -28,16 +27,10 @@ def _one_spelling(facts: pd.DataFrame, log: Log) -> pd.Series:
     for spellings in (group for group in alike.values() if len(group) > 1):
         group = facts[names.isin(spellings)]
         one = not group.duplicated(["period", "grade", "level", "role"]).any()
-        log.warnings.append(
-            Notice(
-                "spelling",
-                "Read as "
-                f"{('one sector' if one else 'different sectors, as they share a period')}: "
-                f"{listing([repr(name) for name in spellings], 'names')}",
-                "Check the spelling",
-                place=[repr(name) for name in spellings],
-            )
-        )
+        taken = "one sector" if one else "different sectors, as they share a period"
+        shown = list(map(repr, spellings))
+        cause = f"Read as {taken}: {listing(shown, 'names')}"
+        log.warn("spelling", cause, "Check the spelling", shown)
         if one:
             names = names.mask(names.isin(spellings), group.sector.mode()[0])
     return names
@@ -57,14 +50,12 @@ def _assumed(sectors: pd.Series, assumed: int | Mapping[str, int], log: Log) -> 
             f"{listing(list(by_sector), 'sectors')}"
         )
     each = listing([f"{by_sector[name]:,.0f} in {name}" for name in names], "sectors", 12)
-    log.warnings.append(
-        Notice(
-            "assumed obligors",
-            f"{ASSUMED}: "
-            f"{(each if isinstance(assumed, Mapping) else f'{assumed:,.0f} in each sector')}",
-            "Too large a number takes noise for signal, which lowers gamma and raises "
-            "rho: try half and double",
-        )
+    log.warn(
+        "assumed obligors",
+        f"{ASSUMED}: "
+        f"{(each if isinstance(assumed, Mapping) else f'{assumed:,.0f} in each sector')}",
+        "Too large a number takes noise for signal, which lowers gamma and raises "
+        "rho: try half and double",
     )
     return sectors.map(by_sector).astype(float)
 
@@ -73,13 +64,11 @@ def _rounded(obligors: pd.DataFrame, log: Log) -> pd.Series:
     whole = (obligors.number + 0.5) // 1
     average = (obligors.number - whole).abs() > 1e-6
     if average.any():
-        log.warnings.append(
-            Notice(
-                "rounded obligors",
-                f"{average.sum():,} counts of obligors are not whole (first at "
-                f"{obligors.entry[average.idxmax()].place}), and were rounded",
-                "That suits an average over the period; an amount of money is no count",
-            )
+        log.warn(
+            "rounded obligors",
+            f"{average.sum():,} counts of obligors are not whole (first at "
+            f"{obligors.entry[average.idxmax()].place}), and were rounded",
+            "That suits an average over the period; an amount of money is no count",
         )
     return whole
 

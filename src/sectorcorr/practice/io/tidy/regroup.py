@@ -1,6 +1,5 @@
 """Takes records, and returns them with levels summed, sectors merged and totals left out."""
 
-import re
 import shlex
 
 import numpy as np
@@ -10,7 +9,6 @@ from sectorcorr._support.errors import InputError, listing
 from sectorcorr.practice.io.options import Options, as_list
 from sectorcorr.practice.io.parse.names import is_total
 from sectorcorr.practice.io.problems import Log
-from sectorcorr.practice.notices import Notice
 
 _COUNTS = ["obligors", "defaults"]
 _UNLIKE = 0.3  # a spread of default rates that lowers rho by a few percent
@@ -48,7 +46,7 @@ def without_total_levels(records: pd.DataFrame, log: Log) -> pd.DataFrame:
             totals += filter(None, [_the_total(rest, part, ["period", "sector", other])])
         if totals and len(totals) < len(names):
             cause = f"Left out of the sum as a total: {listing(totals, f'{part}s')}"
-            log.warnings.append(Notice("total", cause, place=totals))
+            log.warn("total", cause, place=totals)
             records = records[~records[part].isin(totals)]
     return records
 
@@ -78,14 +76,12 @@ def summed(records: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
             keep = (
                 f"If these are rating grades, use --grade-column {shlex.quote(options.summed[0])}"
             )
-            log.warnings.append(
-                Notice(
-                    "summed grades",
-                    f"The parts summed over {over} have unlike default rates, so rho is that of "
-                    "the mixed pool: too low for loans that have their own pds",
-                    "" if options.grade_column else f"{keep} in its place, with --method joint",
-                    options.summed,
-                )
+            log.warn(
+                "summed grades",
+                f"The parts summed over {over} have unlike default rates, so rho is that of "
+                "the mixed pool: too low for loans that have their own pds",
+                "" if options.grade_column else f"{keep} in its place, with --method joint",
+                options.summed,
             )
     return _added(records) if options.summed or options.grade_column else records
 
@@ -141,48 +137,21 @@ def without_gaps(records: pd.DataFrame, log: Log) -> pd.DataFrame:
     half |= records.obligors.isna() & records.defaults.notna()
     if half.any():
         where = [f"{row.sector} in {row.period}" for row in records[half].itertuples()]
-        log.warnings.append(
-            Notice(
-                "gap",
-                f"A count is missing for {listing(where, 'cells')}, first at "
-                f"{records.place[half].iloc[0]}, so these were left out",
-                "An empty cell or a dash is never read as 0: write 0 if that is meant",
-                place=where,
-            )
-        )
+        first = records.place[half].iloc[0]
+        cause = f"A count is missing for {listing(where, 'cells')}, first at {first}"
+        remedy = "An empty cell or a dash is never read as 0: write 0 if that is meant"
+        log.warn("gap", f"{cause}, so these were left out", remedy, where)
     usable = records[(records.obligors > 0) & records.defaults.notna()]
     empty = sorted(set(records.sector) - set(usable.sector))
     if empty:
-        log.warnings.append(
-            Notice(
-                "empty sector",
-                f"Left out, with no counts at all: {listing(empty, 'sectors')}",
-                place=empty,
-            )
-        )
+        cause = f"Left out, with no counts at all: {listing(empty, 'sectors')}"
+        log.warn("empty sector", cause, place=empty)
     return usable
 
 
 def without_totals(records: pd.DataFrame, log: Log) -> pd.DataFrame:
     total = _the_total(records, "sector", ["period"])
     if total:
-        log.warnings.append(
-            Notice(
-                "total",
-                f"Left out as a total: {total}, the sum of the other sectors in every period",
-                "To keep it, list it in --sectors",
-            )
-        )
-        records = records[records.sector != total]
-    names = list(records.sector.unique())
-    named = [name for name in names if re.search(r"(?i)(\b|_)(sub)?total(\b|_)|^all\b", name)]
-    if named:
-        log.warnings.append(
-            Notice(
-                "named like a total",
-                f"Read as a sector, though named like a total: {listing(named, 'sectors')}",
-                "If it is one, list the others in --sectors",
-                place=named,
-            )
-        )
-    return records
+        cause = f"Left out as a total: {total}, the sum of the other sectors in every period"
+        log.warn("total", cause, "To keep it, list it in --sectors")
+    return records[records.sector != total]
