@@ -257,7 +257,7 @@ def read_loans(source: Source, options: Options) -> Panel:
     }
     options = Options(grade_column=options.grade_column and "grade", **kept)
     header = Row("the header", ["period", "sector", "grade", "obligors", "defaults"])
-    body = [Row(place, [*labels, Number(n), Number(d)]) for place, *labels, n, d in counts]
+    body = [Row(place, [*labels, Number(n), Number(d)], 1) for place, *labels, n, d in counts]
     layout = find_layout(Sheet("counts", [header, *body]), roles.BOTH, options)
     panel = _panel(read_counts(layout, options, log), rows.sha256, options, log, None)
     return panel if moves is None else replace(panel, _moves=_moves_within(panel, moves, options))

@@ -73,12 +73,10 @@ def _no_labels(clues: Clues) -> Unclear:
 
 def _is_under_a_header(table: Table) -> bool:
     """Whether the row holds a number, where one above has a name of its own for every column."""
-    row = next(row for row in table.sheet.rows if row.place == table.header.place)
-    above = (each.cells for each in table.sheet.rows[: table.sheet.rows.index(row)])
-    is_named = (
-        len({x for x in cells if x and not holds_number(x)}) >= len(row.cells) for cells in above
-    )
-    return any(holds_number(x) and not is_dated(x) for x in row.cells) and any(is_named)
+    *above, row = (x.cells for x in table.sheet.rows[:100] if x.number <= table.header.number)
+    names = [len({x for x in cells if x and not holds_number(x)}) for cells in above]
+    has_number = any(holds_number(x) and not is_dated(x) for x in row)
+    return has_number and max(names, default=0) >= len(row)
 
 
 def find_layout(sheet: Sheet, need: str, options: Options) -> Layout:
