@@ -1,10 +1,15 @@
 """The audit, on a small copy of the project whose outputs its own stages have made."""
 
+import ast
 import json
 import os
+import re
 import shutil
+import signal
 import subprocess
 import sys
+import time
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import nbformat
@@ -117,6 +122,18 @@ def test_prose_and_code_that_no_study_runs_do_not_upset_it(project):
     )
     edit("src/sectorcorr/cli/source.py", "USUAL_SEED = 1", "USUAL_SEED = 2")
     edit("src/sectorcorr/practice/io/formats/text.py", "2**22", "2**21")
+    edit(
+        "src/sectorcorr/model.py",
+        "import numpy as np",
+        "from decimal import Decimal\nimport numpy as np",
+    )
+    edit("src/sectorcorr/model.py", "gamma: float", "gamma: float | Decimal")
+    edit("src/sectorcorr/study/grid.py", "is set twice", "stands twice")
+    edit("src/sectorcorr/study/grid.py", "did you mean", "perhaps")
+    edit("src/sectorcorr/practice/joint/notices.py", "Add history", "Add periods")
+    for folder in ("outputs/joint", "outputs/joint/report"):
+        Path(folder, ".DS_Store").write_text("x")
+        Path(folder, ".ipynb_checkpoints").mkdir()
     edit("notebooks/joint.ipynb", "Some prose.", "Other prose.")
     edit("params/joint.yaml", "clean: {loss: true}", "clean: {loss: false}")
     assert audit() == (["4 of the 4 committed outputs are current."], True)
@@ -135,6 +152,7 @@ def test_prose_and_code_that_no_study_runs_do_not_upset_it(project):
             "joint/model.py",
         ),
         ("src/sectorcorr/study/store.py", "DECIMALS = 7", "DECIMALS = 6", "code: study/store.py"),
+        ("dvc.yaml", "joint.run ${item}", "joint.run trend", "made by another command"),
         ("params/joint.yaml", "seed: 2", "seed: 3", "other parameters: seed in params/joint.yaml"),
         ("requirements.txt", "numpy==", "numpy==1", "made with numpy"),
         ("data/counts.csv", "1", "3", "data/counts.csv does not have the checksum"),
@@ -205,10 +223,59 @@ def test_a_stage_refuses_other_data_and_a_change_while_it_runs(project):
 
 
 def test_a_digest_is_the_same_on_every_python():
-    source = 'def f(x: int = 0, *a):\n    """Doc."""\n'
+    source = 'import a\nfrom b import c\ndef f(x: int = 0, *a):\n    """Doc."""\n'
     source += '    return f"{x!r:>{a[0]}}{x:.1f} {x=}", b"", None'
-    assert source_digest(source) == "7c1dbff388108ac2"
-    assert source_digest(source.replace("= 0", "= False")) != "7c1dbff388108ac2"
+    assert source_digest(source) == "758472ebf048d793"
+    assert source_digest(source.replace("= 0", "= False")) != "758472ebf048d793"
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("x: int = 1", "x: int = 2"),
+        ("class A:\n    x: int", "class A:\n    y: int"),
+        ("class A:\n    x: int = 1", "class A:\n    x = 1"),
+        ("from a import T\nx: T = T()", "from b import T\nx: T = T()"),
+        ("if x > 1:\n    raise InputError('a')", "if x > 2:\n    raise InputError('a')"),
+        ("raise KeyError('a')", "raise ValueError('a')"),
+        ("Notice('trend', 'a')", "Notice('break', 'a')"),
+        ("f(0)", "f(None)"),
+    ],
+)
+def test_what_can_change_a_number_changes_the_digest(old, new):
+    assert source_digest(old) != source_digest(new)
+
+
+def test_every_import_is_one_that_the_digests_follow(root):
+    """They follow the package's full names, and `_upward.py`. A library counts by its version."""
+    by_name = {"__init__.py", "_support/moved.py", "practice/_upward.py", "study/identity.py"}
+    by_name.add("study/grid.py")  # it loads a profile's functions, which its digest covers
+    libraries = {*sys.stdlib_module_names, *packages_distributions()} - {"own_estimators"}
+    sources = {path: path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
+    for name in ("paper", "beyond", "joint", "stratum"):
+        sources[PACKAGE / name] = stages._code_cells(f"notebooks/{name}.ipynb")
+    for path, source in sources.items():
+        name = path.relative_to(PACKAGE).as_posix()
+        assert name in by_name or not re.search(r"import_module|__import__|sys\.path", source), name
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                modules = [getattr(node, "module", alias.name) for alias in node.names]
+                assert not getattr(node, "level", 0), name
+                assert {each.split(".")[0] for each in modules} <= {*libraries, "sectorcorr"}, name
+
+    assert "study/runner.py" in code_digests(["__init__.py"])
+    assert "practice/joint/fit.py" in code_digests(["practice/result.py"])
+    assert "practice/report/text.py" in code_digests(["practice/result.py"], left_out=LEFT_OUT)
+
+
+def test_ctrl_c_stops_a_stage_without_a_traceback(project):
+    command = [sys.executable, "-m", "sectorcorr.research.joint.run", "trend"]
+    for delay in (0.5, 4):  # while the libraries load, and at work
+        stage = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+        time.sleep(delay)
+        os.killpg(stage.pid, signal.SIGINT)
+        said = stage.communicate(timeout=60)[1]
+        assert "Stopped." in said and "Traceback" not in said and stage.returncode == 130
 
 
 def test_a_study_runs_no_code_that_its_digest_lacks():

@@ -13,6 +13,8 @@ from contextlib import contextmanager
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
+from tqdm import tqdm
+
 Result = TypeVar("Result")
 _AHEAD = 1000  # parts: enough that one slow part leaves no core idle
 _MOST_PROCESSES_ON_WINDOWS = 60
@@ -39,6 +41,7 @@ def thread_pool(workers: int) -> Iterator[Executor]:
 def _serve(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and ends by itself if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worker would leak
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -1,8 +1,4 @@
-"""Digests of code and of values, which say whether a stored result still comes from them.
-
-A digest of code is taken from its syntax tree. So comments, docstrings and layout do not count,
-and every supported Python gives the same one.
-"""
+"""Digests of code and of values, which say whether a stored result still comes from them."""
 
 import ast
 import hashlib
@@ -13,18 +9,25 @@ from pathlib import Path
 from typing import Any
 
 from sectorcorr._support import PACKAGE
+from sectorcorr._support.outline import is_for_types, outline
 
 # These parts read, write, start or stop a run, and compute none of a study's numbers.
 LEFT_OUT = (
     "cli/",
     "practice/io/",
+    "practice/saved/",
     "_support/errors.py",
     "_support/files.py",
     "_support/digests.py",
+    "_support/outline.py",
+    "_support/cores.py",
+    "_support/memory.py",
+    "_support/progress.py",
     "research/execute.py",
     "research/paths.py",
     "research/provenance/",
 )
+SHOWING = ("practice/report/",)  # it shapes what a notebook saves, and no study's numbers
 _LENGTH = 16  # hexadecimal digits
 
 
@@ -33,36 +36,24 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:_LENGTH]
 
 
-def _is_prose(node: Any) -> bool:
-    is_constant = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-    return is_constant and isinstance(node.value.value, str)
-
-
-def _outline(node: Any) -> Any:
-    """Returns a syntax tree as plain values, without the empty fields in which Pythons differ."""
-    if isinstance(node, list):
-        return [_outline(item) for item in node if not _is_prose(item)]
-    if not isinstance(node, ast.AST):
-        return repr(node)
-    if isinstance(node, ast.JoinedStr):
-        return ["f", [_outline(part) for part in node.values if getattr(part, "value", 0) != ""]]
-    fields = {name: value for name, value in ast.iter_fields(node) if value not in (None, [])}
-    return [type(node).__name__, {name: _outline(value) for name, value in fields.items()}]
-
-
-def _imported_modules(tree: ast.AST) -> Iterator[list[str]]:
+def _imported_modules(node: ast.AST) -> Iterator[list[str]]:
     """Yields, for each import, the modules that it may mean, the likelier first."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from ([alias.name] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            yield from ([f"{node.module}.{alias.name}", node.module] for alias in node.names)
+    if isinstance(node, ast.Import):
+        yield from ([alias.name] for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        yield from ([f"{node.module}.{alias.name}", str(node.module)] for alias in node.names)
+    elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "_deferred":
+        yield [f"sectorcorr.practice.{ast.literal_eval(node.args[0])}"]  # see `_upward.py`
+    elif isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "import_module":
+        yield [str(getattr(node.args[0], "value", ""))]  # as the package's own names are loaded
+    elif not is_for_types(node):
+        for child in ast.iter_child_nodes(node):
+            yield from _imported_modules(child)
 
 
 @cache
 def _parsed(source: str) -> tuple[str, list[list[str]]]:
-    tree = ast.parse(source)
-    return digest(_outline(tree)), list(_imported_modules(tree))
+    return digest(outline(source)), list(_imported_modules(ast.parse(source)))
 
 
 def source_digest(source: str) -> str:
@@ -85,13 +76,15 @@ def imported_files(source: str, package: Path = PACKAGE) -> set[str]:
     return {name for name in files if name}
 
 
-def code_digests(files: Iterable[str], package: Path = PACKAGE) -> dict[str, str]:
+def code_digests(
+    files: Iterable[str], package: Path = PACKAGE, left_out: tuple[str, ...] = LEFT_OUT + SHOWING
+) -> dict[str, str]:
     """Returns a digest for each of these files of the package, and for all that they import."""
     digests: dict[str, str] = {}
     waiting = list(files)
     while waiting:
         name = waiting.pop()
-        if name in digests or name.startswith(LEFT_OUT):
+        if name in digests or name.startswith(left_out):
             continue
         source = (package / name).read_text(encoding="utf-8")
         digests[name] = source_digest(source)

@@ -84,6 +84,13 @@ class EstimationWarning(UserWarning):
         return getattr(self.args[0], "kind", "other")
 
 
+def is_ctrl_c(error: BaseException | None) -> bool:
+    """A Ctrl-C that comes as a compiled function returns, or in an import, is wrapped."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
 def listing(items: Sequence[object], plural: str, most: int = 6) -> str:
     """A few items by name, and how many there are if that is not all."""
     shown = ", ".join(map(str, items[:most]))

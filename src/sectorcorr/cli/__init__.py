@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import sectorcorr
-from sectorcorr._support.errors import EstimationWarning, InputError
+from sectorcorr._support.errors import EstimationWarning, InputError, is_ctrl_c
 from sectorcorr.cli import commands, flags
 from sectorcorr.cli.study import study
 from sectorcorr.practice.io import advice
@@ -109,13 +109,6 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _is_ctrl_c(error: BaseException | None) -> bool:
-    """A Ctrl-C that comes as a compiled function returns is wrapped in a SystemError."""
-    while isinstance(error, SystemError):
-        error = error.__cause__
-    return isinstance(error, KeyboardInterrupt)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command, and returns its exit code."""
     argv = sys.argv[1:] if argv is None else argv
@@ -132,7 +125,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         commands.say(f"sectorcorr: error: {error}")
         return 2
     except (KeyboardInterrupt, SystemError) as error:
-        if not _is_ctrl_c(error):
+        if not is_ctrl_c(error):
             raise
         resumes = args.action is study
         commands.say("Stopped. The same command resumes the run." if resumes else "Stopped.")

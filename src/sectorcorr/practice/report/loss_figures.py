@@ -83,7 +83,7 @@ def _tornado(ax: Any, loss: Loss) -> None:
     labels = short_names(changes.index, 50)
     names = [labels[name] for name in changes.index]
     bars = ax.barh(names, changes, color=np.where(changes > 0, RED, BLUE))
-    ax.bar_label(bars, [f"{change:+.0%}" for change in changes], fontsize=8, padding=2)
+    ax.bar_label(bars, [f"{change:+z.0%}" for change in changes], fontsize=8, padding=2)
     ax.axvline(0, color="black", linewidth=0.6)
     ax.set(title="One assumption changed at a time", xlabel="change of the VaR")
     ax.xaxis.set_major_formatter(PercentFormatter(1))

@@ -23,13 +23,11 @@ Rows = list[dict[str, Any]]
 
 @contextmanager
 def as_program() -> Iterator[None]:
-    """Ends a stage's program without a traceback, on bad input or on Ctrl-C."""
+    """Ends a stage's program without a traceback on bad input."""
     try:
         yield
     except InputError as error:
         sys.exit(f"Error: {error}")
-    except KeyboardInterrupt:
-        sys.exit("\nStopped. The same command goes on from what was finished.")
 
 
 def _check_histories(stage: Stage) -> None:

@@ -18,7 +18,13 @@ import yaml
 from IPython.core.inputtransformer2 import TransformerManager
 
 from sectorcorr._support import PACKAGE
-from sectorcorr._support.digests import code_digests, digest, imported_files, source_digest
+from sectorcorr._support.digests import (
+    LEFT_OUT,
+    code_digests,
+    digest,
+    imported_files,
+    source_digest,
+)
 from sectorcorr._support.errors import InputError
 from sectorcorr._support.files import write_text
 from sectorcorr.research import paths
@@ -63,7 +69,7 @@ def code_of(program: str, package: Path) -> dict[str, str]:
     if _is_notebook(program):
         name = f"{program}.ipynb"
         source = _code_cells(name)
-        imported = code_digests(imported_files(source, package), package)
+        imported = code_digests(imported_files(source, package), package, LEFT_OUT)
         return {name: source_digest(source)} | imported
     digests = code_digests([f"{program}.py", _STORE], package)
     if program == STRATA:  # what that notebook imports besides only shows the results
@@ -152,6 +158,7 @@ class Stage(NamedTuple):
         inputs = {name: paths.root() / name for name in self.inputs}
         data = {name: checksum(path) if path.exists() else "" for name, path in inputs.items()}
         return {
+            "command": {"line": " ".join(self.command.split())},
             "code": code_of(self.program, package),
             "parameters": dict(sorted(parameters.items())),
             "data": data | self.histories(),

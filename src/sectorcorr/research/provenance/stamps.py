@@ -83,6 +83,8 @@ def why_stale(output: Path, recipe: Recipe) -> list[str]:
     altered = _differing(stamp["content"], content)
     if altered:
         reasons.append(f"its content was changed after the run: {', '.join(altered)}")
+    if stamp.get("command") != recipe.get("command"):
+        reasons.append(f"it was made by another command: {stamp.get('command', {}).get('line')}")
     for part in ("code", "parameters", "data"):
         changed = _differing(stamp[part], recipe[part])
         if changed:
