@@ -18,6 +18,7 @@ from sectorcorr.study.grid import Study
 
 GRID = {"T": [25, 100, 400], "n": [200, 1600], "p": [0.02, 0.16], "rho": 0.08, "gamma": [0, 0.5]}
 ROUNDS = 5
+REPLICATES = 40_000  # so that the start of a second process is a small part of a job
 SEVEN_ALONE = f"""
 import time, sectorcorr
 options = dict({GRID}, sampler=["exact", "approximate"], progress=False)
@@ -44,7 +45,8 @@ def study(**options):
 
 def function_alone():
     cells = Study.of(GRID | {"sampler": "exact", "replicates": 2, "seed": 1}).cells()
-    return sum(seconds(winsorised, *study_panels(**cell._asdict())) for cell in cells)
+    panels = (study_panels(**cell._asdict(), replicates=REPLICATES) for cell in cells)
+    return sum(seconds(winsorised, *pair) for pair in panels)
 
 
 def seven_in(source):
@@ -64,14 +66,15 @@ def main():
 
     alone = function_alone()
     for workers in (1, 2):
-        together = study(estimators=[*SEVEN, winsorised], workers=workers)
-        apart = study(workers=workers) + alone / workers
+        options = {"workers": workers, "replicates": REPLICATES}
+        together = study(estimators=[*SEVEN, winsorised], **options)
+        apart = study(**options) + alone / workers
         show(
             f"with a function for many panels, over the two apart: {workers} core",
             [together / apart],
         )
 
-    single = {"estimators": kendall, "replicates": 2000}
+    single = {"estimators": kendall, "replicates": 10_000}
     ratio = study(**single, workers=1) / study(**single, workers=2)
     show("a function for one panel: speed on two cores over one", [ratio])
 

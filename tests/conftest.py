@@ -74,7 +74,7 @@ def with_sector():
 
 @pytest.fixture(scope="session")
 def example_fit():
-    return sectorcorr.estimate(sectorcorr.example_panel(), "joint", rng=1)
+    return sectorcorr.estimate(sectorcorr.example_panel(), "joint", rng=1, draws=8000)
 
 
 @pytest.fixture(scope="session")

@@ -54,7 +54,7 @@ def test_the_matrix_has_a_cholesky_factor_as_written_and_says_what_it_leaves_out
     matrix = pd.read_csv(io.StringIO(out), index_col=0)
     assert list(matrix.index) == list(matrix.columns) and "Safe" not in matrix
     assert 0.999 < matrix.Retail.Twin < 1 and np.linalg.cholesky(matrix).shape == (5, 5)
-    assert "leaves out Safe" in err and "--method joint" in err
+    assert "leaves out Safe" in err and "--merge" in err
 
 
 def test_a_workbook_keeps_names_as_text_and_serves_as_a_matrix(history):

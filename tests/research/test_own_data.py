@@ -99,4 +99,5 @@ def test_every_flag_that_a_message_advises_has_its_keyword(root):
         for path in files
         for flag in re.findall(r"--[a-z][a-z-]*[a-z]\b(?!-)", path.read_text())
     }
+    flags -= {"--format"}  # only within a whole command, which is for the shell
     assert len(flags) > 30 and [flag for flag in flags if in_keywords(flag) == flag] == []

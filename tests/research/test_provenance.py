@@ -256,7 +256,8 @@ def test_every_import_is_one_that_the_digests_follow(root):
         sources[PACKAGE / name] = stages._code_cells(f"notebooks/{name}.ipynb")
     for path, source in sources.items():
         name = path.relative_to(PACKAGE).as_posix()
-        assert name in by_name or not re.search(r"import_module|__import__|sys\.path", source), name
+        loads_by_name = re.search(r"import_module\(|__import__|sys\.path", source)
+        assert name in by_name or not loads_by_name, name
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 modules = [getattr(node, "module", alias.name) for alias in node.names]

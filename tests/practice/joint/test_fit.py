@@ -13,9 +13,12 @@ from sectorcorr.research.joint import designs, run
 
 
 @pytest.fixture(autouse=True)
-def short_chains(monkeypatch):
-    """No test here needs the far tail of a loss, for which the chains would go on."""
+def short_chains(request, monkeypatch):
+    """No test here needs more than a posterior's middle, so the chains do not go on."""
     monkeypatch.setattr(sampler, "_WANTED_ERROR", 1.0)
+    if "short_runs" not in request.fixturenames:
+        monkeypatch.setattr(sampler, "_DRAWS", 4000)
+        monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 0)
 
 
 def joint(data, **options):

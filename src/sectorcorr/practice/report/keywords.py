@@ -22,8 +22,10 @@ _WORDS = {
 }
 _NUMBERS = "draws", "simulations", "confidence_level", "portfolio_lgd", "assume_obligors"
 _SWITCHES = "detrend", "one_row_per_loan", "skip_impossible"
-_NAMES = *(field.name for field in fields(Options)), *KEYWORDS, *_WORDS, *_NUMBERS, *_SWITCHES
-_KEYWORD_OF = {flag(name): name for name in _NAMES} | {"--break": "breaks", "--seed": "rng"}
+_OPTIONS = [field.name for field in fields(Options)]
+_NAMES = *_OPTIONS, *KEYWORDS, *_WORDS, *_NUMBERS, *_SWITCHES, "against"
+_RENAMED = {"--break": "breaks", "--seed": "rng"}
+_KEYWORD_OF = {flag(name): name for name in _NAMES} | _RENAMED
 _WHOLE = {"--yearly": "fit.yearly()", "--save": "fit.save()"}
 _FLAG = re.compile(r"(?<![\w-])(--[a-z]+(?:-[a-z]+)*)(?: (?!--)('[^']*'|[^\s,;()<]*[^\s,;()<.:]))?")
 

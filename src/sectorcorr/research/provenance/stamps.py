@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from sectorcorr._support.digests import digest
-from sectorcorr._support.errors import InputError
+from sectorcorr._support.errors import InputError, listing
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.stages import Recipe, checksum
 from sectorcorr.study.store import as_stored, load_results, save_results
@@ -84,11 +84,12 @@ def why_stale(output: Path, recipe: Recipe) -> list[str]:
     if altered:
         reasons.append(f"its content was changed after the run: {', '.join(altered)}")
     if stamp.get("command") != recipe.get("command"):
-        reasons.append(f"it was made by another command: {stamp.get('command', {}).get('line')}")
+        line = stamp.get("command", {}).get("line", "its stamp names none")
+        reasons.append(f"it was made by another command: {line}")
     for part in ("code", "parameters", "data"):
         changed = _differing(stamp[part], recipe[part])
         if changed:
-            reasons.append(f"it was made with other {part}: {', '.join(changed)}")
+            reasons.append(f"it was made with other {part}: {listing(changed, 'entries')}")
     for name in _differing(stamp["libraries"], recipe["libraries"]):
         then = stamp["libraries"].get(name)
         reasons.append(f"it was made with {name} {then}, not {recipe['libraries'].get(name)}")
