@@ -1,6 +1,8 @@
 """Settings for the tests and for the notebooks that nbval runs."""
 
 import os
+from functools import partial
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -8,8 +10,20 @@ from hypothesis import settings
 os.environ["TQDM_DISABLE"] = "1"  # a progress bar's timings are no output to compare
 os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
 
+SAMPLER = "sectorcorr.practice.joint.sampler"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def whole_runs():
+    """Keeps chains from going on until they agree, but within the context that it gives."""
+    from sectorcorr.practice.joint import sampler  # not before tqdm's setting is made
+
+    usual = sampler.MOST_DOUBLINGS
+    with mock.patch.object(sampler, "MOST_DOUBLINGS", 0):
+        yield partial(mock.patch.object, sampler, "MOST_DOUBLINGS", usual)
 
 
 @pytest.fixture
@@ -17,8 +31,8 @@ def short_runs(monkeypatch):
     """Short chains and simulations, for a test of what is passed on and shown, not of accuracy."""
     from sectorcorr.practice.risk.tail import Effort  # not before tqdm's setting is made
 
-    monkeypatch.setattr("sectorcorr.practice.joint.sampler._DRAWS", 1024)
-    monkeypatch.setattr("sectorcorr.practice.joint.sampler.MOST_DOUBLINGS", 0)
+    monkeypatch.setattr(f"{SAMPLER}._DRAWS", 1024)
+    monkeypatch.setattr(f"{SAMPLER}._WARM_UP", 40)
     monkeypatch.setattr("sectorcorr.practice.risk.tail._MOST_POINTS", 0)
     monkeypatch.setattr("sectorcorr.practice.risk.tail.BATCHES", 4)
     little = Effort(

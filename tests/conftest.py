@@ -73,8 +73,9 @@ def with_sector():
 
 
 @pytest.fixture(scope="session")
-def example_fit():
-    return sectorcorr.estimate(sectorcorr.example_panel(), "joint", rng=1, draws=8000)
+def example_fit(whole_runs):
+    with whole_runs():
+        return sectorcorr.estimate(sectorcorr.example_panel(), "joint", rng=1, draws=8000)
 
 
 @pytest.fixture(scope="session")

@@ -18,9 +18,10 @@ from sectorcorr.practice.io.options import Options
 from tools.manual.pages import filled_in, renewed_pages
 
 
-def test_the_worked_example_prints_what_its_page_shows(root, tmp_path):
+def test_the_worked_example_prints_what_its_page_shows(tmp_path, whole_runs):
     spreads = json.loads(worked_example.SPREADS.read_text())
-    pairs = worked_example.shown_and_printed(tmp_path)
+    with whole_runs():
+        pairs = worked_example.shown_and_printed(tmp_path)
     assert len(pairs) == len(spreads) > 20
     for (shown, printed), sds in zip(pairs, spreads, strict=True):
         texts = worked_example.numbers(shown)

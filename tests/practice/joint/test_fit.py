@@ -18,7 +18,6 @@ def short_chains(request, monkeypatch):
     monkeypatch.setattr(sampler, "_WANTED_ERROR", 1.0)
     if "short_runs" not in request.fixturenames:
         monkeypatch.setattr(sampler, "_DRAWS", 4000)
-        monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 0)
 
 
 def joint(data, **options):

@@ -36,11 +36,6 @@ def noise(*shape, seed):
     return np.random.default_rng(seed).standard_normal(shape)
 
 
-@pytest.fixture(autouse=True)
-def short_chains(monkeypatch):
-    monkeypatch.setattr("sectorcorr.practice.joint.sampler.MOST_DOUBLINGS", 0)
-
-
 def test_rare_defaults_keep_their_level_and_get_no_warning():
     factor = noise(YEARS + 2, 1, seed=2)
     lasting = (factor[2:] + factor[1:-1] + factor[:-2]) / np.sqrt(3)

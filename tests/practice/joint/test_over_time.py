@@ -12,18 +12,12 @@ import sectorcorr
 from sectorcorr import InputError, backtest, estimate, forecast
 from sectorcorr.practice.checks.over_time import find_changes
 from sectorcorr.practice.example import quarterly_example
-from sectorcorr.practice.joint import sampler
 from sectorcorr.practice.joint.predictions import crps
 from sectorcorr.practice.timeline import timeline
 from sectorcorr.research.joint.designs import as_panel
 
 QUARTERS = [str(quarter) for quarter in pd.period_range("2000Q2", periods=800, freq="Q")]
 NO_OUTLIERS = pd.DataFrame(columns=["sector", "period"])
-
-
-@pytest.fixture(autouse=True)
-def short_chains(monkeypatch):
-    monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 0)
 
 
 def quarters(added=0.0, seed=0, phi=0.7, count=80):
