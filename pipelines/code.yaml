@@ -1,6 +1,6 @@
 # Written by the stage `code` of dvc.yaml. The other stages depend on these keys.
 notebooks/beyond:
-  code: b27af86017ccdc88
+  code: 0131bf7777e0d027
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -8,7 +8,7 @@ notebooks/beyond:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/joint:
-  code: f9939cc6ddabb03e
+  code: a0f8074280c45fc0
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -16,7 +16,7 @@ notebooks/joint:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/paper:
-  code: 9bb3e1c5d134950e
+  code: bb04d09c8c6b8343
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -24,63 +24,63 @@ notebooks/paper:
   scipy: 1.17.1
   matplotlib: 3.11.2
 research/beyond/grid:
-  code: c25719b96bfa6b7a
+  code: 9aa52300d2ee5901
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/beyond/random_panels:
-  code: aec876a49bd0b2bd
+  code: ed5671bb997135c0
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/chain_errors:
-  code: df7d15c3ad0fb166
+  code: c7ceeaa3a4c972f2
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/charge_offs:
-  code: 1c7151b5ae0ad6fe
+  code: 0657cc17662c1442
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/flanders:
-  code: 6dd6c6500e0a0a07
+  code: 137d2d8b04983214
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/run:
-  code: 5f6dd8ae23731265
+  code: 20d8d35c9e3c0eb3
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/what_if:
-  code: 66726b0f78d79de9
+  code: 9357c552a8c2ab3c
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/yearly:
-  code: fdd690a8eb7f057d
+  code: bf6f973ca75e4e93
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/strata:
-  code: b5062e38212f5a5d
+  code: e610b87ae51206da
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
