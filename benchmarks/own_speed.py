@@ -17,7 +17,7 @@ from sectorcorr.study.choices import SEVEN
 from sectorcorr.study.grid import Study
 
 GRID = {"T": [25, 100, 400], "n": [200, 1600], "p": [0.02, 0.16], "rho": 0.08, "gamma": [0, 0.5]}
-ROUNDS = 5
+ROUNDS = 8
 REPLICATES = 40_000  # so that the start of a second process is a small part of a job
 SEVEN_ALONE = f"""
 import time, sectorcorr
@@ -54,29 +54,29 @@ def seven_in(source):
     return float(subprocess.check_output([sys.executable, "-c", SEVEN_ALONE], env=environment))
 
 
-def show(measure, ratios):
-    print(f"{measure:68}", *(f"{ratio:.2f}" for ratio in ratios), flush=True)
+def show(measure, ratio):
+    print(f"{measure:68} {ratio:.2f}", flush=True)
 
 
 def main():
     study(replicates=2)  # compiles
     for source in sys.argv[1:]:
-        ratios = [seven_in("src") / seven_in(source) for _ in range(ROUNDS)]
-        show("the seven, over those of the other checkout", ratios)
+        # A shared machine only ever adds time, so the fastest rounds are compared.
+        rounds = [(seven_in("src"), seven_in(source)) for _ in range(ROUNDS)]
+        ours, theirs = np.min(rounds, axis=0)
+        show("the seven, over those of the other checkout", ours / theirs)
 
     alone = function_alone()
     for workers in (1, 2):
         options = {"workers": workers, "replicates": REPLICATES}
         together = study(estimators=[*SEVEN, winsorised], **options)
         apart = study(**options) + alone / workers
-        show(
-            f"with a function for many panels, over the two apart: {workers} core",
-            [together / apart],
-        )
+        measure = f"with a function for many panels, over the two apart: {workers} core"
+        show(measure, together / apart)
 
     single = {"estimators": kendall, "replicates": 10_000}
     ratio = study(**single, workers=1) / study(**single, workers=2)
-    show("a function for one panel: speed on two cores over one", [ratio])
+    show("a function for one panel: speed on two cores over one", ratio)
 
 
 if __name__ == "__main__":
