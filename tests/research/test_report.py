@@ -88,6 +88,11 @@ def test_the_verdict_says_where_shrinking_pays(many):
     assert "twin cannot be told from IMM" in verdict(same, "IMM")
 
 
+def test_the_verdict_shows_an_error_that_is_smaller_than_its_last_decimal(many):
+    one_cell = many[many.estimator == "scaled 0"][:1].assign(rmse_gap=-0.006, rmse_gap_se=0.00002)
+    assert "-0.0060 ± 0.000020" in verdict(one_cell, "IMM")
+
+
 def test_the_compare_notebook_saves_a_report_of_any_results(checkout, many, run_cells):
     run_cells("compare", results=stored(many), save=True)
     assert {path.suffix for path in paths.report("own").iterdir()} == {

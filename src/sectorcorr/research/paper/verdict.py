@@ -57,6 +57,11 @@ def scores(results: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).loc[gaps.index]
 
 
+def _error(se: float) -> str:
+    """An average over thousands of cells has an error that four decimals would show as none."""
+    return f"{se:.6f}" if _ROUNDING < se < 0.00005 else f"{se:.4f}"
+
+
 def _levels(rows: pd.DataFrame, results: pd.DataFrame) -> str:
     """Such as "every T; n = 100 (0.021), 200 (0.012)", with the size of each gap."""
     parts = []
@@ -80,7 +85,7 @@ def _lines(name: str, results: pd.DataFrame, reference: str) -> Iterator[str]:
     word = {-1: "beats", 0: "cannot be told from", 1: "loses to"}[side]
     share = f", or {gap / (rmse - gap):+.1%}" if rmse - gap > _ROUNDING else ""
     yield (
-        f"- **{name} {word} {reference}** on average: the gap in RMSE is {gap:+.4f} ± {se:.4f}"
+        f"- **{name} {word} {reference}** on average: the gap in RMSE is {gap:+.4f} ± {_error(se)}"
         f"{share}. It is better in {better:,.0f} and worse in {worse:,.0f} of "
         f"{len(results):,} cells."
     )
@@ -97,7 +102,8 @@ def _lines(name: str, results: pd.DataFrame, reference: str) -> Iterator[str]:
         place = ", ".join(
             f"{key} = {label(best[key])}" for key in PARAMETERS if key in varied(results)
         )
-        yield f"  - Its largest gain is {-best.rmse_gap:.4f} ± {best.rmse_gap_se:.4f}, at {place}."
+        gain = f"{-best.rmse_gap:.4f} ± {_error(best.rmse_gap_se)}"
+        yield f"  - Its largest gain is {gain}, at {place}."
 
 
 def verdict(results: pd.DataFrame, reference: str) -> str:
