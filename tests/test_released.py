@@ -1,4 +1,4 @@
-"""What the first release wrote, and what its notebooks call. released/ holds simulated data."""
+"""What each release wrote, and what its notebooks call. released/ holds simulated data."""
 
 import json
 import shutil
@@ -119,3 +119,18 @@ def test_a_saved_fit_opens_whole_and_gives_the_figures_that_it_gave(released):
     assert result.expected_loss == pytest.approx(then["expected_loss"], rel=1e-9)
     ahead = sectorcorr.forecast(fit, 2, rng=1).to_frame()
     np.testing.assert_allclose(ahead.high, then["forecast_high"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["pairs", "years", "one_year"])
+def test_every_other_kind_of_saved_fit_gives_its_figures_and_saves_again(released, kind, tmp_path):
+    then = json.loads((released / "fourth/other_fits.json").read_text())[kind]
+    opened = sectorcorr.load_fit(released / f"fourth/{kind}.fit")
+    opened.save(tmp_path / "again.fit")
+    for fit in (opened, sectorcorr.load_fit(tmp_path / "again.fit")):
+        assert fit.warnings == then["warnings"]
+        np.testing.assert_array_equal(fit.gamma_low, then["gamma_low"])
+        np.testing.assert_array_equal(fit.rho, then["rho"])
+        book = pd.DataFrame({"sector": fit.panel.sectors, "exposure": 100, "lgd": 0.4})
+        result = sectorcorr.loss(fit, book, rng=1)
+        figures = {name: getattr(result, name) for name in then["loss"]}
+        assert figures == pytest.approx(then["loss"], rel=1e-6)
