@@ -70,6 +70,10 @@ def _losses() -> pd.DataFrame:
     return tables.losses(_studies()).rename_axis(["histories", "figure"])
 
 
+def _other_matrices() -> pd.DataFrame:
+    return tables.other_matrices(_studies()).rename_axis(["histories", "method"])
+
+
 def _assumed_obligors() -> pd.DataFrame:
     multiples = {
         "rates only, a quarter of the true n": "1/4",
@@ -95,6 +99,7 @@ TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "short_periods": _short_periods,
     "alarms": lambda: tables.alarms(_studies()),
     "losses": _losses,
+    "other_matrices": _other_matrices,
     "census_forecast": lambda: tables.forecasts(_studies()),
     "flanders": lambda: tables.flanders(_studies()),
     "charge_offs": lambda: tables.charge_offs(_studies()),

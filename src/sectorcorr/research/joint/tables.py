@@ -174,6 +174,22 @@ def losses(studies: Studies) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
+def other_matrices(studies: Studies) -> pd.DataFrame:
+    """How often a matrix that is judged as a whole draws its warning."""
+    scores = {
+        "the true matrix": "warned_true_matrix",
+        "0.2 too low": "warned_low_matrix",
+        "0.2 too high": "warned_high_matrix",
+    }
+    rows = {}
+    for name in ("clean", "persistent"):
+        for method in ("joint", "bayes"):
+            fits = fits_of(studies, name, method)
+            shares = {title: shown(".1%", mean, fits[score]) for title, score in scores.items()}
+            rows[TITLES[name], method] = shares
+    return pd.DataFrame(rows).T
+
+
 def fits_of(studies: Studies, name: str, method: str = "joint") -> pd.DataFrame:
     return studies[name][studies[name].method == method].set_index("history")
 
