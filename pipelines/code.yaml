@@ -1,6 +1,6 @@
 # Written by the stage `code` of dvc.yaml. The other stages depend on these keys.
 notebooks/beyond:
-  code: 0131bf7777e0d027
+  code: 72b1740ed0314108
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -8,7 +8,7 @@ notebooks/beyond:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/joint:
-  code: a0f8074280c45fc0
+  code: b3f4363aedbe2411
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -16,7 +16,7 @@ notebooks/joint:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/paper:
-  code: bb04d09c8c6b8343
+  code: 7525b0ed2c9d97d8
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
