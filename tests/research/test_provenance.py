@@ -269,7 +269,9 @@ def test_every_import_is_one_that_the_digests_follow(root):
     assert "practice/report/text.py" in code_digests(["practice/result.py"], left_out=LEFT_OUT)
 
 
-def test_ctrl_c_stops_a_stage_without_a_traceback(project):
+def test_ctrl_c_stops_a_stage_without_a_traceback(root, project):
+    shutil.copytree(root / "reference", "reference")
+    edit("params/joint.yaml", "histories: 100}", "histories: 20000}")  # so that it is still at work
     command = [sys.executable, "-m", "sectorcorr.research.joint.run", "trend"]
     for delay in (0.5, 4):  # while the libraries load, and at work
         stage = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
