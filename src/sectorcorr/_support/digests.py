@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import json
+import threading
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
@@ -29,6 +30,7 @@ LEFT_OUT = (
 )
 SHOWING = ("practice/report/",)  # it shapes what a notebook saves, and no study's numbers
 _LENGTH = 16  # hexadecimal digits
+_PARSING = threading.Lock()  # in Python 3.11, ast.parse may fail on two threads at once
 
 
 def digest(value: Any) -> str:
@@ -53,7 +55,8 @@ def _imported_modules(node: ast.AST) -> Iterator[list[str]]:
 
 @cache
 def _parsed(source: str) -> tuple[str, list[list[str]]]:
-    return digest(outline(source)), list(_imported_modules(ast.parse(source)))
+    with _PARSING:
+        return digest(outline(source)), list(_imported_modules(ast.parse(source)))
 
 
 def source_digest(source: str) -> str:

@@ -14,7 +14,6 @@ from sectorcorr.study.kept import code_fingerprint
 
 Finished = Iterator[tuple[Task, Outcome]]
 _AHEAD = 4  # tasks for each worker
-_PARSING = threading.Lock()  # in Python 3.11, ast.parse may fail on two threads at once
 
 
 def _on_threads(job: Job, tasks: list[Task], workers: int) -> Finished:
@@ -33,9 +32,7 @@ def _on_threads(job: Job, tasks: list[Task], workers: int) -> Finished:
 
 
 def _on_worker(content: bytes, fingerprint: str, task: Task) -> Outcome:
-    with _PARSING:
-        is_same_code = code_fingerprint() == fingerprint
-    if not is_same_code:
+    if code_fingerprint() != fingerprint:
         raise InputError("a Dask worker has other versions of sectorcorr, NumPy, SciPy or numba")
     return run_packed(content, task)
 
