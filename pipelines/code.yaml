@@ -1,6 +1,6 @@
 # Written by the stage `code` of dvc.yaml. The other stages depend on these keys.
 notebooks/beyond:
-  code: 72b1740ed0314108
+  code: bac19ec26edb2a74
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -8,7 +8,7 @@ notebooks/beyond:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/joint:
-  code: b3f4363aedbe2411
+  code: 724d391f586a917f
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -16,7 +16,7 @@ notebooks/joint:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/paper:
-  code: 7525b0ed2c9d97d8
+  code: 9a55d6512e330820
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -24,7 +24,7 @@ notebooks/paper:
   scipy: 1.17.1
   matplotlib: 3.11.2
 research/beyond/grid:
-  code: 9aa52300d2ee5901
+  code: d2e4fc6e3ee5897b
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -80,7 +80,7 @@ research/joint/yearly:
   pandas: 3.1.2
   scipy: 1.17.1
 research/strata:
-  code: e610b87ae51206da
+  code: cc4e4e259f1b5bf1
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
