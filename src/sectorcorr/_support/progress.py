@@ -20,7 +20,8 @@ def progress_bar(
 ) -> tqdm:
     """Without a label, it shows nothing. Without a total, it shows only the count."""
     options: dict[str, Any] = {} if label else {"disable": True}  # so TQDM_DISABLE still counts
-    if "ipykernel" in sys.modules and UNATTENDED not in os.environ:
+    in_notebook = type(sys.stdout).__module__.startswith("ipykernel")
+    if in_notebook and UNATTENDED not in os.environ:
         # A notebook shows standard error in red, as if something had failed.
         options |= {"file": sys.stdout, "leave": False, "ncols": 70}
     return tqdm(
