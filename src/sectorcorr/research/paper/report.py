@@ -132,7 +132,7 @@ class Report(Output):
     def scores(self) -> pd.DataFrame:
         """Each estimator's averages. They are saved as DVC's metrics, and for one of its plots."""
         by_sampler = {name: verdict.scores(self.of(name)) for name in self.samplers}
-        scores = pd.concat(by_sampler, names=["sampler"]).round(5)
+        scores = pd.concat(by_sampler, names=["sampler"]).round(6)
         names = {"RMSE": "rmse", "gap": "rmse_gap", "its error": "rmse_gap_se"}
         measures = scores[list(names)].rename(columns=names)
         metrics: dict[str, dict[str, dict[str, float]]] = {name: {} for name in self.samplers}
