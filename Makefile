@@ -38,7 +38,7 @@ renew: $(READY) | dvc-root  ## runs one stage again, whatever its lock says: mak
 
 test: $(READY)  ## compiles once, and then runs on all cores
 	$(BIN)/python tests/compile.py
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Settings for the tests and for the notebooks that nbval runs."""
 
+import math
 import os
 from functools import partial
 from unittest import mock
@@ -44,6 +45,20 @@ def short_runs(monkeypatch):
     )
     monkeypatch.setattr("sectorcorr.practice.risk.tail._USUAL", little)
     monkeypatch.setattr("sectorcorr.practice.risk.tail._THRIFTY", little)
+
+
+@pytest.fixture
+def no_side_figures(monkeypatch):
+    """For tests that read neither the VaR's interval nor the two extreme matrices' figures."""
+    from sectorcorr.practice.risk import portfolio_loss, tail
+
+    matrices = portfolio_loss._other_matrices
+
+    def only_the_users(job, against):
+        return {name: m for name, m in matrices(job, against).items() if name == "other matrix"}
+
+    monkeypatch.setattr(portfolio_loss, "_other_matrices", only_the_users)
+    monkeypatch.setattr(tail.Simulation, "var_of_each_draw", lambda *_: [math.nan])
 
 
 @pytest.fixture(autouse=True)

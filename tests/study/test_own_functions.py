@@ -107,7 +107,7 @@ def test_later_panels_stay_the_same_beyond_the_kernels_largest_batch():
     st.sampled_from([CELL, SHORT]),
 )
 def test_no_estimator_moves_another(chosen, cell):
-    whole = study(*SEVEN, "gini", jittered, of_rates, **cell)
+    whole = study(*SEVEN, "gini", jittered, of_rates, **cell, workers=1)
     some = study(*chosen, **cell)
     pd.testing.assert_frame_equal(some, whole.loc[some.index], check_exact=True)
 

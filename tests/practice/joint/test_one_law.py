@@ -45,13 +45,11 @@ class Features(NamedTuple):
 
 
 @pytest.fixture(autouse=True)
-def few_points(monkeypatch):
+def few_points(monkeypatch, no_side_figures):
     """Three fine pools need few Sobol points for an error of a few tenths of a percent."""
     monkeypatch.setattr(tail, "BATCHES", 2)
     monkeypatch.setattr(tail, "_MOST_POINTS", 0)
-    effort = tail._USUAL._replace(
-        pilot_points=2**10, most_predictive_points=2**14, interval_draws=2
-    )
+    effort = tail._USUAL._replace(pilot_points=2**10, most_predictive_points=2**14)
     monkeypatch.setattr(tail, "_USUAL", effort)
 
 

@@ -105,6 +105,7 @@ def test_a_borrower_is_as_unsure_as_the_part_of_it_that_has_the_fits_pd(later, s
 
 
 @pytest.mark.parametrize("own", [["pd"], ["rho"], ["pd", "rho"]])
+@pytest.mark.usefixtures("no_side_figures")
 def test_the_fits_own_values_leave_a_replay_as_it_is(later, own):
     worst = later.factors.mean(axis=1).idxmin()
     values = {"pd": POOLS.sector.map(later.p), "rho": POOLS.sector.map(later.rho)}
@@ -161,6 +162,7 @@ def test_predictive_contributions_against_a_plain_simulation(later):
 
 
 @pytest.mark.parametrize("options", [{}, {"scenario": "next", "t_copula": 8, "downturn_lgd": True}])
+@pytest.mark.usefixtures("no_side_figures")
 def test_a_predictive_contribution_is_the_derivative_of_the_es(later, options):
     """The first pool's pd and rho are certain, so its two contributions are far apart."""
     rows = POOLS.assign(pd=[0.02, np.nan, np.nan], rho=[0.1, np.nan, np.nan])
@@ -186,6 +188,7 @@ def test_without_a_posterior_no_predictive_figure_is_made_up():
     assert steps.predictive_var.isna().all() and steps["var"]["portfolio"] < 0
 
 
+@pytest.mark.usefixtures("no_side_figures")
 def test_the_steps_lead_from_one_loss_to_the_other_as_sectors_come_and_go(earlier, later):
     old_book = POOLS.assign(sector=list("ABD"))
     with pytest.warns(sectorcorr.EstimationWarning) as caught:
@@ -228,6 +231,7 @@ def test_only_what_has_changed_makes_a_step(later, step, short_runs):
     assert not steps.drop(step).any(axis=None)
 
 
+@pytest.mark.usefixtures("no_side_figures")
 def test_grades_may_come_and_go(quarterly, short_runs):
     loans = example_loans().head(40)
     table = quarterly.panel.to_frame()

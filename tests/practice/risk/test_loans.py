@@ -45,6 +45,7 @@ def test_the_binomial_quantile_against_scipys(n, p, u):
     [((30, 3), 10**6, 1), ((1500, 4, 0.002, 0.01, 1), 10**6, 0.5), ((5000, 5), 10**5, 2)],
     ids=["lumpy", "low pd and rho", "large"],
 )
+@pytest.mark.usefixtures("no_side_figures")
 def test_against_a_simulation_of_every_default(arguments, periods, shift):
     gamma, loans = loan_book(*arguments)
     result = loss(gamma, loans, rng=1)
@@ -63,6 +64,7 @@ def test_against_a_simulation_of_every_default(arguments, periods, shift):
 
 
 @pytest.mark.parametrize("assumed", [{}, {"t_copula": 5, "downturn_lgd": True}])
+@pytest.mark.usefixtures("no_side_figures")
 def test_classes_and_bands_against_the_same_book_loan_by_loan(assumed, monkeypatch):
     gamma, loans = loan_book(1000, 3, spread=0.7)
     exact = loss(gamma, loans, rng=1, **assumed)
@@ -161,6 +163,7 @@ def test_a_fixed_factor_moves_the_others_by_their_correlation():
     assert "given the factor of a at -2" in repr(result) and "long-run pd" in kinds(result)
 
 
+@pytest.mark.usefixtures("no_side_figures")
 def test_next_year_is_the_forecast(quarterly):
     latest = quarterly.panel.obligors_by_grade.iloc[-1]
     pools = (latest / latest.groupby("sector").sum()).rename("exposure").reset_index().assign(lgd=1)
