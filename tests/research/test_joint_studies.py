@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.special import ndtri
 
-from sectorcorr import example_panel, loss
+from sectorcorr import estimate, example_panel, loss
 from sectorcorr.practice.example import example_counts, example_portfolio
 from sectorcorr.research import paths
 from sectorcorr.research.joint import (
@@ -17,14 +17,27 @@ from sectorcorr.research.joint import (
     run,
     single,
     tables,
+    what_if,
 )
 from sectorcorr.research.joint.short_periods import short_periods
+from sectorcorr.research.provenance.stages import stage_of
+from sectorcorr.research.provenance.stamps import why_stale
 from sectorcorr.study.store import load_results
 
 # Of the difference between two runs. The spreads come from a dozen chains, so they are unsure
 # themselves, and some 600 scores are compared.
 SPREADS_ALLOWED = 6
-OF_THE_OLD_MODEL = "the committed joint studies await their rerun with the present model"
+# One for each kind of history. To fit the others again would only repeat what their stamps say.
+ALWAYS_RECOMPUTED = (
+    "clean",
+    "opposed_pair",
+    "grades",
+    "common_cycle",
+    "named_break",
+    "trend",
+    "census_other_half",
+    "census_forecast",
+)
 COUNTED = ("covered", "held", "passed", "named_outliers")
 
 
@@ -32,6 +45,12 @@ def needs(*names):
     absent = [name for name in names if not paths.history(name).exists()]
     if absent:
         pytest.skip(f"the real history {absent[0]} is not in data/")
+
+
+def is_current(name):
+    """Its stamp says that this code made it, from these parameters."""
+    output = paths.results("joint", name)
+    return not why_stale(output, stage_of(output).checked_out_recipe())
 
 
 def one_step(score, design):
@@ -64,41 +83,7 @@ def assert_within_error(name, kept, design):
         assert abs(value - kept.at[row, score]) <= allowed, (row, score)
 
 
-def assert_pairwise_rows_recompute(kept, design):
-    if "bayes" in kept.index:
-        (fresh,) = run.one_history(design | {"methods": ["bayes"], "loss": False}, 0)
-        assert fresh["square"] == pytest.approx(kept.square["bayes"], abs=1e-5)
-
-
-@pytest.mark.parametrize("name", tables.TITLES)
-def test_a_studys_first_history_recomputes_within_its_monte_carlo_error(name):
-    stored = load_results(paths.results("joint", name))
-    design = run.load(name)
-    assert {"memories": None} | stored.attrs["parameters"] == design
-    assert stored.history.nunique() == design["histories"]
-    if design["scored_on"]:
-        needs("census_firm_exits")
-    kept = stored[stored.history == 0].set_index("method")
-    if any(method.startswith("joint") for method in design["methods"]):
-        assert_pairwise_rows_recompute(kept, design)
-        pytest.skip(OF_THE_OLD_MODEL)
-    assert_within_error(name, kept, design)
-
-
-@pytest.mark.skip(reason=OF_THE_OLD_MODEL)
-def test_the_first_case_of_what_if_recomputes_within_its_monte_carlo_error():
-    stored = load_results(paths.results("joint", "what_if"))
-    assert_within_error("what_if", stored[:1].set_index("case"), {"sectors": 8})
-
-
-@pytest.mark.skip(reason=OF_THE_OLD_MODEL)
-@pytest.mark.parametrize(
-    ("study", "history"), [(flanders, "flanders_annual"), (charge_offs, "us_bank_charge_offs")]
-)
-def test_a_real_history_by_year_recomputes_within_its_stated_errors(study, history):
-    needs(history)
-    name = study.__name__.split(".")[-1]
-    kept = load_results(paths.results("joint", name)).set_index("frequency").loc["annual"]
+def assert_within_stated_errors(study, name, kept):
     (fresh,) = study.one_frequency(single.load(name), "annual")
     years = 10 if study is flanders else 21
     assert list(fresh)[1:] == list(kept.index)
@@ -112,11 +97,46 @@ def test_a_real_history_by_year_recomputes_within_its_stated_errors(study, histo
         assert abs(fresh[score] - value) <= allowed, score
 
 
-def test_the_studies_plain_tables_are_what_the_reader_gives(example_fit):
+@pytest.mark.parametrize("name", tables.TITLES)
+def test_a_study_is_current_or_its_first_history_recomputes_within_its_error(name):
+    stored = load_results(paths.results("joint", name))
+    design = run.load(name)
+    assert stored.attrs["parameters"] == design
+    assert stored.history.nunique() == design["histories"]
+    if name in ALWAYS_RECOMPUTED or not is_current(name):
+        if design["scored_on"]:
+            needs("census_firm_exits")
+        kept = stored[stored.history == 0].set_index("method")
+        assert_within_error(name, kept, design)
+
+
+def test_what_if_is_current_or_its_first_case_recomputes_within_its_error(whole_runs):
+    stored = load_results(paths.results("joint", "what_if"))
+    assert list(stored.case) == list(what_if.CASES)
+    if not is_current("what_if"):
+        with whole_runs():
+            assert_within_error("what_if", stored[:1].set_index("case"), {"sectors": 8})
+
+
+@pytest.mark.parametrize(
+    ("study", "history"), [(flanders, "flanders_annual"), (charge_offs, "us_bank_charge_offs")]
+)
+def test_a_real_history_is_current_or_recomputes_by_year(study, history, whole_runs):
+    name = study.__name__.split(".")[-1]
+    stored = load_results(paths.results("joint", name)).set_index("frequency")
+    assert tuple(stored.index) == study.FREQUENCIES
+    if not is_current(name):
+        needs(history)
+        with whole_runs():
+            assert_within_stated_errors(study, name, stored.loc["annual"])
+
+
+def test_the_studies_plain_tables_are_what_the_reader_gives(short_runs):
+    fit = estimate(example_panel(), "joint", rng=1)
     panel = plain.panel_of(example_counts())
     pd.testing.assert_frame_equal(panel.defaults, example_panel().defaults)
-    job = plain.loss_job(example_fit, plain.fine_pools(example_portfolio()), seed=1)
-    assert job.simulation.tail().var == loss(example_fit, example_portfolio(), rng=1).var
+    job = plain.loss_job(fit, plain.fine_pools(example_portfolio()), seed=1)
+    assert job.simulation.tail().var == loss(fit, example_portfolio(), rng=1).var
 
 
 @pytest.mark.parametrize("family", designs.FAMILIES)
