@@ -80,6 +80,7 @@ def test_notebooks_keep_outputs_for_nbval_to_compare(root):
     assert len(notebooks) == 8
     for notebook in notebooks:
         assert sum(bool(cell.get("outputs")) for cell in notebook.cells) >= 3
+        assert "widget=" not in str(notebook)  # a menu depends on which profiles have been run
 
 
 def test_the_pins_cover_every_dependency(root):

@@ -1,12 +1,14 @@
 """Widgets that fit a narrow screen, and that leave a still picture where no kernel runs."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
-class Live(NamedTuple):
+@dataclass(frozen=True)  # IPython would print a tuple's whole content as its text
+class Live:
     """JupyterLab shows the widget. Where no kernel runs, the picture takes its place."""
 
     widget: Any
