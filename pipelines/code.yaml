@@ -8,7 +8,7 @@ notebooks/beyond:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/joint:
-  code: 93509d4c4dc0fe6e
+  code: 97868e175579dd6b
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6

@@ -194,16 +194,15 @@ def fits_of(studies: Studies, name: str, method: str = "joint") -> pd.DataFrame:
     return studies[name][studies[name].method == method].set_index("history")
 
 
-def other_sample(studies: Studies) -> pd.Series:
+def other_sample(studies: Studies) -> pd.DataFrame:
     fits = fits_of(studies, "census_other_half")
     shares = {"the interval of gamma": fits.covered, "the predictive interval": fits.sample_covered}
-    return pd.Series(
-        {name: shown(".1%", mean, held) for name, held in shares.items()}, name="holds"
-    )
+    holds = {name: shown(".1%", mean, held) for name, held in shares.items()}
+    return pd.DataFrame({"holds": holds})
 
 
 def rho(studies: Studies) -> pd.DataFrame:
-    names = ("clean", "persistent", "low_rho", "low_rho_thin", "wide_rho", "grades", "quarters")
+    names = ("clean", "persistent", "low_rho", "low_rho_thin", "wide_rho", "quarters", "grades")
     groups = {TITLES[name]: fits_of(studies, name) for name in names}
     groups["the same grades, summed"] = fits_of(studies, "grades", "joint summed")
     rows = {
