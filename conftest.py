@@ -2,6 +2,7 @@
 
 import math
 import os
+import signal
 from functools import partial
 from unittest import mock
 
@@ -10,6 +11,8 @@ from hypothesis import settings
 
 os.environ["TQDM_DISABLE"] = "1"  # a progress bar's timings are no output to compare
 os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
+# A run in the background ignores Ctrl-C, and would hand that down to the programs that it tests.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 SAMPLER = "sectorcorr.practice.joint.sampler"
 

@@ -20,8 +20,8 @@ from sectorcorr.research.joint import (
     what_if,
 )
 from sectorcorr.research.joint.short_periods import short_periods
+from sectorcorr.research.provenance.audit import faults_of
 from sectorcorr.research.provenance.stages import stage_of
-from sectorcorr.research.provenance.stamps import why_stale
 from sectorcorr.study.store import load_results
 
 # Of the difference between two runs. The spreads come from a dozen chains, so they are unsure
@@ -48,9 +48,7 @@ def needs(*names):
 
 
 def is_current(name):
-    """Its stamp says that this code made it, from these parameters."""
-    output = paths.results("joint", name)
-    return not why_stale(output, stage_of(output).checked_out_recipe())
+    return not faults_of(stage_of(paths.results("joint", name)))
 
 
 def one_step(score, design):

@@ -274,13 +274,7 @@ def test_ctrl_c_stops_a_stage_without_a_traceback(root, project):
     edit("params/joint.yaml", "histories: 100}", "histories: 20000}")  # so that it is still at work
     command = [sys.executable, "-m", "sectorcorr.research.joint.run", "trend"]
     for delay in (0.5, 4):  # while the libraries load, and at work
-        stage = subprocess.Popen(
-            command,
-            stderr=subprocess.PIPE,
-            text=True,
-            start_new_session=True,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
+        stage = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
         time.sleep(delay)
         os.killpg(stage.pid, signal.SIGINT)
         said = stage.communicate(timeout=60)[1]

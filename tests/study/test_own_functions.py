@@ -380,7 +380,6 @@ def test_ctrl_c_stops_a_function_without_a_file_and_another_python_resumes(
         [sys.executable, "-c", SCRIPT, checkpoint],
         stderr=subprocess.PIPE,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while entries(checkpoint) < 8 and process.poll() is None:
             time.sleep(0.01)

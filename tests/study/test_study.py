@@ -225,8 +225,6 @@ def test_a_stopped_run_resumes_with_the_same_numbers(tmp_path, simulated, name):
         [sys.executable, "-m", "sectorcorr", *arguments],
         stderr=subprocess.PIPE,
         text=True,
-        # A test run in the background would hand down an ignored SIGINT.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while finished_cells(checkpoint) < 3 and process.poll() is None:
             time.sleep(0.01)

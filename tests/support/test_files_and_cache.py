@@ -69,7 +69,6 @@ def test_ctrl_c_does_not_wait_for_the_compiler(tmp_path):
         command,
         env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         assert any(b"Compiling" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)

@@ -11,7 +11,7 @@ from sectorcorr.research.provenance.stages import HISTORIES, Stage, all_stages, 
 from sectorcorr.research.provenance.stamps import why_stale
 
 
-def _faults_of(stage: Stage) -> list[str]:
+def faults_of(stage: Stage) -> list[str]:
     """The first output holds the stamp, which answers for the others."""
     reasons = why_stale(paths.root() / stage.outputs[0], stage.checked_out_recipe())
     for name in stage.other_histories():
@@ -36,7 +36,7 @@ def audit() -> tuple[list[str], bool]:
     lines = []
     stale = 0
     for stage in stages:
-        reasons = _faults_of(stage)
+        reasons = faults_of(stage)
         if reasons:
             stale += 1
             lines.append(f"{stage.outputs[0]} is stale.")
