@@ -36,9 +36,10 @@ renew: $(READY) | dvc-root  ## runs one stage again, whatever its lock says: mak
 	$(BIN)/dvc repro code
 	$(BIN)/dvc repro --force --single-item $(or $(STAGE),$(error name a STAGE, as make audit does))
 
-test: $(READY)  ## compiles once, and then runs on all cores
-	$(BIN)/python tests/compile.py
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+# numba compiles once for all the workers, while they run the tests that conftest.py puts first.
+test: $(READY)
+	$(BIN)/python tests/compile.py &
+	OPENBLAS_NUM_THREADS=1 nice $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(READY)
 	$(BIN)/ruff check .

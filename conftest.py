@@ -15,9 +15,15 @@ os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 SAMPLER = "sectorcorr.practice.joint.sampler"
+WITHOUT_JOINT = ("tests/practice/io/", "tests/practice/pairwise/", "tests/study/")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The joint model compiles for longest, so tests that do not need it run first."""
+    items.sort(key=lambda item: not item.nodeid.startswith(WITHOUT_JOINT))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,13 +1,15 @@
-"""Fills numba's cache on two cores, so that the tests' processes need not each compile."""
+"""Fills numba's cache, so that the tests' processes need not each compile."""
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import sectorcorr
 from sectorcorr.practice.example import example_portfolio
+from sectorcorr.practice.joint import sampler
 
 
 def joint():
+    sampler.MOST_DOUBLINGS = 0
     sectorcorr.estimate(sectorcorr.example_panel(), "joint", draws=1000, progress=False)
 
 
