@@ -10,7 +10,7 @@ from sectorcorr import run_study
 from sectorcorr.estimators import concordance, direct, indirect, robust
 from sectorcorr.model import simulate_pair
 from sectorcorr.research import paths
-from sectorcorr.study.grid import load_study
+from sectorcorr.study.files import load_study
 from sectorcorr.study.parameters import PARAMETERS, Cell
 
 REPLICATES, DRAWN, LITERAL = 10_000, 1000, 12

@@ -3,3 +3,4 @@ grid: paper_grid.yaml
 sampler: exact
 replicates: 100
 seed: 2
+undefined: zero  # as we read the paper

@@ -3,3 +3,4 @@ grid: paper_grid.yaml
 sampler: [exact, approximate]
 replicates: 10000
 seed: 1
+undefined: zero  # as we read the paper

@@ -29,16 +29,15 @@ def real():
 @pytest.fixture
 def simulated(monkeypatch):
     """The tasks of a study that this process has worked on."""
-    from sectorcorr.study.cell import Job
+    from sectorcorr.study.cell import estimate_cell
 
     tasks = []
-    run = Job.run
 
     def noted(job, task, **options):
         tasks.append(task)
-        return run(job, task, **options)
+        return estimate_cell(job, task, **options)
 
-    monkeypatch.setattr(Job, "run", noted)
+    monkeypatch.setattr("sectorcorr.study.workers.estimate_cell", noted)
     return tasks
 
 

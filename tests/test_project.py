@@ -139,7 +139,7 @@ def test_a_built_wheel_works_alone_outside_the_checkout(root, tmp_path):
     assert run(python, "-c", f"import sectorcorr; print(len({study}))") == "7\n"
 
 
-@pytest.mark.parametrize("first", ["practice.estimation", "estimation", "cli"])
+@pytest.mark.parametrize("first", ["practice.estimation", "study.remote", "cli"])
 def test_any_module_may_be_the_first_to_be_imported(first):
     code = f"import sectorcorr.{first}; from sectorcorr import *; estimate, sectorcorr.__version__"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -3,13 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sectorcorr._support import moved as _moved
-
 if TYPE_CHECKING:
     from sectorcorr._public import *  # noqa: F403
     from sectorcorr._public import __version__ as __version__
-
-_moved.install()
 
 
 def _load() -> None:

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sectorcorr._support.store import load_results
 from sectorcorr.research import paths
 from sectorcorr.research.beyond import grid, random_panels
 from sectorcorr.research.paper import exports, tables
-from sectorcorr.study.grid import Study, load_study
+from sectorcorr.study.files import load_study
+from sectorcorr.study.grid import Study
 from sectorcorr.study.parameters import Cell
 from sectorcorr.study.runner import run
-from sectorcorr.study.store import load_results
 
 
 @pytest.fixture(scope="module")

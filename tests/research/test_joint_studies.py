@@ -6,6 +6,7 @@ import pytest
 from scipy.special import ndtri
 
 from sectorcorr import estimate, example_panel, loss
+from sectorcorr._support.store import load_results
 from sectorcorr.practice.example import example_counts, example_portfolio
 from sectorcorr.research import paths
 from sectorcorr.research.joint import (
@@ -22,7 +23,6 @@ from sectorcorr.research.joint import (
 from sectorcorr.research.joint.short_periods import short_periods
 from sectorcorr.research.provenance.audit import faults_of
 from sectorcorr.research.provenance.stages import stage_of
-from sectorcorr.study.store import load_results
 
 # Of the difference between two runs. The spreads come from a dozen chains, so they are unsure
 # themselves, and some 600 scores are compared.

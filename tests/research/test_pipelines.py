@@ -12,12 +12,12 @@ import yaml
 from worked_example import blocks
 
 from sectorcorr import InputError, run_study
+from sectorcorr._support.store import load_results
 from sectorcorr.research import paths
 from sectorcorr.research.execute import execute
 from sectorcorr.research.provenance import stages
 from sectorcorr.research.strata import join_strata, simulate_stratum
 from sectorcorr.study.choices import SEVEN
-from sectorcorr.study.store import load_results
 
 GRID = {"T": [30], "n": [300, 900], "p": [0.02], "rho": [0.1], "gamma": [0.4]}
 

@@ -20,12 +20,12 @@ import yaml
 from sectorcorr._support import PACKAGE
 from sectorcorr._support.digests import LEFT_OUT, code_digests, source_digest
 from sectorcorr._support.errors import InputError
+from sectorcorr._support.store import load_results, save_results
 from sectorcorr.research import paths
 from sectorcorr.research.joint import run
 from sectorcorr.research.provenance import stages
 from sectorcorr.research.provenance.audit import audit
 from sectorcorr.research.provenance.running import Run
-from sectorcorr.study.store import load_results, save_results
 
 STAGES = """
 stages:
@@ -128,8 +128,9 @@ def test_prose_and_code_that_no_study_runs_do_not_upset_it(project):
         "from decimal import Decimal\nimport numpy as np",
     )
     edit("src/sectorcorr/model.py", "gamma: float", "gamma: float | Decimal")
-    edit("src/sectorcorr/study/grid.py", "is set twice", "stands twice")
-    edit("src/sectorcorr/study/grid.py", "did you mean", "perhaps")
+    edit("src/sectorcorr/_support/store.py", "upgrade sectorcorr", "take a later sectorcorr")
+    for file in Path("src/sectorcorr/study").glob("*.py"):  # no joint study runs any of these
+        file.write_text(file.read_text(encoding="utf-8") + "MORE = 1\n", encoding="utf-8")
     edit("src/sectorcorr/practice/joint/notices.py", "Add history", "Add periods")
     for folder in ("outputs/joint", "outputs/joint/report"):
         Path(folder, ".DS_Store").write_text("x")
@@ -151,7 +152,7 @@ def test_prose_and_code_that_no_study_runs_do_not_upset_it(project):
             "tails: float = 6",
             "joint/model.py",
         ),
-        ("src/sectorcorr/study/store.py", "DECIMALS = 7", "DECIMALS = 6", "code: study/store.py"),
+        ("src/sectorcorr/_support/store.py", "DECIMALS = 7", "DECIMALS = 6", "_support/store.py"),
         ("dvc.yaml", "joint.run ${item}", "joint.run trend", "made by another command"),
         ("params/joint.yaml", "seed: 2", "seed: 3", "other parameters: seed in params/joint.yaml"),
         ("requirements.txt", "numpy==", "numpy==1", "made with numpy"),
@@ -248,8 +249,8 @@ def test_what_can_change_a_number_changes_the_digest(old, new):
 
 def test_every_import_is_one_that_the_digests_follow(root):
     """They follow the package's full names, and `_upward.py`. A library counts by its version."""
-    by_name = {"__init__.py", "_support/moved.py", "practice/_upward.py", "study/identity.py"}
-    by_name.add("study/grid.py")  # it loads a profile's functions, which its digest covers
+    by_name = {"__init__.py", "practice/_upward.py", "study/identity.py"}
+    by_name.add("_support/own_files.py")  # a committed profile may name no function
     libraries = {*sys.stdlib_module_names, *packages_distributions()} - {"own_estimators"}
     sources = {path: path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
     for name in ("paper", "beyond", "joint", "stratum"):

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from sectorcorr import InputError, run_study
+from sectorcorr._support.store import load_results, save_csv, save_results
 from sectorcorr.estimators.indirect import imm
 from sectorcorr.practice.report.style import looks
 from sectorcorr.research import paths
@@ -17,7 +18,6 @@ from sectorcorr.research.paper.browse import browser
 from sectorcorr.research.paper.notebook import Paper
 from sectorcorr.research.paper.report import Report
 from sectorcorr.research.paper.verdict import verdict
-from sectorcorr.study.store import load_results, save_csv, save_results
 
 NAMES = [
     "_my_own",

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from importlib.metadata import packages_distributions
 from types import ModuleType
 
 import pytest
@@ -10,10 +11,11 @@ import pytest
 from sectorcorr.study.identity import identity
 
 SOURCE = """
-import dataclasses, functools
+import dataclasses, functools, threading
 import numpy as np
 import pandas as pd
-from scipy.stats import kendalltau
+from numba import njit
+from scipy.stats import kendalltau, norm
 from sectorcorr.estimators.indirect import imm
 
 LIMIT = 0.5
@@ -39,6 +41,13 @@ class Scale:
 def helper(depth):
     return helper(depth - 1) if depth else 15
 
+@njit
+def fast(x):
+    return 23 * x
+
+LOCK = threading.Lock()
+WIDE = norm(0, 24)
+
 def closed_over(value):
     return lambda: value
 
@@ -48,7 +57,7 @@ inner = closed_over(17)
 @np.errstate(all="ignore")
 def estimator(a, b, trim=18, *, power=19):
     from scipy import special
-    used = [LIMIT for _ in NAMES], TABLE, FRAME, a.rate, tools.WEIGHT
+    used = [LIMIT for _ in NAMES], TABLE, FRAME, a.rate, tools.WEIGHT, fast, LOCK, WIDE, norm
     return scale(imm(a, b)) + helper(2) + inner() + kendalltau(*used) + 20
 
 estimator = functools.partial(estimator, trim=21)
@@ -62,7 +71,7 @@ def identity_of(source):
     return identity(notebook["estimator"])
 
 
-@pytest.mark.parametrize("old", ["0.5", "2000", '"two', *map(str, range(11, 23))])
+@pytest.mark.parametrize("old", ["0.5", "2000", '"two', *map(str, range(11, 25))])
 def test_an_edit_of_anything_that_it_uses_is_seen(old):
     before = identity_of(SET_UP + SOURCE)
     after = identity_of((SET_UP + SOURCE).replace(old, f"{old}1"))
@@ -82,25 +91,25 @@ def test_it_is_the_same_in_another_python():
     assert printed.strip() == identity_of(SET_UP + SOURCE)
 
 
-@pytest.mark.parametrize(
-    "body",
-    [
-        "return float(next(open('weight.txt')))",
-        "return np.loadtxt('weight.txt')",
-        "return eval('LIMIT')",
-        "return globals()['LIMIT']",
-        "return LOCK",
-        "import own_module",
-    ],
-)
-def test_it_says_where_it_cannot_tell(body, monkeypatch):
-    monkeypatch.setitem(sys.modules, "own_module", ModuleType("own_module"))
-    source = f"import threading\nLOCK = threading.Lock()\ndef estimator(a, b):\n    {body}"
-    assert identity_of(source) is None
-
-
-def test_the_environment_counts_where_it_is_read(monkeypatch):
-    source = "import os\ndef estimator(a, b):\n    return float(os.environ['WEIGHT'])"
+def test_a_module_that_it_imports_as_it_runs_counts(monkeypatch):
+    module = ModuleType("own_module")
+    monkeypatch.setitem(sys.modules, "own_module", module)
+    source = "def estimator(a, b):\n    from own_module import LIMIT\n    import absent_module"
+    module.LIMIT = 1
     before = identity_of(source)
-    monkeypatch.setenv("WEIGHT", "2")
-    assert identity_of(source) not in (before, None)
+    module.LIMIT = 2
+    assert before and identity_of(source) not in (before, None)
+
+
+def test_an_installed_package_counts_by_the_record_of_its_files(tmp_path, monkeypatch):
+    site = tmp_path / "site-packages"
+    record = site / "bankstats-1.0.dist-info/RECORD"
+    record.parent.mkdir(parents=True)
+    record.with_name("METADATA").write_text("Name: bankstats\nVersion: 1.0")
+    record.write_text("bankstats.py,sha256=one,1")
+    (site / "bankstats.py").write_text("def estimator(a, b): ...")
+    monkeypatch.syspath_prepend(site)
+    monkeypatch.setattr("sectorcorr.study.identity._distributions", packages_distributions)
+    before = identity_of("from bankstats import estimator")
+    record.write_text("bankstats.py,sha256=two,1")
+    assert before and identity_of("from bankstats import estimator") not in (before, None)

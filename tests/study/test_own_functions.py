@@ -6,7 +6,6 @@ import signal
 import sqlite3
 import subprocess
 import sys
-import threading
 import time
 import warnings
 from contextlib import closing, suppress
@@ -20,13 +19,12 @@ from scipy import stats
 
 import sectorcorr
 from sectorcorr import EstimationWarning, InputError, run_study, study_panels
+from sectorcorr._support.store import load_results
 from sectorcorr.cli import main
 from sectorcorr.estimators.indirect import correlation, imm
 from sectorcorr.methods import METHODS
 from sectorcorr.model import History, draw_factors, draw_history, simulate_pair
 from sectorcorr.study.choices import SEVEN
-from sectorcorr.study.helpers import Team
-from sectorcorr.study.store import load_results
 
 CELL = {"T": 30, "n": 500, "p": 0.02, "rho": 0.1, "gamma": 0.5, "replicates": 200}
 SHORT = CELL | {"T": 10, "replicates": 400}  # IM2 and IM3 draw in turns with two batches of panels
@@ -71,14 +69,8 @@ def rmse(estimates):
 
 @pytest.fixture
 def helped(monkeypatch):
-    """This process leaves every task to the others, and so a short study reaches them."""
-    next_task = Team._next_task
-    main = threading.current_thread()
-    monkeypatch.setattr(
-        Team,
-        "_next_task",
-        lambda team: None if threading.current_thread() is main else next_task(team),
-    )
+    """Even a short study starts other processes."""
+    monkeypatch.setattr("sectorcorr.study.workers._WORTH_PROCESSES", 0)
 
 
 @pytest.mark.parametrize(
@@ -243,7 +235,7 @@ def test_the_default_reference_is_ours_whatever_a_function_is_called():
         ({"reference": ["IMM", "KEN"]}, "one estimator"),
         ({"sampler": lambda first, second: 0}, "must take .first, second, gamma"),
         ({"sampler": {"exact": with_outliers}}, "name of one of ours"),
-        ({"sampler": lambda *_, size, rng: simulate_pair(*_)}, r"shape \(200, 30\), not \(30,\)"),
+        ({"sampler": lambda *_, size, rng: simulate_pair(*_)}, r"shape \(128, 30\), not \(30,\)"),
         ({"sampler": lambda *_, size, rng: [(np.ones((*size, 30)), 0)] * 2}, "above 0"),
         ({"sampler": lambda *_, size, rng: 1 / 0}, "ZeroDivisionError.*study_panels"),
     ],
@@ -263,15 +255,15 @@ def test_panels_are_those_of_one_cell_that_fits_in_memory():
 
 def test_an_exception_names_its_panel_and_keeps_the_finished_cells(tmp_path, simulated):
     def fragile(a, b):
-        return 1 / int(a.defaults.max() < 250) * imm(a, b)
+        return 1 / int(a.defaults.max() < 250 or a.obligors[0] > 2000) * imm(a, b)
 
-    options = {"n": [100, 120, 140, 160, 2000], "checkpoint": tmp_path / "c", "workers": 1}
+    options = {"n": [100, 120, 140, 160, 2000, 2001], "checkpoint": tmp_path / "c", "workers": 1}
     with pytest.raises(InputError, match=r"'fragile' raised ZeroDivisionError.*line") as caught:
         study("KEN", fragile, **options)
     replicate, call = re.search(r"replicate (\d+).*a, b = (.*)", str(caught.value)).groups()
     a, _ = eval(call, {"sectorcorr": sectorcorr})
     assert (a.defaults.max(axis=1) >= 250).argmax() == int(replicate) > 0
-    finished = len(simulated) - 1
+    finished = sum(task.cell.n < 2000 for task in simulated)
     simulated.clear()
     study("KEN", fragile, **options | {"n": [100, 120, 140, 160]})
     assert finished > 0 and len(simulated) == 4 - finished
@@ -287,7 +279,8 @@ def test_values_out_of_range_and_warnings_are_counted_and_told_once(tmp_path):
     for _ in ("computed", "from the checkpoint"):
         with pytest.warns(EstimationWarning) as caught:
             rows = study(wild, n=[500, 600], checkpoint=tmp_path / "c")
-        outside, warned = (str(warning.message) for warning in caught)
+        undefined, outside, warned = (str(warning.message) for warning in caught)
+        assert f"undefined on {kinds[0] + kinds[1]} of 400 panels" in undefined
         assert f"outside [-1, 1] on {kinds[1] + kinds[2]} of 400 panels" in outside
         assert warned == "The estimator 'wild' gave 400 warnings: UserWarning: mind the gap (400)."
         assert rows.undefined.sum() == kinds[0] + kinds[1] and (rows["max"] == 1.5).all()
@@ -313,11 +306,7 @@ def test_a_checkpoint_computes_only_what_is_new_or_edited(tmp_path, simulated):
     assert computed("gini", sampler={"mine": with_outliers}) == ["gini", "IMM"]
     assert computed("gini", sampler={"mine": with_outliers}) == []
     assert computed("gini", sampler={"mine": simulate_pair}) == ["gini", "IMM"]
-
-    weight = tmp_path / "weight.txt"
-    for text in ("0.5", "0.7"):
-        weight.write_text(text)
-        assert computed({"read": lambda a, b: float(weight.read_text())}) == ["read"]
+    assert computed("gini", undefined="zero") == []
 
 
 def test_processes_share_a_cell_and_give_the_numbers_of_one(request, simulated):
@@ -327,13 +316,6 @@ def test_processes_share_a_cell_and_give_the_numbers_of_one(request, simulated):
     shared = study("KEN", jittered, of_rates, workers=2, **options)
     assert len(simulated) == 1
     pd.testing.assert_frame_equal(shared, alone, rtol=0, atol=1e-12)
-
-
-def test_a_function_that_cannot_be_sent_runs_here():
-    lock = threading.Lock()
-    with pytest.warns(EstimationWarning, match="on one core"):
-        rows = study(lambda a, b: lock and imm(a, b), workers=2)
-    assert rows.rmse_gap.item() == pytest.approx(0, abs=1e-12)
 
 
 def test_a_crash_of_a_worker_is_told_of(helped):
@@ -381,11 +363,11 @@ def test_ctrl_c_stops_a_function_without_a_file_and_another_python_resumes(
         stderr=subprocess.PIPE,
         start_new_session=True,
     ) as process:
-        while entries(checkpoint) < 8 and process.poll() is None:
+        while entries(checkpoint) < 15 and process.poll() is None:
             time.sleep(0.01)
         os.killpg(process.pid, signal.SIGINT)  # as a terminal does, to the workers too
         assert process.communicate(timeout=60)[1] == b"Stopped.\n"
-    finished = entries(checkpoint) // 2
+    finished = entries(checkpoint) // 3 - 1  # as in `finished_cells` of test_study.py
     monkeypatch.setattr(sys, "argv", ["", checkpoint])
     exec(SCRIPT.replace("workers=2", "workers=1"), {"__name__": "__main__"})
     assert 4 <= finished < 16 and len(simulated) == 16 - finished

@@ -15,11 +15,11 @@ import pytest
 from scipy import stats
 
 from sectorcorr import EstimationWarning, InputError, run_study
+from sectorcorr._support.checkpoint import Checkpoint
+from sectorcorr._support.store import load_results, save_results
 from sectorcorr.cli import main
 from sectorcorr.study import runner
-from sectorcorr.study.checkpoint import Checkpoint
-from sectorcorr.study.grid import load_study
-from sectorcorr.study.store import load_results, save_results
+from sectorcorr.study.files import load_study
 from sectorcorr.study.summary import ALONE, summarise
 
 SMALL = {
@@ -97,6 +97,7 @@ def test_numbers_follow_from_the_seed_and_the_cell_alone():
         {"T": 10**400},
         {"p": 10**5000},
         {"engine": "fast"},
+        {"undefined": "drop"},
     ],
 )
 def test_a_bad_value_is_refused_by_name(bad):
@@ -130,7 +131,7 @@ def test_results_keep_their_parameters_and_a_later_format_is_refused(tmp_path, m
     fresh = run_study(**stored.attrs["parameters"])
     pd.testing.assert_frame_equal(stored, fresh, check_dtype=False, atol=1e-7)
     with monkeypatch.context() as patch:
-        patch.setattr("sectorcorr.study.store.RESULTS_FORMAT", 2)
+        patch.setattr("sectorcorr._support.store.RESULTS_FORMAT", 2)
         save_results(fresh, path, {})
     with pytest.raises(InputError, match="format 2"):
         load_results(path)
@@ -144,7 +145,7 @@ def test_a_checkpoint_serves_only_the_same_parameters_and_code(tmp_path, monkeyp
     assert not simulated
     for change in ({"seed": 2}, {"replicates": 201}, {"n": [101]}, {"sampler": "approximate"}):
         run_study(**options | change)
-    monkeypatch.setattr("sectorcorr.study.kept.code_fingerprint", lambda: "other code")
+    monkeypatch.setattr("sectorcorr.study.cache.code_fingerprint", lambda: "other code")
     run_study(**options)
     assert len(simulated) == 5 * 8
 
@@ -194,7 +195,8 @@ def test_a_full_disk_is_told_of_and_costs_no_finished_cell(tmp_path, capsys, sim
         opened(checkpoint, path)
         checkpoint.db.execute("PRAGMA max_page_count = 12")
 
-    with mock.patch.object(Checkpoint, "__init__", with_little_room):
+    each_at_once = mock.patch("sectorcorr._support.checkpoint._WORK_FOR_A_WRITE", 0)
+    with mock.patch.object(Checkpoint, "__init__", with_little_room), each_at_once:
         assert study_command(tmp_path, "r.parquet", text) == 2
     assert "disk is full" in capsys.readouterr().err
     assert 0 < finished_cells(tmp_path / "r.parquet.checkpoint") < 40
@@ -206,11 +208,12 @@ def test_a_full_disk_is_told_of_and_costs_no_finished_cell(tmp_path, capsys, sim
 
 
 def finished_cells(checkpoint):
+    """The sampler and the seven have an entry for each cell, and one for their edition."""
     with (
         contextlib.suppress(sqlite3.Error),
         contextlib.closing(sqlite3.connect(f"file:{checkpoint}?mode=ro", uri=True)) as db,
     ):
-        return db.execute("SELECT count(*) FROM cells").fetchone()[0] // 7
+        return db.execute("SELECT count(*) FROM cells").fetchone()[0] // 8 - 1
     return 0
 
 
@@ -260,6 +263,10 @@ def test_a_dask_cluster_gives_the_same_numbers(monkeypatch):
         with pytest.warns(EstimationWarning, match="gave 1,600 warnings"):
             remote = run_study(**options, scheduler=cluster.scheduler_address)
         pd.testing.assert_frame_equal(remote, run_study(**options), **TO_ROUNDING)
-        monkeypatch.setattr("sectorcorr.study.workers.code_fingerprint", lambda: "other code")
+        with monkeypatch.context() as patch, pytest.raises(InputError) as caught:
+            patch.setattr("platform.python_version_tuple", lambda: ("3", "9", "1"))
+            run_study(**SMALL, scheduler=cluster.scheduler_address)
+        assert caught.match(f"has Python 3.{sys.version_info.minor}, and this process has 3.9")
+        monkeypatch.setattr("sectorcorr.study.remote.code_fingerprint", lambda: "other code")
         with pytest.raises(InputError, match="other versions"):
             run_study(**SMALL, scheduler=cluster.scheduler_address)

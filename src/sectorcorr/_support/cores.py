@@ -13,6 +13,8 @@ from contextlib import contextmanager
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
+import loky
+import psutil
 from tqdm import tqdm
 
 Result = TypeVar("Result")
@@ -25,7 +27,7 @@ _MAY_GROW = {"LOKY_MAX_MEMORY_LEAK_SIZE": str(2**40)}
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return loky.cpu_count()  # it heeds a container's quota too
 
 
 @contextmanager
@@ -44,12 +46,12 @@ def _serve(parent: int) -> None:
     tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worker would leak
 
     def watch() -> None:
-        while os.getppid() == parent:
+        # On Windows a launcher may stand between them.
+        while parent in (ancestor.pid for ancestor in psutil.Process().parents()):
             time.sleep(0.5)
         os._exit(1)
 
-    if os.getppid() == parent:  # on Windows a launcher may stand between them
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
@@ -69,8 +71,6 @@ def _ctrl_c_held_back() -> Iterator[None]:
 @contextmanager
 def process_pool(workers: int) -> Iterator[Executor]:
     """For work in the interpreter. loky's processes also serve a notebook or a plain script."""
-    import loky
-
     if sys.platform == "win32":
         workers = min(workers, _MOST_PROCESSES_ON_WINDOWS)
     pool = loky.ProcessPoolExecutor(

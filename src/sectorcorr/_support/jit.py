@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba import njit, typeof
+from numba import config, njit, typeof
 from numba.core import event
 
 from sectorcorr._support import PACKAGE
@@ -22,7 +22,10 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("sectorcorr"):
+        # It hears of everyone's functions, and a generated one has no module.
+        function = getattr(started.data["dispatcher"], "py_func", None)
+        is_ours = str(getattr(function, "__module__", "")).startswith("sectorcorr.")
+        if is_ours and not self.said:
             self.said = True
             logging.getLogger("sectorcorr").info("Compiling, which only the first run has to do.")
 
@@ -48,7 +51,7 @@ def _drop_broken_files(folder: str | None) -> None:
 def compile_for(kernel: Any, *arguments: Any) -> None:
     """Compiles in another thread, since the compiler's own would not notice Ctrl-C for long."""
     types = tuple(map(typeof, arguments))
-    if types not in kernel.signatures:
+    if not config.DISABLE_JIT and types not in kernel.signatures:
         thread = threading.Thread(target=kernel.compile, args=(types,), daemon=True)
         thread.start()
         while thread.is_alive():
@@ -67,6 +70,8 @@ def compiled(*uses: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
     stamp = "_" + hashlib.sha256(b"".join(sources)).hexdigest()[:8] if uses else ""
 
     def decorate(function: Callable[..., Any]) -> Any:
+        if config.DISABLE_JIT:  # as someone sets it to debug their own code
+            return function
         function.__qualname__ += stamp  # numba names the cache's files after this
         try:
             kernel = njit(cache=True, nogil=True, **options)(function)

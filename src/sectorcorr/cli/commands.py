@@ -10,6 +10,7 @@ import pandas as pd
 import sectorcorr
 from sectorcorr._support.errors import check_count
 from sectorcorr._support.files import atomic, write_text
+from sectorcorr._support.spreadsheets import no_formulas
 from sectorcorr.cli import flags
 from sectorcorr.cli.output import check_output, emit, emit_workbook, format_of, say, warn
 from sectorcorr.cli.source import USUAL_SEED, Source
@@ -130,7 +131,7 @@ def clean(args: argparse.Namespace) -> None:
     panel = Source(args).panel
     table = panel.to_frame().assign(**{"obligors_assumed": True} if panel.obligors_assumed else {})
     for column in {"sector", "grade"} & set(table):
-        table[column] = text.no_formulas(table[column])
+        table[column] = no_formulas(table[column])
     emit(text.csv_text(table, [*panel.sectors, *panel.grades]), "csv", args.output)
     warn(panel.warnings)
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import filelock
 
 from sectorcorr._support.errors import EstimationWarning, InputError
+from sectorcorr._support.store import save_csv, save_results
 from sectorcorr.cli.output import check_output, say, warn
-from sectorcorr.study.grid import load_study
+from sectorcorr.study.files import load_study
 from sectorcorr.study.runner import run
-from sectorcorr.study.store import save_csv, save_results
 
 # Any other name gets Parquet. Under these, that would mislead.
 _OTHER_FORMATS = ".xlsx .xls .ods .json .txt .tsv .tex .md .html .yaml .yml .py .gz .zip .feather"

@@ -18,15 +18,14 @@ MU1, A, MU2, B, C = range(5)  # places in theta, its gradient and its Hessian
 THETA_SIZE = 5
 
 # One record for each distinct period. A name ends in the number of its sector or factor.
-PERIOD = np.dtype(
-    [
-        *((name, float) for name in ("defaults1", "survivors1", "defaults2", "survivors2")),
-        ("repeats", float),  # how many periods have these counts
-        *((name, np.uint64) for name in ("rule1", "rule2")),  # places in NODES
-        *((name, float) for name in ("mode1", "mode2")),  # the likeliest probits, as last found
-        ("log_likelihood", float),  # of one such period, as last computed
-    ]
-)
+_FIELDS = [
+    *((name, float) for name in ("defaults1", "survivors1", "defaults2", "survivors2")),
+    ("repeats", float),  # how many periods have these counts
+    *((name, np.uint64) for name in ("rule1", "rule2")),  # places in NODES
+    *((name, float) for name in ("mode1", "mode2")),  # the likeliest probits, as last found
+    ("log_likelihood", float),  # of one such period, as last computed
+]
+PERIOD = np.dtype((np.record, _FIELDS))  # whose fields are attributes in plain Python too
 NODES = np.array([1, 5, 7, 10, 14, 20, 32, 64, 128])  # of each rule
 
 _MODE_STEPS = 100

@@ -12,21 +12,8 @@ from sectorcorr.estimators.indirect import correlation, imm
 from sectorcorr.methods import METHODS
 from sectorcorr.model import Array, History, Sector, draw_factors, draw_history, simulate_pair
 from sectorcorr.practice.report.style import BLUE, INK, RED, Figure, boxes, legend_below, panels
-from sectorcorr.research.examples import as_long, example_history, quarterly_panel
-from sectorcorr.research.own_data import fitted, opened, stand_in_portfolio, yearly_if_possible
 from sectorcorr.study.choices import SEVEN
 from sectorcorr.study.parameters import checked, one_or_several
-
-# Copies of the released notebooks find these here.
-_MOVED = (
-    as_long,
-    example_history,
-    quarterly_panel,
-    fitted,
-    opened,
-    stand_in_portfolio,
-    yearly_if_possible,
-)
 
 _SIZE = 8, 3.3
 _SECTORS = {"first": BLUE, "second": RED}

@@ -14,29 +14,32 @@ from urllib.parse import quote
 import pandas as pd
 
 from sectorcorr._support import PACKAGE
+from sectorcorr._support.store import load_results, save_results
 from sectorcorr.research import paths
 from sectorcorr.research.parameters import as_switch, as_typed
 from sectorcorr.research.provenance import stages
 from sectorcorr.research.provenance.running import Run, as_program
 from sectorcorr.research.provenance.stamps import Recipe, save_stamped, why_stale
-from sectorcorr.study.grid import Study, load_study
+from sectorcorr.study.files import load_study
+from sectorcorr.study.grid import Study
 from sectorcorr.study.parameters import checked
-from sectorcorr.study.runner import run
-from sectorcorr.study.store import load_results, save_results
+from sectorcorr.study.runner import is_finished, run
 
 
 def _recipe(stratum: Study) -> Recipe:
     return {
         "code": stages.code_of(stages.STRATA, PACKAGE),
-        "parameters": {"the stratum": stages.study_digest(stratum) or "unknown"},
+        "parameters": {"the stratum": stages.study_digest(stratum)},
         "data": {},
         "libraries": stages.running_libraries(stages.STRATA),
     }
 
 
 def _is_current(output: Path, stratum: Study) -> bool:
-    can_tell = stages.study_digest(stratum) is not None
-    return can_tell and not why_stale(output, _recipe(stratum))
+    """Only calling someone's functions again can tell whether they still give these numbers."""
+    if why_stale(output, _recipe(stratum)):
+        return False
+    return not stratum.has_own_functions or is_finished(stratum, paths.checkpoint(output))
 
 
 def _output(profile: str, stratum: Study, parameter: str, changes: dict[str, int]) -> Path:
@@ -71,10 +74,11 @@ def simulate_stratum(
     output = _output(profile, stratum, parameter, changes)
     recipe = _recipe(stratum)
     checkpoint = paths.checkpoint(output)
+    output.unlink(missing_ok=True)  # or it might pass for what the checkpoint holds by then
     results = run(stratum, label=label, checkpoint=checkpoint)
     save_stamped(results, output, stratum.settings(), recipe)
-    if "estimators" not in stratum.settings():  # else it spares the others when one is edited
-        checkpoint.unlink()
+    if "estimators" not in stratum.settings() and not stratum.has_own_functions:
+        checkpoint.unlink()  # any other study keeps it, to spare the rest when one part is edited
     return results
 
 
@@ -85,7 +89,6 @@ def _current_stratum(profile: str, study: Study, sampler: str, T: int) -> Path:
     output = _output(profile, stratum, "T", {})
     if not _is_current(output, stratum):
         print(f"Running the stratum notebook for {sampler}, T = {T}", file=sys.stderr, flush=True)
-        output.unlink(missing_ok=True)
         parameters = {"profile": profile, "parameter": "T", "level": T, "sampler": sampler}
         execute(
             paths.notebook("stratum"), output.with_suffix(".ipynb"), parameters | {"save": True}

@@ -1,5 +1,8 @@
-"""The simulation study, for any estimator. It has three steps: generate, estimate, summarise.
+"""The simulation study, for any estimator. `runner.simulate` shows its three steps.
 
-`runner.py` takes each cell of a `grid.py` through `panels.py`, `cell.py` and `summary.py`.
-`seven.py` and the private modules are the compiled form of the paper's samplers and estimators.
+| step      | file         | with                                              |
+|-----------|--------------|---------------------------------------------------|
+| generate  | `panels.py`  | the cells of a `grid.py`                          |
+| estimate  | `cell.py`    | `calling.py` for functions, `seven.py` for kernels |
+| summarise | `summary.py` | `results.py` for the table of all cells           |
 """

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
 from sectorcorr._support.jit import compiled
 from sectorcorr.estimators.robust import NO_SPREAD
@@ -32,11 +32,16 @@ _UNIT = 2**48
 _FAR = 2**61
 
 
+def _popcount(word: Any) -> Any:
+    return word.bit_count()
+
+
+@intrinsic
 def _count_bits(_context: Any, word: Any) -> Any:
     return word(word), lambda _c, builder, _s, arguments: builder.ctpop(arguments[0])
 
 
-_popcount: Any = intrinsic(_count_bits)
+overload(_popcount)(lambda word: lambda word: _count_bits(word))  # type: ignore[call-arg]
 
 
 @compiled()

@@ -1,48 +1,48 @@
-"""Calls an estimator that may be written for one panel or for many, and checks what it returns."""
+"""Calls an estimator that may be written for one panel or for many, and checks what it returns.
 
+We trust a function because it gives the same values on the same panels when it is called again:
+alone or with other panels, a second time, in another process, or in a later run.
+"""
+
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sectorcorr._support.errors import InputError, described
+from sectorcorr._support.guard import counting_warnings
 from sectorcorr._support.seeds import stream
 from sectorcorr.methods import METHODS
 from sectorcorr.model import SAMPLERS, Array, History
 from sectorcorr.study.choices import Choice, takes_rng
-from sectorcorr.study.panels import Panels
-from sectorcorr.study.watching import counting_warnings
+from sectorcorr.study.panels import Block
 
-TRIAL_PANELS = 48
-_EVERY_IN_TRIAL = 6  # every so many of those is called alone too, and so are the unusual ones
+Sample = dict[int, Any]  # a function's values on a few panels, by their rows in a block
+NOTHING = np.empty(0)
+_TRIAL_PANELS = 48
 _ROUNDING = 1e-9
 
 
-class Disagrees(Exception):
-    """The named estimator gave other values on many panels than one by one."""
+class Estimates(NamedTuple):
+    """What one estimator gave on a cell's panels, or on some of them in a row."""
+
+    values: Array
+    warned: Counter[str]
+    disagrees: bool = False  # it gave other values on many panels than on each alone
+    row: Array = NOTHING  # their statistics, once the cell is summarised
+
+
+def joined(parts: list[Estimates]) -> Estimates:
+    values = np.concatenate([part.values for part in parts])
+    warned = sum((part.warned for part in parts), Counter[str]())
+    return Estimates(values, warned, any(part.disagrees for part in parts))
 
 
 class _WrongResult(Exception):
     """Its text says what a function returned in place of its estimates."""
-
-
-class Block(NamedTuple):
-    """Some of a cell's panels, in a row."""
-
-    panels: Panels
-    start: int  # the number of its first replicate
-    a: History
-    b: History
-
-    @property
-    def size(self) -> int:
-        return len(self.a.defaults)
-
-    def part(self, first: int, stop: int) -> "Block":
-        rows = slice(first, stop)
-        return Block(self.panels, self.start + first, self.a.panel(rows), self.b.panel(rows))
 
 
 def _copy(history: History) -> History:
@@ -59,14 +59,19 @@ def _numbers(result: Any, shapes: list[tuple[int, ...]]) -> Array:
     return np.ma.filled(values.astype(float), np.nan)
 
 
-def _unusual(block: Block, values: Array) -> set[int]:
-    """The panels on which a statistic of all panels, taken for one's own, would show the most."""
-    measures = [values, np.isnan(values)]
+def _unusual(block: Block, *more: Array) -> list[int]:
+    """The rows in which a difference is likeliest to show. The sparsest panel comes first."""
+    measures = []
     for history in (block.a, block.b):
         measures += [history.defaults.sum(axis=1), np.ptp(history.defaults, axis=1)]
-    lowest = [np.nan_to_num(measure).argmin() for measure in measures]
-    highest = [np.nan_to_num(measure).argmax() for measure in measures]
-    return {int(row) for row in (*lowest, *highest, block.size - 1)}
+    measures += map(np.nan_to_num, more)
+    lowest = [int(measure.argmin()) for measure in measures]
+    highest = [int(measure.argmax()) for measure in measures]
+    return list(dict.fromkeys([*lowest, *highest, block.size - 1]))
+
+
+def sample_of(block: Block, values: Array) -> Sample:
+    return {row: values[row] for row in _unusual(block, values, np.isnan(values))}
 
 
 @dataclass(frozen=True)
@@ -79,17 +84,64 @@ class Caller:
     needs_axis: bool = False  # it takes a single panel only as a batch of one
     at_once: bool = False  # it takes many panels, and gives what it gives one by one
     disagrees: bool = False  # it takes many panels, but gives other values
+    in_trial: Sample = field(default_factory=dict)
+    seconds_a_date: float = 0
 
     @classmethod
-    def of(cls, choice: Choice) -> "Caller":
+    def tried(cls, choice: Choice, block: Block) -> "Caller":
+        """Most faults show here, before the long run."""
         function = choice.source if choice.is_own else METHODS[choice.source].function
-        return cls(choice, function, takes_rng(function))
+        block = block.part(0, _TRIAL_PANELS)
+        caller = cls(choice, function, takes_rng(function))._in_its_form(block)
+        rows = _unusual(block)
+        in_trial = dict(zip(rows, caller._one_by_one(block, rows, Counter()), strict=True))
+        start = time.perf_counter()
+        caller._check_second_call(block, in_trial)
+        seconds_a_panel = (time.perf_counter() - start) / len(rows)
+
+        # Each panel has its own stream, so a function that takes `rng` goes one by one.
+        values = None if caller.with_rng else caller._on_all(block, Counter())
+        if values is not None and caller.repeats(block, sample_of(block, values)):
+            caller = replace(caller, at_once=True)
+            start = time.perf_counter()
+            caller._on_all(block, Counter())
+            seconds_a_panel = (time.perf_counter() - start) / block.size
+        elif values is not None:
+            caller = caller.distrusted()
+        periods = block.panels.cell.T
+        return replace(caller, in_trial=in_trial, seconds_a_date=seconds_a_panel / periods)
 
     def distrusted(self) -> "Caller":
         return replace(self, at_once=False, disagrees=True)
 
+    def repeats(self, block: Block, sample: Sample) -> bool:
+        """Whether it gives these values again, on each of their panels alone."""
+        rows = list(sample)[::-1]  # in another order, so that a memory of the last call shows
+        again = self._one_by_one(block, rows, Counter())
+        before = [sample[row] for row in rows]
+        return np.allclose(before, again, _ROUNDING, _ROUNDING, equal_nan=True)
+
+    def estimates(self, block: Block) -> Estimates:
+        """The trial saw few panels, so every block is checked again on some of its own."""
+        warned: Counter[str] = Counter()
+        values = self._on_all(block, warned) if self.at_once else None
+        if values is not None:
+            return Estimates(values, warned, not self.repeats(block, sample_of(block, values)))
+        values = self._one_by_one(block, range(block.size), warned)
+        sparsest = _unusual(block)[0]
+        self._check_second_call(block, {sparsest: values[sparsest]})
+        return Estimates(values, warned)
+
+    def _check_second_call(self, block: Block, sample: Sample) -> None:
+        if not self.repeats(block, sample):
+            raise InputError(
+                f"the estimator {self.choice.name!r} gives another value when it is called again "
+                "on the same panel",
+                remedy="Give it a parameter rng, draw all its random numbers from that, and let "
+                "it keep nothing between calls",
+            )
+
     def _keywords(self, block: Block, row: int) -> dict[str, Any]:
-        """Each panel has its own stream, so it does not matter how a cell is divided."""
         if not self.with_rng:
             return {}
         cell = block.panels.cell
@@ -140,11 +192,6 @@ class Caller:
         warned.update(heard)
         return values
 
-    def _agrees(self, block: Block, values: Array, rows: set[int]) -> bool:
-        checked = sorted(rows | _unusual(block, values))
-        single = self._one_by_one(block, checked, Counter())
-        return np.allclose(values[checked], single, _ROUNDING, _ROUNDING, equal_nan=True)
-
     def _in_its_form(self, block: Block) -> "Caller":
         """Finds out whether it takes a panel of shape (T,), or only one of shape (1, T)."""
         try:
@@ -160,23 +207,3 @@ class Caller:
                 raise error from error.__cause__
             return other
         return self
-
-    def tried(self, block: Block) -> "Caller":
-        """Random results cannot be compared, so a function that takes `rng` goes one by one."""
-        caller = self._in_its_form(block)
-        values = None if self.with_rng else caller._on_all(block, Counter())
-        if values is None:
-            return caller
-        spread = set(range(0, block.size, _EVERY_IN_TRIAL))
-        if not caller._agrees(block, values, spread):
-            return caller.distrusted()
-        return replace(caller, at_once=True)
-
-    def estimates(self, block: Block, warned: Counter[str]) -> Array:
-        """The trial saw few panels, so every result on many is checked again on some of them."""
-        values = self._on_all(block, warned) if self.at_once else None
-        if values is None:
-            return self._one_by_one(block, range(block.size), warned)
-        if not self._agrees(block, values, set()):
-            raise Disagrees(self.choice.name)
-        return values

@@ -24,6 +24,10 @@ class Choice(NamedTuple):
     def is_own(self) -> bool:
         return callable(self.source)
 
+    @property
+    def is_of_seven(self) -> bool:
+        return not self.is_own and self.source.upper() in SEVEN
+
 
 def _name_of(function: Callable[..., Any]) -> str:
     if hasattr(function, "__name__"):

@@ -1,49 +1,37 @@
-"""Someone's function as bytes: to send to another process, and to tell whether it has changed.
+"""Someone's function as bytes: to send to another process, and as a digest of its code.
 
-A library's code goes by its name and version. Someone's own code goes by its content, with every
-value that it uses, because a notebook's function has no file, and a file may have been edited.
+A few panels cannot show an edit that touches few panels, so a checkpoint also asks for the digest.
+It covers someone's own functions and classes, with the values that they name. What they read from
+elsewhere is not our guess: calling them again shows that.
 """
 
 import dis
 import hashlib
 import io
-import os
 import sys
-import sysconfig
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache, lru_cache
-from importlib import import_module
+from importlib import metadata
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from sectorcorr._support import PACKAGE
 from sectorcorr._support.digests import code_digests, digest
+from sectorcorr._support.guard import guarded
+from sectorcorr._support.own_files import is_own
 
-_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 _CACHED_FUNCTION = type(cache(len))
-# Code that uses one of these names, or reads a file, may depend on something that we cannot see.
-_UNSEEN = {"eval", "exec", "globals", "__import__", "import_module", "input"}
-_READING = {"load", "loadtxt", "genfromtxt", "fromfile", "memmap", "safe_load", "connect"}
-_WRITING_MODES = ("a", "ab", "w", "wb", "x")
-
-
-def _is_own(module: ModuleType | None) -> bool:
-    if module is None or module.__name__ == "__main__":
-        return True
-    file = vars(module).get("__file__") or next(iter(vars(module).get("__path__", ())), None)
-    if not file:
-        return module.__spec__ is None
-    path = Path(file)
-    installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
-    return not (installed or path.is_relative_to(_STANDARD_LIBRARY) or path.is_relative_to(PACKAGE))
+_distributions = cache(metadata.packages_distributions)
 
 
 class _Sender(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, _CACHED_FUNCTION) and _is_own(sys.modules.get(value.__module__)):
+        if isinstance(value, _CACHED_FUNCTION) and is_own(sys.modules.get(value.__module__)):
             return _cached, (value.__wrapped__, value.cache_parameters())  # type: ignore[attr-defined]
         return super().reducer_override(value)
 
@@ -59,7 +47,7 @@ def packed(value: Any) -> bytes:
         module
         for name, module in list(sys.modules.items())
         if type(module) is ModuleType and module.__name__ == name and name not in by_value
-        if str(vars(module).get("__file__")).endswith(".py") and _is_own(module)
+        if str(vars(module).get("__file__")).endswith(".py") and is_own(module)
     ]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
@@ -79,46 +67,36 @@ def _with_inner(code: CodeType) -> Iterator[CodeType]:
             yield from _with_inner(constant)
 
 
-def _may_read(code: CodeType) -> bool:
-    names = set(code.co_names)
-    only_writes = any(mode in code.co_consts for mode in _WRITING_MODES)
-    opens = "open" in names and not only_writes
-    reads = any(name.startswith("read") for name in names)
-    return opens or reads or not names.isdisjoint(_UNSEEN | _READING)
-
-
-def _outside_values(function: FunctionType) -> dict[str, Any]:
-    """Returns the global values and the modules that a function of one's own uses."""
+def _named_values(function: FunctionType) -> dict[str, Any]:
+    """Returns the global values and the modules that a function of one's own names."""
     values: dict[str, Any] = {}
     for code in _with_inner(function.__code__):
-        if _may_read(code):
-            raise LookupError
-        if not {"environ", "getenv"}.isdisjoint(code.co_names):
-            values["the environment"] = sorted(os.environ.items())
-        for step in dis.get_instructions(code):
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for place, step in enumerate(steps):
             name = step.argval
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in function.__globals__:
                 values[name] = function.__globals__[name]
             elif step.opname == "IMPORT_NAME":
-                module = import_module(name)
-                if _is_own(module):  # a worker would read its file, which may have changed
-                    raise LookupError
-                values[f"import {name}"] = module
+                level, members = (earlier.argval for earlier in steps[place - 2 : place])
+                with suppress(ImportError):  # the function may expect that
+                    module = __import__(name, function.__globals__, None, members, level)
+                    values[f"import {name}"] = module
     return values
 
 
-def _version(module: ModuleType) -> Any:
+def _release(module: ModuleType) -> Any:
+    """A package may be installed again under one version, so the record of its files counts."""
     path = Path(vars(module).get("__file__") or "")
-    if path.is_relative_to(PACKAGE):  # a checkout's code changes under one version
+    if path.is_relative_to(PACKAGE):
         return code_digests([path.relative_to(PACKAGE).as_posix()])
-    library = sys.modules[module.__name__.partition(".")[0]]
-    return str(getattr(library, "__version__", ""))
+    names = _distributions().get(module.__name__.partition(".")[0], ())
+    return digest([metadata.distribution(name).read_text("RECORD") for name in sorted(names)])
 
 
 def _is_from_library(value: FunctionType | type) -> bool:
     """Not so a wrapper that a library has made around someone's function."""
     module = sys.modules.get(value.__module__)
-    if _is_own(module):
+    if is_own(module):
         return False
     found: Any = module
     for name in value.__qualname__.split("."):
@@ -150,8 +128,8 @@ class _Describer(cloudpickle.Pickler):
             signature = value.co_varnames, value.co_argcount, value.co_kwonlyargcount
             steps = value.co_code, value.co_exceptiontable, value.co_consts, value.co_names
             return signature, steps
-        if isinstance(value, _CACHED_FUNCTION):
-            return "cached", value.__wrapped__
+        if isinstance(value, np.random.Generator | np.random.RandomState):
+            return "generator"  # SciPy's distributions hold the global one, whose state moves
         if not isinstance(value, FunctionType | type | ModuleType):
             return None
         for place, earlier in enumerate(self.met):  # a function may call itself
@@ -160,21 +138,31 @@ class _Describer(cloudpickle.Pickler):
         self.met.append(value)
         return self._definition(value)
 
+    def reducer_override(self, value: Any) -> Any:
+        wrapped = getattr(value, "__dict__", {}).get("__wrapped__")
+        if wrapped and not is_own(sys.modules.get(type(value).__module__)):
+            return list, ([type(value), wrapped],)  # as by `cache` or `njit`, which holds an id
+        try:
+            reducer = self.dispatch_table.get(type(value))
+            return reducer(value) if reducer else value.__reduce_ex__(4)
+        except Exception:  # a lock or a connection, say, which holds no code
+            return list, ([type(value)],)
+
     def _definition(self, value: FunctionType | type | ModuleType) -> Any:
         if isinstance(value, ModuleType):
-            return _members(value) if _is_own(value) else (value.__name__, _version(value))
+            return _members(value) if is_own(value) else (value.__name__, _release(value))
         if _is_from_library(value):
             return value.__qualname__, sys.modules[value.__module__]
         if isinstance(value, type):
             return value.__bases__, _members(value)
-        is_own = _is_own(sys.modules.get(value.__globals__.get("__name__", "")))
+        is_theirs = is_own(sys.modules.get(value.__globals__.get("__name__", "")))
         return (
             value.__code__,
             value.__defaults__,
             value.__kwdefaults__,
             value.__closure__,
             _members(value),
-            _outside_values(value) if is_own else None,
+            _named_values(value) if is_theirs else None,
         )
 
 
@@ -185,8 +173,9 @@ def _described(value: Any) -> str:
 
 
 def identity(function: Any) -> str | None:
-    """Returns a digest that changes with the function, or None where we cannot tell."""
+    """Returns a digest that changes with the function, or None where it cannot be read."""
     try:
-        return digest([_described(function), sys.version_info[:2]])
+        with guarded():  # it may import someone's module
+            return digest([_described(function), sys.version_info[:2]])
     except Exception:  # whatever cannot be pickled raises an error of its own choice
         return None

@@ -1,20 +1,23 @@
 """Generate: a cell's panels, from one of the paper's samplers or from anyone's function."""
 
+import zlib
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sectorcorr._support.errors import InputError, described
-from sectorcorr.model import History
+from sectorcorr._support.guard import counting_warnings
+from sectorcorr._support.seeds import stream
+from sectorcorr.model import Array, History
 from sectorcorr.study.choices import Choice
-from sectorcorr.study.parameters import Cell
-from sectorcorr.study.seven import DATES_AT_ONCE, Simulation
-from sectorcorr.study.watching import counting_warnings
+from sectorcorr.study.parameters import DATES_AT_ONCE, Cell
 
 Pair = tuple[History, History]
 _DATES_A_BLOCK = 2**18  # what a function for many panels is given at once
+_TRIAL_PANELS = 128
+_BEYOND_CHANCE = 5.5  # independent draws pass this less than once in a million trials
 
 
 def _checked_history(drawn: Any, shape: tuple[int, int]) -> History:
@@ -43,6 +46,39 @@ def joined(pairs: list[Pair]) -> Pair:
     return _joined([a for a, _ in pairs]), _joined([b for _, b in pairs])
 
 
+def _checksum(pair: Pair) -> Array:
+    counts = (np.asarray(values, float).tobytes() for history in pair for values in history)
+    return np.array([zlib.crc32(each) for each in counts])
+
+
+def _are_related(one: Array, other: Array) -> bool:
+    """Takes two draws of default rates, and tests whether their panels rise and fall together.
+
+    Each panel is held against its neighbour, which removes what all panels share, such as a trend.
+    """
+    if np.array_equal(one, other):
+        return bool(np.ptp(one, axis=1).any())  # panels without any default may well be equal
+    agreement = (np.sign(one[::2] - one[1::2]) * np.sign(other[::2] - other[1::2])).sum(axis=1)
+    return bool(agreement.sum() > _BEYOND_CHANCE * np.linalg.norm(agreement))
+
+
+class Block(NamedTuple):
+    """Some of a cell's panels, in a row."""
+
+    panels: "Panels"
+    start: int  # the number of its first replicate
+    a: History
+    b: History
+
+    @property
+    def size(self) -> int:
+        return len(self.a.defaults)
+
+    def part(self, first: int, stop: int) -> "Block":
+        rows = slice(first, stop)
+        return Block(self.panels, self.start + first, self.a.panel(rows), self.b.panel(rows))
+
+
 class Panels:
     """The panels of one cell, with the periods in the order drawn. They can be gone through once.
 
@@ -57,7 +93,10 @@ class Panels:
         self.replicates = replicates
         self.seed = seed
         self.warned: Counter[str] = Counter()  # by the sampler
+        self.checksum = np.empty(0)  # of the first batch, if the sampler is someone's own
         if not sampler.is_own:
+            from sectorcorr.study.seven import Simulation  # importing numba is slow
+
             self.compiled = Simulation(cell, replicates, seed, with_seven)
 
     def call(self) -> str:
@@ -74,8 +113,11 @@ class Panels:
             return self._own_batches()
         return map(self.compiled.histories, self.compiled.batches())
 
-    def blocks(self) -> Iterator[tuple[int, Pair]]:
-        """Yields a few batches at a time, after the number of their first replicate."""
+    def first_block(self) -> Block:
+        return Block(self, 0, *next(self.batches()))
+
+    def blocks(self, wanted: range) -> Iterator[Block]:
+        """Draws all the panels, and yields the wanted replicates a few batches at a time."""
         start = 0
         size = 0
         waiting = []
@@ -83,17 +125,38 @@ class Panels:
             waiting.append((a, b))
             size += len(a.defaults)
             if size * self.cell.T >= _DATES_A_BLOCK or start + size == self.replicates:
-                yield start, joined(waiting)
+                block = Block(self, start, *joined(waiting))
+                block = block.part(max(wanted.start - start, 0), max(wanted.stop - start, 0))
+                if block.size:
+                    yield block
                 start += size
                 size = 0
                 waiting = []
+
+    def check_sampler(self) -> None:
+        """Someone's sampler must give the same panels for one `rng`, and others for another."""
+        first, again, other = (self._own_batch(_TRIAL_PANELS, stream(seed)) for seed in (0, 0, 1))
+        self.warned.clear()
+        if not np.array_equal(_checksum(first), _checksum(again)):
+            fault = "gives other panels when it is called again with the same rng"
+        elif any(_are_related(x.rate, y.rate) for x, y in zip(first, other, strict=True)):
+            fault = "repeats its random numbers when it is given another rng"
+        else:
+            return
+        raise InputError(
+            f"the sampler {self.sampler.name!r} {fault}",
+            remedy="Draw all its random numbers from rng, which SciPy takes as random_state=rng",
+        )
 
     def _own_batches(self) -> Iterator[Pair]:
         # The same numbers for every such sampler, so that its name changes nothing.
         rng = self.cell._replace(sampler="own").generator(self.seed)
         batch = max(1, DATES_AT_ONCE // self.cell.T)
         for done in range(0, self.replicates, batch):
-            yield self._own_batch(min(batch, self.replicates - done), rng)
+            pair = self._own_batch(min(batch, self.replicates - done), rng)
+            if not done:
+                self.checksum = _checksum(pair)
+            yield pair
 
     def _own_batch(self, panels: int, rng: np.random.Generator) -> Pair:
         cell = self.cell

@@ -12,6 +12,7 @@ from sectorcorr._support.errors import InputError
 from sectorcorr.model import Sector
 
 PARAMETERS = ("T", "n", "p", "rho", "gamma")
+DATES_AT_ONCE = 2**15  # in a batch of panels: small enough for the processor's cache
 
 # Whole numbers and gamma may equal their bounds; p and rho may not.
 _RANGES: dict[str, tuple[float, float]] = {

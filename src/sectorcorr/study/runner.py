@@ -1,25 +1,67 @@
 """Runs a study, and hands out any cell's panels."""
 
+import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from sectorcorr._support.checkpoint import Checkpoint
 from sectorcorr._support.cores import available_cores
 from sectorcorr._support.errors import EstimationWarning, InputError
+from sectorcorr._support.guard import usual_errors
 from sectorcorr._support.memory import check_memory
+from sectorcorr._support.progress import progress_bar
 from sectorcorr.model import History
-from sectorcorr.study.checkpoint import Checkpoint
+from sectorcorr.study import results
+from sectorcorr.study.cache import Cache
+from sectorcorr.study.cell import Job, Record, lacking_rows
 from sectorcorr.study.choices import SEVEN
 from sectorcorr.study.grid import Study
+from sectorcorr.study.panels import Panels, joined
 from sectorcorr.study.parameters import checked
+from sectorcorr.study.summary import rows_of
+from sectorcorr.study.workers import Workers
 
 Chosen = str | Callable[..., Any] | Mapping[str, str | Callable[..., Any]]
-_BYTES_A_ROW = 700  # at the peak, as the table of results is built
+_BYTES_A_ROW = 1000  # at the peak, as the table of results is built
 _BYTES_A_DATE = 32  # two counts, and their copies
+
+
+def simulate(study: Study, job: Job, cache: Cache, workers: Workers, label: str | None) -> None:
+    """The three steps, for each cell that the cache lacks."""
+    tasks = cache.missing(job)
+    estimated = workers.estimate(job, tasks)  # they generate each cell's panels, and estimate
+    bar = progress_bar(label, study.size, "cell", done=study.size - len(tasks))
+    with closing(estimated), bar:
+        for cell, new in estimated:
+            cache.put(cell, _summarised(cache.get(cell) | new, cell.gamma, study))
+            bar.update()
+
+
+def _summarised(record: Record, gamma: float, study: Study) -> Record:
+    names = lacking_rows(record, study)
+    estimates = np.array([record[name].values for name in names])
+    rows = rows_of(estimates, record[study.reference.name].values, gamma, study.undefined)
+    return record | {name: record[name]._replace(row=rows[i]) for i, name in enumerate(names)}
+
+
+@contextmanager
+def _prepared(study: Study, checkpoint: str | Path | None) -> Iterator[tuple[Job, Cache]]:
+    file = nullcontext() if checkpoint is None else closing(Checkpoint(checkpoint))
+    with file as opened, usual_errors():
+        cache = Cache(study, opened)
+        yield Job.tried(study).one_by_one(cache.distrusted), cache
+
+
+def is_finished(study: Study, checkpoint: Path) -> bool:
+    """Whether a checkpoint has all the study's cells, as its functions give them today."""
+    with _prepared(study, checkpoint) as (job, cache):
+        return not cache.missing(job)
 
 
 def run(
@@ -32,21 +74,22 @@ def run(
     label: str = "simulating",
 ) -> pd.DataFrame:
     """Returns the study's results. The options are those of `run_study`."""
-    from sectorcorr.study.course import Course  # importing numba is slow
-
-    workers = available_cores() if workers is None else checked("workers", workers)
+    pool = Workers(available_cores() if workers is None else checked("workers", workers), scheduler)
     check_memory(
-        _BYTES_A_ROW * study.size * len(study.estimators),
+        _BYTES_A_ROW * study.size * len(study.computed),
         f"the results of {study.size:,} cells",
         "Take fewer levels, or run the grid in parts",
     )
-    course = Course(study, workers, scheduler, label if progress else None)
-    with nullcontext() if checkpoint is None else closing(Checkpoint(checkpoint)) as opened:
-        results = course.run(opened).results()
-    for remark in dict.fromkeys(course.remarks):
-        warnings.warn(remark, EstimationWarning, stacklevel=3)
-    results.attrs = {"parameters": study.settings()}
-    return results
+    shown = label if progress else None
+    with _prepared(study, checkpoint) as (job, cache):
+        simulate(study, job, cache, pool, shown)
+        if late := results.disagreeing(cache.finished):  # on a panel that the trial lacked
+            simulate(study, job.one_by_one(late), cache, pool, shown)
+        if cache.reuse:
+            print(cache.reuse, file=sys.stderr)
+        for remark in (*results.remarks(study, cache.finished, cache.distrusted), *pool.remarks()):
+            warnings.warn(remark, EstimationWarning, stacklevel=3)
+        return results.table(study, cache.finished)
 
 
 def run_study(
@@ -61,6 +104,7 @@ def run_study(
     seed: int = 1,
     estimators: Chosen | Iterable[Chosen] = SEVEN,
     reference: Chosen = "IMM",
+    undefined: str = "reference",
     engine: str = "compiled",
     workers: int | None = None,
     checkpoint: str | Path | None = None,
@@ -89,10 +133,13 @@ def run_study(
         where that is undefined. It may be written for one panel or for many.
     reference : name or function
         The estimator against which `rmse_gap` is taken. It need not be among the estimators.
+    undefined : {"reference", "zero"}
+        What stands in for an undefined estimate. By default it is the reference's estimate, or 0
+        where that is undefined too, so that failing gains nothing. "zero" is how we read the paper.
     engine : {"compiled", "readable"}
         What computes the paper's seven: fast kernels, or the plain functions of `estimators/`.
     workers : int, optional
-        Threads or processes; all cores by default. It does not affect the numbers.
+        Threads or processes; all cores by default. It changes no more than the last digits.
     checkpoint : path, optional
         A file that keeps what is finished, so that a stopped run resumes, and so that a new or
         edited estimator is the only one computed.
@@ -104,9 +151,9 @@ def run_study(
     Returns
     -------
     pandas.DataFrame
-        One row for each cell, sampler and estimator. An undefined estimate counts as 0, and the
-        column `undefined` says how many there were. `rmse_gap` is the RMSE less the reference's on
-        the same panels, and `rmse_gap_se` its Monte Carlo error.
+        One row for each cell, sampler and estimator. The column `undefined` counts the undefined
+        estimates. `rmse_gap` is the RMSE less the reference's on the same panels, and
+        `rmse_gap_se` its Monte Carlo error.
 
     Examples
     --------
@@ -134,6 +181,7 @@ def run_study(
         "seed": seed,
         "estimators": estimators,
         "reference": reference,
+        "undefined": undefined,
         "engine": engine,
     }
     study = Study.of(settings)
@@ -174,8 +222,6 @@ def study_panels(
     >>> a.defaults.shape, a.panel(7).probit.shape
     ((500, 25), (25,))
     """
-    from sectorcorr.study.panels import Panels, joined
-
     levels = {"sampler": sampler, "T": T, "n": n, "p": p, "rho": rho, "gamma": gamma}
     study = Study.of(levels | {"replicates": replicates, "seed": seed})
     for name, values in study.grid.items():
@@ -188,7 +234,10 @@ def study_panels(
         "Take fewer replicates",
     )
     panels = Panels(cell, study.samplers[0], study.replicates, study.seed)
-    pair = joined(list(panels.batches()))
+    with usual_errors():
+        if panels.sampler.is_own:
+            panels.check_sampler()
+        pair = joined(list(panels.batches()))
     for text in panels.warned:
         warnings.warn(f"The sampler warned: {text}", EstimationWarning, stacklevel=2)
     return pair

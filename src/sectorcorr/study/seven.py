@@ -11,9 +11,8 @@ from sectorcorr.study import _draw
 from sectorcorr.study._expansion import corrections_from_moments, expansion_holds
 from sectorcorr.study._roots import dmm_from_moments
 from sectorcorr.study._scan import Scan, scan
-from sectorcorr.study.parameters import Cell
+from sectorcorr.study.parameters import DATES_AT_ONCE, Cell
 
-DATES_AT_ONCE = 2**15  # small enough for the processor's cache
 _PANELS_AT_ONCE = 2**16
 
 

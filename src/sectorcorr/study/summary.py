@@ -7,18 +7,14 @@ from sectorcorr.model import Array
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 ERRORS = tuple(f"{name}_se" for name in ("bias", "sd", "rmse", *QUANTILES))
 ALONE = ("undefined", "bias", "sd", "rmse", "min", *QUANTILES, "max", *ERRORS)
-STATISTICS = (*ALONE, "rmse_gap", "rmse_gap_se")
+PAIRED = ("rmse_gap", "rmse_gap_se", "worst_panel", "worst_share")
+IN_A_ROW = (*ALONE, *PAIRED, "outside")  # the last is told of, and is no column of the results
 _Z = 1.96
 _BEYOND_ONE = 1 + 1e-9  # further than rounding takes a correlation
 
 
-def count_outside(estimates: Array) -> int:
-    return int((np.abs(estimates) > _BEYOND_ONE).sum())
-
-
-def _defined(estimates: Array) -> Array:
-    """An undefined estimate counts as 0."""
-    return np.where(np.isfinite(estimates), estimates, 0)
+def filled(estimates: Array, stand_in: Array | float = 0) -> Array:
+    return np.where(np.isfinite(estimates), estimates, stand_in)
 
 
 def _error_of_mean(values: Array) -> Array:
@@ -43,11 +39,11 @@ def _quantiles(ordered: Array, levels: Array) -> Array:
     return below + position % 1 * (above - below)
 
 
-def summarise(estimates: Array, gamma: float) -> Array:
+def summarise(estimates: Array, gamma: float, stand_in: Array | float = 0) -> Array:
     """The statistics that are listed in ALONE, for each row of estimates."""
     replicates = estimates.shape[1]
     undefined = (~np.isfinite(estimates)).sum(axis=1)
-    values = _defined(estimates)
+    values = filled(estimates, stand_in)
     errors = values - gamma
     squares = errors**2
     bias = errors.mean(axis=1)
@@ -71,13 +67,30 @@ def summarise(estimates: Array, gamma: float) -> Array:
     return np.column_stack([*moments, *spread, *standard_errors])
 
 
-def gaps(estimates: Array, gamma: float, reference: Array) -> Array:
-    """For each row of estimates, its RMSE less that of the reference, and the error of that.
+def _against(values: Array, reference: Array, gamma: float) -> Array:
+    """The statistics that are listed in PAIRED, for each row of values.
 
-    Both saw the same panels, so much of their luck cancels in the difference.
+    Both saw the same panels, so much of their luck cancels in the difference of their RMSEs. The
+    worst panel is the one on which their squared errors differ most.
     """
-    squares = (_defined(estimates) - gamma) ** 2
-    reference_squares = (_defined(reference) - gamma) ** 2
+    squares = (values - gamma) ** 2
+    reference_squares = (reference - gamma) ** 2
     gap = np.sqrt(squares.mean(axis=1)) - np.sqrt(reference_squares.mean())
     gap_se = _error_of_mean(_influence(squares) - _influence(reference_squares))
-    return np.column_stack([gap, gap_se])
+    differences = np.abs(squares - reference_squares)
+    total = differences.sum(axis=1)
+    share = np.divide(differences.max(axis=1), total, out=np.zeros_like(total), where=total > 0)
+    return np.column_stack([gap, gap_se, differences.argmax(axis=1), share])
+
+
+def rows_of(estimates: Array, reference: Array, gamma: float, undefined: str) -> Array:
+    """All that is listed in IN_A_ROW, for each row of estimates.
+
+    With the reference as the stand-in, an estimator gains nothing by failing.
+    """
+    reference = filled(reference)
+    stand_in = reference if undefined == "reference" else 0
+    alone = summarise(estimates, gamma, stand_in)
+    paired = _against(filled(estimates, stand_in), reference, gamma)
+    outside = (np.abs(estimates) > _BEYOND_ONE).sum(axis=1)
+    return np.column_stack([alone, paired, outside])

@@ -1,5 +1,6 @@
 """A chain's state, and the densities that every move shares."""
 
+import inspect
 import math
 from typing import Any, NamedTuple
 
@@ -13,13 +14,13 @@ from sectorcorr.practice.joint._dynamics import FILTER_SHAPE, find_shocks
 from sectorcorr.practice.joint.dynamics import LARGEST_TIME, ORDER
 from sectorcorr.practice.joint.model import LARGEST_LOADING
 
-binomial = inlined(_binomial.py_func)  # so that the parts which go unused are never computed
+binomial = inlined(inspect.unwrap(_binomial))  # so that its unused parts are never computed
 
 
 def _fields(*names: str, **shapes: tuple[int, ...]) -> np.dtype:
     numbers = [(name, float) for name in names]
     arrays = [(name, float, shape) for name, shape in shapes.items()]
-    return np.dtype([*numbers, *arrays])
+    return np.dtype((np.record, [*numbers, *arrays]))
 
 
 # `common` is the loading on f, `own` the log of the shocks' sd, and `noise` the log of the white

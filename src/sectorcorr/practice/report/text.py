@@ -251,11 +251,6 @@ def spreadsheet_texts(names: pd.Series) -> pd.Series:
     return names.mask(is_suspect, names[is_suspect].map(spreadsheet_text, na_action="ignore"))
 
 
-def no_formulas(texts: pd.Series) -> pd.Series:
-    """Puts an apostrophe before those that a spreadsheet would run. The reader takes it off."""
-    return texts.str.replace(r"^([=+@-])", r"'\1", regex=True)
-
-
 def as_csv(fit: Fit) -> str:
     pairs = fit.to_frame()
     for side in "12":

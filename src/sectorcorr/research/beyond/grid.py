@@ -18,7 +18,8 @@ from sectorcorr.research import paths
 from sectorcorr.research.provenance.running import Run, as_program
 from sectorcorr.study import runner
 from sectorcorr.study.choices import SEVEN, estimators_from, reference_from
-from sectorcorr.study.grid import Study, load_study
+from sectorcorr.study.files import load_study
+from sectorcorr.study.grid import Study
 from sectorcorr.study.parameters import Cell
 
 _KEPT = [*Cell._fields, "estimator", "replicates", "undefined", "bias", "sd", "rmse", "rmse_se"]

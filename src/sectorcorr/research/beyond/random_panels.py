@@ -12,12 +12,12 @@ import numpy as np
 
 from sectorcorr._support.errors import InputError
 from sectorcorr._support.seeds import stream
+from sectorcorr._support.settings import read_settings
 from sectorcorr.methods import method_name
 from sectorcorr.model import History, Sector, draw_factors, draw_history
 from sectorcorr.practice.pairwise.pair import INTERVALS, Settings, estimate_pair
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.running import run_stage
-from sectorcorr.study.grid import read_settings
 from sectorcorr.study.parameters import checked
 
 _RANGES = ("T", "gamma", "n", "growth", "p", "rho")

@@ -12,10 +12,10 @@ from typing import Any
 import pandas as pd
 
 from sectorcorr._support.errors import EstimationWarning
+from sectorcorr._support.settings import read_settings
 from sectorcorr.research import paths
 from sectorcorr.research.joint import run, single, what_if
 from sectorcorr.research.provenance.running import Rows, run_stage
-from sectorcorr.study.grid import read_settings
 
 CHAINS = 12
 FIRST_CASE = next(iter(what_if.CASES))

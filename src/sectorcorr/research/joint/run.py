@@ -12,6 +12,7 @@ import numpy as np
 
 from sectorcorr._support.errors import InputError
 from sectorcorr._support.seeds import stream
+from sectorcorr._support.settings import read_settings
 from sectorcorr.practice.estimation import estimate_quietly
 from sectorcorr.practice.joint.backtesting import backtest
 from sectorcorr.practice.joint.fit import JOINT, fit_jointly
@@ -29,7 +30,6 @@ from sectorcorr.research.joint.designs import (
 )
 from sectorcorr.research.joint.short_periods import short_periods
 from sectorcorr.research.provenance.running import Rows, run_stage
-from sectorcorr.study.grid import read_settings
 
 
 def load(name: str) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sectorcorr._support.settings import read_settings
 from sectorcorr.model import Array
 from sectorcorr.practice.estimation import estimate
 from sectorcorr.practice.joint.backtesting import Backtest
@@ -14,7 +15,6 @@ from sectorcorr.practice.joint.sampler import CHAINS
 from sectorcorr.practice.panel import Panel
 from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import equal_exposures, loss_job
-from sectorcorr.study.grid import read_settings
 
 
 def load(name: str) -> dict[str, Any]:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr._support.seeds import stream
+from sectorcorr._support.store import load_results
 from sectorcorr.model import Array
 from sectorcorr.research import paths
-from sectorcorr.study.store import load_results
 
 Studies = dict[str, pd.DataFrame]
 TITLES = {

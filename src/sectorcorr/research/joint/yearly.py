@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from sectorcorr._support.errors import EstimationWarning
+from sectorcorr._support.settings import read_settings
 from sectorcorr.practice.estimation import estimate
 from sectorcorr.practice.joint.backtesting import backtest
 from sectorcorr.practice.panel import Panel
@@ -17,7 +18,6 @@ from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import equal_exposures, loss_job, real_history
 from sectorcorr.research.joint.single import backtest_scores
 from sectorcorr.research.provenance.running import Rows, run_stage
-from sectorcorr.study.grid import read_settings
 
 
 def load(name: str) -> dict[str, Any]:

@@ -4,12 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+from sectorcorr._support.store import load_results
 from sectorcorr.practice.report.style import SYMBOLS, Figure, boxes, label_estimators, looks, panels
 from sectorcorr.research import paths
 from sectorcorr.research.controls import Live, picture, rows_of, slider
 from sectorcorr.research.paper.tables import nearest
 from sectorcorr.study.parameters import PARAMETERS
-from sectorcorr.study.store import load_results
 from sectorcorr.study.summary import QUANTILES
 
 START = {"T": 25, "n": 400, "p": 0.02, "rho": 0.08, "gamma": 0.5, "sampler": "exact"}

@@ -10,13 +10,13 @@ import pandas as pd
 
 from sectorcorr._support.errors import InputError
 from sectorcorr._support.files import write_text
+from sectorcorr._support.store import load_results
 from sectorcorr.practice.report.style import Figure
 from sectorcorr.research import paths
 from sectorcorr.research.paper import exports, figures, tables, verdict
 from sectorcorr.research.paper.shown import Several, Table, Text
 from sectorcorr.research.parameters import as_switch
 from sectorcorr.study.runner import run_study
-from sectorcorr.study.store import load_results
 
 
 def results_file(source: str) -> Path:

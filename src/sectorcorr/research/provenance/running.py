@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from sectorcorr._support.checkpoint import Checkpoint
 from sectorcorr._support.cores import on_all_cores
 from sectorcorr._support.digests import digest
 from sectorcorr._support.errors import InputError
@@ -16,7 +17,6 @@ from sectorcorr._support.progress import progress_bar
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.stages import HISTORIES, Stage, stage_of
 from sectorcorr.research.provenance.stamps import save_stamped
-from sectorcorr.study.checkpoint import Checkpoint
 
 Rows = list[dict[str, Any]]
 
@@ -68,7 +68,7 @@ class Run:
             shown = progress_bar(self.output.stem, len(missing), "part", results)
             for part, rows in zip(missing, shown, strict=True):
                 content = json.dumps(rows, default=lambda value: value.item())
-                store.put({keys[part]: content.encode()})
+                store.put(keys[part], content.encode())
             stored = [json.loads(store.get(key) or b"") for key in keys.values()]
         return pd.DataFrame([row for rows in stored for row in rows])
 

@@ -28,15 +28,14 @@ from sectorcorr._support.digests import (
 from sectorcorr._support.errors import InputError
 from sectorcorr._support.files import write_text
 from sectorcorr.research import paths
-from sectorcorr.study.grid import Study, load_study, named_files
-from sectorcorr.study.kept import identity_of
+from sectorcorr.study.files import grid_file, load_study
+from sectorcorr.study.grid import Study
 
 Recipe = dict[str, dict[str, str]]
 CODE = "pipelines/code.yaml"
 HISTORIES = "params/histories.yaml"
 STRATA = "research/strata"  # the program that runs the stratum notebook
-_WATCHED = "params", "src"  # the folders on which the stage `code` depends
-_STORE = "study/store.py"  # it rounds the numbers of every study
+_STORE = "_support/store.py"  # it rounds the numbers of every study
 _LIBRARIES = "llvmlite", "numba", "numpy", "pandas", "scipy"
 _FOR_FIGURES = ("matplotlib",)
 
@@ -78,25 +77,24 @@ def code_of(program: str, package: Path) -> dict[str, str]:
     return digests
 
 
-def study_digest(study: Study) -> str | None:
-    """Covers the grid and the functions, wherever they stand; None if we cannot tell a change."""
-    identities = [identity_of(choice) for choice in (*study.samplers, *study.computed.values())]
-    return None if None in identities else digest([study.settings(), identities])
+def study_digest(study: Study) -> str:
+    """Covers the grid and the choice of our estimators. Someone's functions need a checkpoint."""
+    ours = {name: choice.source for name, choice in study.computed.items() if not choice.is_own}
+    return digest([study.settings(), ours])
 
 
 def _profile_digest(key: str) -> str:
     """DVC knows the name of a profile's grid, but not what that file holds."""
     path = paths.root() / f"{key}.yaml"
-    watched = [paths.root().resolve() / folder for folder in _WATCHED]
-    for file in named_files(path):
-        if not any(map(file.resolve().is_relative_to, watched)):
-            cause = f"{key}.yaml names {file.name}, which DVC does not watch"
-            raise InputError(cause, remedy="Move it into params/ or src/, or use make own")
-    found = study_digest(load_study(path))
-    if found is None:
-        cause = f"{key}.yaml names a function of which we cannot tell whether it has changed"
-        raise InputError(cause, remedy="Use make own, which computes such a function every time")
-    return found
+    grid = grid_file(path)
+    if grid and not grid.resolve().is_relative_to(path.resolve().parent):
+        cause = f"{key}.yaml names {grid.name}, which DVC does not watch"
+        raise InputError(cause, remedy="Move it into params/, or use make own")
+    study = load_study(path)
+    if study.has_own_functions:
+        cause = f"{key}.yaml names a function, and DVC cannot see all that a function depends on"
+        raise InputError(cause, remedy="Copy the file to params/own.yaml, and use make own")
+    return study_digest(study)
 
 
 def _libraries_of(program: str) -> tuple[str, ...]:

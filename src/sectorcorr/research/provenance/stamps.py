@@ -9,9 +9,9 @@ import pandas as pd
 
 from sectorcorr._support.digests import digest
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.store import as_stored, load_results, save_results
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.stages import Recipe, checksum
-from sectorcorr.study.store import as_stored, load_results, save_results
 
 KEY = "made_by"
 

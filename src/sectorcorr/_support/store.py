@@ -12,11 +12,13 @@ import pyarrow.parquet as pq
 
 from sectorcorr._support.errors import InputError
 from sectorcorr._support.files import atomic
-from sectorcorr.study.parameters import Cell
+from sectorcorr._support.spreadsheets import as_written, no_formulas
 
 RESULTS_FORMAT = 1
 # Far below any Monte Carlo error, and above the last bits, in which processors differ.
 STORED_DECIMALS = 7
+_LEVELS = "T", "n", "p", "rho", "gamma"  # they are kept exactly
+_NAMES = "sampler", "estimator", "reference"
 
 
 def library_versions() -> dict[str, str]:
@@ -24,7 +26,7 @@ def library_versions() -> dict[str, str]:
 
 
 def _measured(results: pd.DataFrame) -> list[str]:
-    return [name for name in results.select_dtypes(float) if name not in Cell._fields]
+    return [name for name in results.select_dtypes(float) if name not in _LEVELS]
 
 
 def as_stored(results: pd.DataFrame) -> pd.DataFrame:
@@ -52,22 +54,28 @@ def save_results(
 
 def save_csv(results: pd.DataFrame, path: str | Path) -> None:
     """The same rows, without the metadata."""
+    stored = as_stored(results)
+    texts = {name: no_formulas(stored[name]) for name in _NAMES}
     with atomic(path) as scratch:
-        as_stored(results).to_csv(scratch, index=False, lineterminator="\n")
+        stored.assign(**texts).to_csv(scratch, index=False, lineterminator="\n")
 
 
 def _is_csv(path: str | Path) -> bool:
     """By its first bytes, since releases before 0.5 wrote Parquet under any name."""
     with Path(path).open("rb") as file:
-        return file.readline(100).startswith(",".join(Cell._fields).encode())
+        return file.readline(100).startswith(",".join(["sampler", *_LEVELS]).encode())
+
+
+def _from_csv(path: str | Path) -> pd.DataFrame:
+    rows = pd.read_csv(path, dtype=dict.fromkeys(_NAMES, str), keep_default_na=False, na_values="")
+    return rows.assign(**{name: as_written(rows[name]) for name in _NAMES if name in rows})
 
 
 def load_results(path: str | Path) -> pd.DataFrame:
     """A results file; the metadata of a Parquet file is in the frame's `attrs`."""
     try:
         if _is_csv(path):
-            names = {"sampler": str, "estimator": str}
-            return pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""])
+            return _from_csv(path)
         table = pq.read_table(path)
         about = json.loads((table.schema.metadata or {})[b"sectorcorr"])
     except (OSError, pa.ArrowException, KeyError) as error:
