@@ -15,7 +15,12 @@ os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 SAMPLER = "sectorcorr.practice.joint.sampler"
-WITHOUT_JOINT = ("tests/practice/io/", "tests/practice/pairwise/", "tests/study/")
+WITHOUT_JOINT = (
+    "tests/practice/io/",
+    "tests/practice/pairwise/",
+    "tests/study/",
+    "tests/comparison/",
+)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -24,8 +24,10 @@ LAYERS = {
         {"estimators"},
         {"likelihood"},
         {"methods"},
+        {"intervals"},
         {"study"},
         {"practice"},
+        {"comparison"},
         {"cli", "research"},
     ],
     ("practice",): [
@@ -136,7 +138,11 @@ def test_a_built_wheel_works_alone_outside_the_checkout(root, tmp_path):
     assert "predictive" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert (tmp_path / "result.xlsx").exists()
     study = "sectorcorr.run_study(T=25, n=400, p=0.02, rho=0.08, gamma=0.25, replicates=100)"
-    assert run(python, "-c", f"import sectorcorr; print(len({study}))") == "7\n"
+    assert (
+        run(python, "-c", f"import sectorcorr; rows = {study}; sectorcorr.compare(rows).save('r')")
+        == ""
+    )
+    assert "MAD loses to IMM" in (tmp_path / "r/verdict.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("first", ["practice.estimation", "study.remote", "cli"])

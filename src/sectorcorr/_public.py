@@ -3,6 +3,7 @@
 from importlib.metadata import version as _version
 
 from sectorcorr._support.errors import EstimationWarning, InputError
+from sectorcorr.comparison.report import Report, compare
 from sectorcorr.practice.estimation import estimate
 from sectorcorr.practice.example import example_panel
 from sectorcorr.practice.io.read import read_panel
@@ -28,7 +29,9 @@ __all__ = [
     "InputError",
     "Loss",
     "Panel",
+    "Report",
     "backtest",
+    "compare",
     "estimate",
     "example_panel",
     "forecast",

@@ -25,6 +25,8 @@ class Method(NamedTuple):
     simulates: bool = False
     likelihood: bool = False
     shrinks: bool = False  # toward 0, where data is thin
+    # Someone's function may give an interval and a p-value of one panel too.
+    by_name: Callable[[History, History], dict[str, float]] | None = None
 
     def __call__(
         self, a: History, b: History, rng: np.random.Generator, simulations: int = SIMULATIONS

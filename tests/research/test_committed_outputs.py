@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sectorcorr import compare
 from sectorcorr._support.store import load_results
+from sectorcorr.comparison.report import table_files
+from sectorcorr.comparison.tables import TABLES
 from sectorcorr.research import paths
 from sectorcorr.research.beyond import grid, random_panels
-from sectorcorr.research.paper import exports, tables
+from sectorcorr.research.paper import published
 from sectorcorr.study.files import load_study
-from sectorcorr.study.grid import Study
 from sectorcorr.study.parameters import Cell
 from sectorcorr.study.runner import run
 
@@ -19,13 +21,17 @@ def full():
     return load_results(paths.results("full"))
 
 
-def assert_recomputed(stored, recompute, cells):
+def assert_recomputed(profile, stored, cells, kept=lambda rows: rows):
+    study = load_study(paths.parameters(profile))
+    assert stored.attrs["parameters"].items() <= study.settings().items()
     for cell in cells:
-        fresh = recompute(Study.of(stored.attrs["parameters"] | cell._asdict()))
-        kept = stored.merge(pd.DataFrame([cell]))
-        pd.testing.assert_frame_equal(
-            kept, fresh[kept.columns], check_dtype=False, rtol=0, atol=2e-6
-        )
+        one = study
+        levels = {name: getattr(cell, name) for name in study.grid}
+        for name, level in levels.items():
+            one = one.stratum(name, level)
+        then = stored.merge(pd.DataFrame([levels])).drop(columns="unconverged", errors="ignore")
+        now = kept(run(one))[then.columns]
+        pd.testing.assert_frame_equal(then, now, check_dtype=False, rtol=0, atol=2e-6)
 
 
 def cells(sampler):
@@ -39,14 +45,13 @@ def cells(sampler):
 
 
 def test_the_full_results_are_whole_and_current(full):
-    assert full.attrs["parameters"] == load_study(paths.parameters("full")).settings()
     assert len(full) == 9072 * 2 * 7
     assert paths.results("full").stat().st_size < 15e6
-    assert_recomputed(full, run, cells("exact") + cells("approximate"))
+    assert_recomputed("full", full, cells("exact") + cells("approximate"))
 
 
 def test_the_full_results_against_the_published_tables(full):
-    comparison = tables.against_print(full, paths.published_tables())
+    comparison = published.against_print(full, paths.published_tables())
     approximate = comparison[comparison.sampler == "approximate"]
     assert len(approximate) == 798
     # One entry misses 0.002; docs/study.md names it and gives the likely cause.
@@ -60,18 +65,15 @@ def test_the_full_results_against_the_published_tables(full):
 
 @pytest.mark.parametrize("number", [1, 2])
 def test_the_committed_tables_come_from_the_results(full, number):
-    table = tables.layout(tables.entries(full[full.sampler == "approximate"]), number)
-    for suffix, form in exports.FORMS.items():
-        assert (paths.report("full") / f"table{number}_approximate.{suffix}").read_text() == form(
-            table
-        )
+    table = TABLES[number](compare(full).by_sampler["approximate"])
+    for name, text in table_files(table).items():
+        assert (paths.report("full") / name).read_text(encoding="utf-8") == text
 
 
 def test_the_comparison_on_the_grid_is_current():
     stored = load_results(paths.results("beyond", "grid"))
-    assert stored.attrs["parameters"] == load_study(paths.parameters("beyond_grid")).settings()
     assert len(stored) == 9072 * 9
-    assert_recomputed(stored, grid.run, cells("exact"))
+    assert_recomputed("beyond_grid", stored, cells("exact"), grid.kept)
 
 
 @pytest.mark.parametrize("name", ["users", "contamination", "serial", "intervals"])

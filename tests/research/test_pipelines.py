@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ from worked_example import blocks
 
 from sectorcorr import InputError, run_study
 from sectorcorr._support.store import load_results
+from sectorcorr.cli import main
 from sectorcorr.research import paths
 from sectorcorr.research.execute import execute
 from sectorcorr.research.provenance import stages
@@ -59,27 +61,41 @@ def test_the_manuals_example_gives_an_eighth_column(root, small_grid):
     """As typed, but on two cells in place of the paper's 9,072."""
     page = root / "docs/own_study.md"
     Path("src/mine.py").write_text(blocks(page, "python")[0])
-    Path("params/own.yaml").write_text(blocks(page, "yaml")[0])
+    Path("params/own.yaml").write_text(blocks(page, "yaml")[1])
     dvc("repro", "pipelines/own/dvc.yaml")
 
     table = pd.read_csv("outputs/own/report/table1_exact.csv")
-    assert list(table.filter(like="RMSE")) == [f"RMSE {name}" for name in (*SEVEN, "of_roots")]
+    assert list(table.filter(like="RMSE")) == [f"RMSE {name}" for name in (*SEVEN, "trimmed")]
     quick = yaml.safe_load(Path("params/quick.yaml").read_text())
     names = {}
     exec(blocks(page, "python")[0], names)
-    expected = run_study(**GRID, replicates=quick["replicates"], estimators=names["of_roots"])
-    assert table["RMSE of_roots"].iloc[-1] == round(expected.rmse.mean(), 3)
-    assert "of_roots" in Path("outputs/own/report/verdict.md").read_text()
+    expected = run_study(
+        **GRID, replicates=quick["replicates"], estimators=names["trimmed"], undefined="zero"
+    )
+    assert table["RMSE trimmed"].iloc[-1] == round(expected.rmse.mean(), 3)
+    assert "trimmed" in Path("outputs/own/report/verdict.md").read_text()
     assert Path("outputs/own/strata/exact_T_30.ipynb").exists()
     shown = json.loads(dvc("metrics", "show", "--json", "outputs/own/metrics.json"))
-    metrics = shown[""]["data"]["outputs/own/metrics.json"]["data"]["exact"]["of_roots"]
+    metrics = shown[""]["data"]["outputs/own/metrics.json"]["data"]["exact"]["trimmed"]
     assert metrics["rmse_gap"] == pytest.approx(expected.rmse_gap.mean(), abs=1e-5)
 
 
-def test_the_manuals_other_examples_run(root, capsys):
+def test_the_manuals_walk_answers_its_five_questions(root, tmp_path, monkeypatch, capsys):
+    """As typed, outside a checkout."""
+    page = root / "docs/own_study.md"
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.chdir(tmp_path)
+    Path("mine.py").write_text(blocks(page, "python")[0])
+    Path("study.yaml").write_text(blocks(page, "yaml")[0])
+    assert main(blocks(page, "sh")[0].split()[1:]) == 0
+    assert capsys.readouterr().out == Path("report/verdict.md").read_text(encoding="utf-8")
+    for name in re.findall(r"`(table\d|\w+_by_parameter)`", page.read_text(encoding="utf-8")):
+        assert list(Path("report").glob(f"{name}*"))
+    table = pd.read_csv("report/table3_exact.csv")
+    assert {"outliers", "n2", "share"} < set(table.parameter) and "coverage, % ml" in table
     names = {}
-    exec("".join(blocks(root / "docs/own_study.md", "python")), names)
-    assert set(names["rows"].sampler) == {"exact", "with_outliers"}
+    exec("".join(blocks(page, "python")), names)
+    assert names["single"].low.count() == 200 and names["fit"].interval == "own"
 
 
 def test_an_edit_reruns_what_it_must_and_leaves_the_committed_stages_alone(
@@ -92,9 +108,9 @@ def test_an_edit_reruns_what_it_must_and_leaves_the_committed_stages_alone(
         return list(notebooks_run), {name for task in simulated for name in task.called}
 
     digests = stages.code_file()
-    edit("params/own.yaml", "[20, 35]", "[30, 35]")
+    edit("params/own.yaml", "[25, 40]", "[30, 35]")
     edit("params/own.yaml", "KEN, ml", "KEN, gini")
-    edit("params/own.yaml", "1000", "20")
+    edit("params/own.yaml", "500", "20")
     assert rerun() == ([30, 35], {"gini", "winsorised"})
     first = load_results(paths.results("own"))
     edit("src/own_estimators.py", "# of the periods", "# in other words")
@@ -103,13 +119,18 @@ def test_an_edit_reruns_what_it_must_and_leaves_the_committed_stages_alone(
     assert rerun() == ([30, 35], {"winsorised"})
     moved = load_results(paths.results("own")).rmse != first.rmse
     assert moved.equals(first.estimator == "winsorised")
+    edit("src/own_estimators.py", "SHARE = 0.2", "SHARE = 0.2\nfrom pathlib import Path")
+    edit("src/own_estimators.py", "(g, low, high)", "(g, low, high) ** int(Path('w').read_text())")
+    for power in "123":
+        Path("w").write_text(power)
+        assert rerun() == ([30, 35], {"winsorised"})
     edit("params/own.yaml", "[30, 35]", "[35, 40]")
     assert rerun()[0] == [40]
     assert set(load_results(paths.results("own"))["T"]) == {35, 40}
-    edit("notebooks/compare.ipynb", "report.scores()", "report.scores().round(2)")
+    edit("notebooks/compare.ipynb", "report.scores", "report.scores.round(2)")
     assert stages.code_file() == digests
 
-    edit("notebooks/stratum.ipynb", "tables.overview(results)", "%time tables.overview(results)")
+    edit("notebooks/stratum.ipynb", "rows.overview(results)", "%time rows.overview(results)")
     assert rerun() == ([35, 40], set())
 
 
@@ -127,6 +148,9 @@ def test_a_profile_is_stale_once_the_grid_that_it_names_is_edited(checkout):
     edit("params/quick.yaml", "my_grid.yaml", "../my_grid.yaml")
     with pytest.raises(InputError, match="which DVC does not watch"):
         digest()
+    Path("params/own.yaml").replace("params/quick.yaml")
+    with pytest.raises(InputError, match="names a function.*make own"):
+        digest()
 
 
 def test_a_stage_that_a_user_adds_is_left_to_dvc(checkout):
@@ -140,10 +164,16 @@ def test_a_stage_that_a_user_adds_is_left_to_dvc(checkout):
     assert stages.all_stages() == before
 
 
+def test_a_stratum_may_be_a_level_of_a_further_axis(checkout):
+    rows = simulate_stratum("own", "persistence", "0.5", "exact", replicates=2, save=True)
+    assert set(rows.persistence) == {0.5}
+    assert (paths.strata("own") / "exact_persistence_0.5_replicates_2.parquet").exists()
+
+
 def test_the_stratum_notebook_takes_its_parameters_as_typed(small_grid, run_cells):
     chosen = {"parameter": "p", "level": "[0.04, 0.05]", "replicates": 30, "seed": 5}
     results = run_cells("stratum", **chosen, save="false")["results"]
-    expected = run_study(**GRID | {"p": [0.04, 0.05]}, replicates=30, seed=5)
+    expected = run_study(**GRID | {"p": [0.04, 0.05]}, replicates=30, seed=5, undefined="zero")
     pd.testing.assert_frame_equal(results, expected)
     assert not Path("outputs").exists()
     run_cells("stratum", **chosen, save="true")

@@ -21,7 +21,7 @@ def both_ways(cell, panels):
     """The kernels' estimates by name, and the same panels as histories."""
     simulation = Simulation(cell, panels, 7, wanted=True)
     a, b = joined([simulation.histories(keys) for keys in simulation.batches()])
-    return {name: simulation.estimates(name.lower()) for name in SEVEN}, a, b
+    return {name: simulation.parts[0][name.lower()] for name in SEVEN}, a, b
 
 
 def assert_equal_to_readable(cell, panels):

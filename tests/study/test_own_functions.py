@@ -303,9 +303,9 @@ def test_a_checkpoint_computes_only_what_is_new_or_edited(tmp_path, simulated):
     assert computed(scaled_by(0.6), jittered, "KEN", reference="gini") == []
     assert computed(of_rates, reference=jittered) == ["of_rates"]
     assert computed("KEN", engine="readable") == ["KEN", "IMM"]
-    assert computed("gini", sampler={"mine": with_outliers}) == ["gini", "IMM"]
+    assert computed("gini", sampler={"mine": with_outliers}) == ["gini"]
     assert computed("gini", sampler={"mine": with_outliers}) == []
-    assert computed("gini", sampler={"mine": simulate_pair}) == ["gini", "IMM"]
+    assert computed("gini", sampler={"mine": simulate_pair}) == ["gini"]
     assert computed("gini", undefined="zero") == []
 
 

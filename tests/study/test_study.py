@@ -259,7 +259,7 @@ def test_a_dask_cluster_gives_the_same_numbers(monkeypatch):
 
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
     with distributed.LocalCluster(n_workers=1, **local) as cluster:
-        options = SMALL | {"estimators": ["IM2", "KEN", own]}
+        options = SMALL | {"estimators": ["IM2", "KEN", own], "p": 0.08, "vary": {"n2": [50, 100]}}
         with pytest.warns(EstimationWarning, match="gave 1,600 warnings"):
             remote = run_study(**options, scheduler=cluster.scheduler_address)
         pd.testing.assert_frame_equal(remote, run_study(**options), **TO_ROUNDING)

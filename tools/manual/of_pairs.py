@@ -9,7 +9,7 @@ import pandas as pd
 from sectorcorr._support.store import load_results
 from sectorcorr.research import paths
 from sectorcorr.research.beyond import tables as beyond
-from sectorcorr.research.paper import tables as paper
+from sectorcorr.research.paper import published as paper
 
 STUDIES = "paper.", "grid.", "users."
 _METHODS = "bayes", "ml", "debiased", "imm", "im2", "im3", "mad", "dmm", "max", "ken"

@@ -117,7 +117,7 @@ class OwnFiles:
 
     def _module(self, file: Path) -> ModuleType:
         if not file.is_file():
-            remedy = "A path starts at this file's folder"
+            remedy = f"A path starts in {self.folder.resolve()}"
             raise InputError(f"there is no file {file}", remedy=remedy)
         if file not in self.modules:
             try:

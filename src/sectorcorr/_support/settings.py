@@ -1,6 +1,7 @@
 """Reads a YAML file of settings, and refuses a key that is unknown, missing or set twice."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,15 @@ from typing import Any
 import yaml
 
 from sectorcorr._support.errors import InputError
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads 1e-3 as a number, which YAML 1.1 takes for text."""
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
+)
 
 
 def _check_no_key_twice(node: yaml.Node | None, path: Path) -> None:
@@ -23,7 +33,7 @@ def _check_no_key_twice(node: yaml.Node | None, path: Path) -> None:
 def read_yaml(path: Path) -> dict[str, Any]:
     try:
         text = path.read_text(encoding="utf-8-sig")
-        settings = yaml.safe_load(text)
+        settings = yaml.load(text, _Loader)
     except (OSError, ValueError, yaml.YAMLError) as error:
         raise InputError(f"{path}: cannot be read: {error}") from None
     if not isinstance(settings, dict):

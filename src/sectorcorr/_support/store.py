@@ -26,7 +26,13 @@ def library_versions() -> dict[str, str]:
 
 
 def _measured(results: pd.DataFrame) -> list[str]:
-    return [name for name in results.select_dtypes(float) if name not in _LEVELS]
+    """In a study's results, all that stands before the estimator is an axis."""
+    exact = results.loc[:, :"estimator"].columns if "sampler" in results else _LEVELS  # type: ignore[misc]
+    return [name for name in results.select_dtypes(float) if name not in exact]
+
+
+def _texts(results: pd.DataFrame) -> list[str]:
+    return [name for name, values in results.items() if pd.api.types.is_string_dtype(values)]
 
 
 def as_stored(results: pd.DataFrame) -> pd.DataFrame:
@@ -55,7 +61,7 @@ def save_results(
 def save_csv(results: pd.DataFrame, path: str | Path) -> None:
     """The same rows, without the metadata."""
     stored = as_stored(results)
-    texts = {name: no_formulas(stored[name]) for name in _NAMES}
+    texts = {name: no_formulas(stored[name]) for name in _texts(stored)}
     with atomic(path) as scratch:
         stored.assign(**texts).to_csv(scratch, index=False, lineterminator="\n")
 
@@ -68,7 +74,7 @@ def _is_csv(path: str | Path) -> bool:
 
 def _from_csv(path: str | Path) -> pd.DataFrame:
     rows = pd.read_csv(path, dtype=dict.fromkeys(_NAMES, str), keep_default_na=False, na_values="")
-    return rows.assign(**{name: as_written(rows[name]) for name in _NAMES if name in rows})
+    return rows.assign(**{name: as_written(rows[name]) for name in _texts(rows)})
 
 
 def load_results(path: str | Path) -> pd.DataFrame:

@@ -91,7 +91,8 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(f"--{name}", type=float, nargs="+", help=f"{meaning}: one value or two")
     sub.add_argument("--gamma", type=float, help="the true correlation (default: 0.5)")
     sub.add_argument("--precision", type=float, help="the wanted RMSE (default: 0.1)")
-    sub.add_argument("--methods", "--method", nargs="+", metavar="METHOD", help="default: all")
+    methods = "names, or FILE.py:FUNCTION (default: all of ours)"
+    sub.add_argument("--methods", "--method", nargs="+", metavar="METHOD", help=methods)
     sub.add_argument("--replicates", type=int, help="default: 400")
     sub.add_argument("--format", choices=("table", "csv", "json"), default="table")
 
@@ -104,6 +105,7 @@ def _parser() -> argparse.ArgumentParser:
         default=Path("results.parquet"),
         help="a file: .parquet or .csv",
     )
+    sub.add_argument("--report", type=Path, metavar="FOLDER", help="for a verdict, tables, figures")
     sub.add_argument("--workers", type=int, help="default: all cores")
     sub.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
     return parser

@@ -10,13 +10,14 @@ import pandas as pd
 import sectorcorr
 from sectorcorr._support.errors import check_count
 from sectorcorr._support.files import atomic, write_text
+from sectorcorr._support.own_files import OwnFiles
 from sectorcorr._support.spreadsheets import no_formulas
 from sectorcorr.cli import flags
 from sectorcorr.cli.output import check_output, emit, emit_workbook, format_of, say, warn
-from sectorcorr.cli.source import USUAL_SEED, Source
+from sectorcorr.cli.source import USUAL_SEED, Source, method_named
 from sectorcorr.methods import DEFAULT
 from sectorcorr.practice import example as examples
-from sectorcorr.practice.estimation import any_method, compare, other_prior
+from sectorcorr.practice.estimation import other_prior, with_other_methods
 from sectorcorr.practice.io.portfolio import Portfolio, read_portfolio
 from sectorcorr.practice.joint.backtesting import tested_spans
 from sectorcorr.practice.joint.fit import JOINT
@@ -137,7 +138,7 @@ def clean(args: argparse.Namespace) -> None:
 
 
 def estimate(args: argparse.Namespace) -> None:
-    any_method(args.method or DEFAULT)  # refuses before the reading
+    method_named(args.method or DEFAULT)  # refuses before the reading
     form = format_of(args, list(text.FORMATS))
     fit = Source(args).fit(DEFAULT)
     if form == "xlsx":
@@ -243,7 +244,7 @@ def report(args: argparse.Namespace) -> None:
         options = source.joint_options()
         test = sectorcorr.backtest(panel, start, yearly=yearly, rng=source.seed, **options)
     second = other_prior(fit) if fit.posterior else None
-    write_text(args.output, page(compare(fit), result, against, second, test, steps))
+    write_text(args.output, page(with_other_methods(fit), result, against, second, test, steps))
     say(f"Wrote {args.output}")
 
 
@@ -251,8 +252,11 @@ def plan(args: argparse.Namespace) -> None:
     panel = None if args.file is None else Source(args, own_flags=("seed",)).panel
     warn(panel.warnings if panel else [])
     names = ("T", "n", "p", "rho", "gamma", "precision", "methods", "replicates")
+    options = flags.given(args, names)
+    if args.methods:
+        options["methods"] = list(map(OwnFiles(Path()).named, args.methods))
     precision = sectorcorr.plan(
-        panel, rng=USUAL_SEED if args.seed is None else args.seed, **flags.given(args, names)
+        panel, rng=USUAL_SEED if args.seed is None else args.seed, **options
     )
     if args.format == "table":
         emit(plan_text.as_table(precision, planning.LENGTHS[-1]), args.format)

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from sectorcorr._support.errors import InputError
+from sectorcorr.intervals.pair import INTERVALS
 from sectorcorr.practice.estimation import ALL_METHODS
 from sectorcorr.practice.io.detect.portfolio_columns import ROLES
 from sectorcorr.practice.io.options import CHOICES, COHORT_ROLES, Options, flag
 from sectorcorr.practice.io.portfolio import KEYWORDS, KINDS_OF_ROW
 from sectorcorr.practice.joint.history import OUTLIERS, SEASONS
 from sectorcorr.practice.joint.model import PRIORS
-from sectorcorr.practice.pairwise.pair import INTERVALS
 from sectorcorr.practice.risk.scenarios import check_named_once
 
 FILE = "a saved fit, or a history: text, a workbook, Parquet, Stata or R data; - for standard input"
@@ -114,7 +114,9 @@ def fitted(confidence: float) -> argparse.ArgumentParser:
 def estimation() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(add_help=False, parents=[fitted(0.95)])
     parser.add_argument(
-        "--method", help=f"{', '.join(ALL_METHODS)} (default: bayes; with a portfolio, joint)"
+        "--method",
+        help=f"{', '.join(ALL_METHODS)}, or FILE.py:FUNCTION (default: bayes; with a portfolio, "
+        "joint)",
     )
     parser.add_argument(
         "--interval",

@@ -1,9 +1,11 @@
 """Takes a command's FILE, which is a history or a saved fit, and gives its panel and its fit."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 import sectorcorr
+from sectorcorr._support.own_files import OwnFiles
 from sectorcorr.cli import flags
 from sectorcorr.cli.output import check_output, say
 from sectorcorr.practice.estimation import any_method
@@ -16,6 +18,11 @@ from sectorcorr.practice.saved.as_saved import (
 )
 
 USUAL_SEED = 1
+
+
+def method_named(text: str) -> str:
+    """FILE.py:NAME stays as it is: its file is run only when a fit is made."""
+    return text if ".py" in text else any_method(text)
 
 
 class Source:
@@ -40,7 +47,7 @@ class Source:
         names = [name for name in ("method", "seed", *flags.ESTIMATION) if name not in own_flags]
         asked = flags.given(self._args, names)
         if "method" in asked:
-            asked["method"] = any_method(asked["method"])
+            asked["method"] = method_named(asked["method"]).rpartition(":")[2]
         check_same_settings(fit, asked)
 
     def earlier(self, file: str, method: str) -> "Source":
@@ -65,7 +72,7 @@ class Source:
         return self._args.yearly or (self.saved is not None and self.saved.is_yearly)
 
     def method(self, usual: str) -> str:
-        return self.saved.method if self.saved else any_method(self._args.method or usual)
+        return self.saved.method if self.saved else method_named(self._args.method or usual)
 
     def joint_options(self) -> dict[str, Any]:
         if self.saved is not None:
@@ -78,7 +85,8 @@ class Source:
         fit = self.saved
         if fit is None:
             options = flags.given(self._args, flags.ESTIMATION)
-            fit = sectorcorr.estimate(self.panel, method, rng=self.seed, **options)
+            chosen = OwnFiles(Path()).named(method)
+            fit = sectorcorr.estimate(self.panel, chosen, rng=self.seed, **options)
         if yearly:
             fit = fit.yearly()
         if self._args.save:

@@ -60,16 +60,21 @@ def implied_rho(p: Array, p2: Array) -> Array:
     return np.where(only_noise & np.isfinite(rho), 0.0, rho)
 
 
-def moments(history: History) -> tuple[Array, Array]:
-    """p = mean of d / n, and rho from p2 = mean of d (d - 1) / (n (n - 1)) where n > 1."""
+def rate_moments(history: History) -> tuple[Array, Array]:
+    """p = mean of d / n, and p2 = mean of d (d - 1) / (n (n - 1)) where n > 1."""
     d = history.defaults.astype(float)
     n = history.obligors.astype(float)
     p = history.rate.mean(axis=-1)
     both_default = d * (d - 1) / np.maximum(n * (n - 1), 1)  # of all pairs of obligors
     with np.errstate(invalid="ignore"):
         p2 = both_default.sum(axis=-1) / (n > 1).sum(axis=-1)
-    rho = implied_rho(p, p2)
-    return p, rho
+    return p, p2
+
+
+def moments(history: History) -> tuple[Array, Array]:
+    """p, and the rho that p2 implies."""
+    p, p2 = rate_moments(history)
+    return p, implied_rho(p, p2)
 
 
 def moment_sector(history: History) -> Sector:

@@ -27,16 +27,21 @@ def _standardised(x: Array) -> Array:
     return (x - _median(x)) / np.where(scale > 0, scale, np.nan)
 
 
-def mad(a: History, b: History) -> Array:
+def mad_of(g: Array, g_other: Array) -> Array:
     """(MAD(u)^2 - MAD(v)^2) / (MAD(u)^2 + MAD(v)^2).
 
     u and v are the sum and the difference of g and g~, each standardised by its median and MAD.
     """
-    x = _standardised(a.probit)
-    y = _standardised(b.probit)
+    x = _standardised(g)
+    y = _standardised(g_other)
     u = x + y
     v = x - y
     mad_u = _deviation(u)[..., 0]
     mad_v = _deviation(v)[..., 0]
     total = mad_u**2 + mad_v**2
     return (mad_u**2 - mad_v**2) / np.where(total > NO_SPREAD, total, np.nan)
+
+
+def mad(a: History, b: History) -> Array:
+    """MAD, from the two sectors' g."""
+    return mad_of(a.probit, b.probit)

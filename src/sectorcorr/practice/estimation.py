@@ -1,6 +1,8 @@
 """`estimate`: check the arguments, and fit the pairs one by one or all sectors at once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,17 +10,19 @@ import pandas as pd
 from sectorcorr._support.errors import InputError, check_choice, check_count, check_level
 from sectorcorr._support.seeds import seed_from
 from sectorcorr.estimators.indirect import SIMULATIONS
+from sectorcorr.intervals.bootstrap import FEWEST_DRAWS
+from sectorcorr.intervals.pair import INTERVALS, Settings
 from sectorcorr.methods import DEFAULT, METHODS
 from sectorcorr.practice.io.read import as_panel
 from sectorcorr.practice.joint.fit import JOINT, fit_jointly
 from sectorcorr.practice.joint.history import JointOptions, joint_options
 from sectorcorr.practice.joint.model import PRIORS
 from sectorcorr.practice.notices import announce
-from sectorcorr.practice.pairwise.bootstrap import FEWEST_DRAWS
 from sectorcorr.practice.pairwise.fit import assemble, estimate_pairs
-from sectorcorr.practice.pairwise.pair import INTERVALS, Settings
+from sectorcorr.practice.pairwise.own import OwnMethod, own_choice
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.result import Fit
+from sectorcorr.study.identity import identity
 
 ALL_METHODS = (JOINT, *METHODS)
 _COMPARED = ("bayes", "ml", "imm", "dmm", "ken", "mad")
@@ -50,7 +54,7 @@ def estimate_quietly(panel: Panel, settings: Settings, seed: int, progress: bool
 
 def estimate(
     panel: Panel | pd.DataFrame,
-    method: str = DEFAULT,
+    method: str | Callable[..., Any] | Mapping[str, Callable[..., Any]] = DEFAULT,
     *,
     rng: np.random.Generator | int | None = None,
     interval: str | None = "auto",
@@ -70,11 +74,12 @@ def estimate(
     ----------
     panel : Panel or DataFrame
         The history. A DataFrame goes through `read_panel`.
-    method : str
+    method : str or function
         "joint" fits all sectors at once. Choose it for a matrix that goes into a portfolio model,
         and wherever sectors are thin, rates persist or counts may be wrong. The others fit each
         pair alone, on its common periods: bayes (the default), ml, debiased, imm, im2, im3, mad,
-        dmm, max, ken, spearman, bayes_ken, gini and blomqvist.
+        dmm, max, ken, spearman, bayes_ken, gini and blomqvist. A function is an estimator as
+        `run_study` takes it. It gets the parametric bootstrap, unless it returns an interval.
     rng : int or Generator, optional
         The result records the seed.
     interval : {"auto", "parametric", "block", "none"} or None
@@ -123,29 +128,35 @@ def estimate(
     >>> print(f"{joint.gamma.loc[pair]:.1f}, at most {joint.gamma_high.loc[pair]:.1f}")
     0.7, at most 0.9
     """
+    seed = seed_from(rng)
+    is_own = callable(method) or isinstance(method, Mapping)
+    own = OwnMethod(own_choice(method, confidence_level), seed) if is_own else None
+    code = (identity(own.choice.source) or "unreadable") if own else None
     settings = Settings(
-        any_method(method),
+        own.choice.name if own else any_method(str(method)),
         interval or "none",
         confidence_level,
         1000 if draws is None else draws,
         simulations,
+        own,
     )
     _check(settings)
     options = joint_options(outliers, detrend, prior, season, breaks)
     if settings.method == JOINT:
-        fit = fit_jointly(as_panel(panel), settings, options, seed_from(rng), progress, draws=draws)
+        fit = fit_jointly(as_panel(panel), settings, options, seed, progress, draws=draws)
     else:
         asked = {"outliers": outliers == "discount", "detrend": detrend, "prior": prior}
         asked |= {"season": season == "auto", "breaks": bool(options.breaks)}
         name = next((name for name, given in asked.items() if given), None)
         if name:
             raise InputError(f"{name} is an option of the joint model", remedy="add --method joint")
-        fit = estimate_quietly(as_panel(panel), settings, seed_from(rng), progress)
+        fit = estimate_quietly(as_panel(panel), settings, seed, progress)
+        fit = replace(fit, method_digest=code, _own=own)
     announce(fit.warnings[len(fit.panel.warnings) :])  # read_panel has raised its own already
     return fit
 
 
-def compare(fit: Fit) -> dict[str, Fit]:
+def with_other_methods(fit: Fit) -> dict[str, Fit]:
     """The fit first, then the main pairwise methods on the same panel, without intervals."""
     fits = {fit.method: fit}
     profiled = fit._pairs

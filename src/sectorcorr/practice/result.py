@@ -25,7 +25,9 @@ class Fit:
     panel, method, confidence_level, seed
         What `estimate` was given.
     interval : str
-        "profile", "parametric", "block", "posterior" or "none".
+        "profile", "parametric", "block", "posterior", "own" (that of your function) or "none".
+    method_digest : str or None
+        Of the code of your function, where that is the method.
     draws : int
         Of the bootstrap, or of the posterior.
     p, rho : Series
@@ -40,7 +42,7 @@ class Fit:
     periods : DataFrame
         How many periods each pair has in common.
     p_value_zero, p_value_one : DataFrame or None
-        Tests of gamma = 0 and of gamma = 1, for ml and bayes.
+        Tests of gamma = 0 and of gamma = 1, for ml and bayes. Your function may give the first.
     converged : DataFrame or None
         For ml, bayes and joint.
     flags : DataFrame
@@ -128,6 +130,8 @@ class Fit:
     # Of a fit that was loaded: its file's name and checksum, and the versions that made it.
     _origin: str = ""
     _versions: dict[str, str] | None = None
+    method_digest: str | None = None
+    _own: Any = None  # someone's function, which is never saved
 
     @property
     def asset_correlation(self) -> pd.DataFrame:
@@ -177,11 +181,14 @@ class Fit:
 
     @property
     def _record(self) -> list[str]:
-        """Names the file that the fit was loaded from, if it was."""
-        if not self._origin:
-            return []
-        versions = ", ".join(f"{name} {number}" for name, number in (self._versions or {}).items())
-        return [f"Fit: {self._origin}, made by {versions}"]
+        """Names the function that made the fit, and the file that it was loaded from, if any."""
+        lines = []
+        if self.method_digest:
+            lines.append(f"Function: {self.method}, whose code has the digest {self.method_digest}")
+        if self._origin:
+            versions = (f"{name} {number}" for name, number in (self._versions or {}).items())
+            lines.append(f"Fit: {self._origin}, made by {', '.join(versions)}")
+        return lines
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each pair of sectors.

@@ -28,7 +28,7 @@ def slider(name: str, levels: list[Any], start: Any) -> Any:
         description=name,
         continuous_update=False,
         disabled=len(levels) == 1,
-        style={"description_width": "55px"},
+        style={"description_width": "55px" if len(name) < 8 else "initial"},
         layout={"width": "280px"},
     )
 

@@ -6,11 +6,11 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 
+from sectorcorr.comparison.shown import Several
 from sectorcorr.model import simulate_pair
 from sectorcorr.practice.report.style import Figure
 from sectorcorr.research.controls import Live, picture, rows_of, slider
 from sectorcorr.research.explore import Setting, quantile_boxes
-from sectorcorr.research.paper.shown import Several
 from sectorcorr.research.parameters import as_typed
 from sectorcorr.study.choices import SEVEN
 from sectorcorr.study.runner import run_study

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sectorcorr._support.errors import InputError
 from sectorcorr._support.files import write_text
+from sectorcorr.comparison.shown import Text
 from sectorcorr.practice.estimation import any_method, estimate
 from sectorcorr.practice.example import example_loans, example_panel, example_portfolio
 from sectorcorr.practice.io import advice
@@ -30,7 +31,6 @@ from sectorcorr.practice.saved.as_saved import (
 )
 from sectorcorr.practice.saved.fits import load_fit
 from sectorcorr.research import paths
-from sectorcorr.research.paper.shown import Text
 
 _USUAL_SEED = 1
 _STEPS_AHEAD = 4

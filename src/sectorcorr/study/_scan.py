@@ -280,6 +280,29 @@ def _mad(uv: Array, no_spread: float) -> Array:
     return mad
 
 
+@compiled()
+def _add_ranks(values: Array, order: Array, keys: Array) -> None:
+    """Moves each key up by half its bits, and puts a rank below. Equal values share theirs."""
+    panels, T = values.shape
+    for i in range(panels):
+        rank = 0
+        for place in range(T):
+            t = order[i, place]
+            rank += place > 0 and values[i, t] != values[i, order[i, place - 1]]
+            keys[i, t] = np.int64(keys[i, t]) << 32 | rank
+
+
+def kendall(x: Array, y: Array) -> Array:
+    """KEN of any two arrays of rates."""
+    keys = np.zeros(x.shape, np.uint64)
+    for values in (x, y):
+        _add_ranks(np.ascontiguousarray(values), values.argsort(axis=1), keys)
+    keys.sort(axis=1)
+    by_second = _split(keys)[2]
+    by_second.sort(axis=1)
+    return _kendall(keys, by_second)
+
+
 def scan(ordered: Array, probit: Callable[[Array], Array]) -> Scan:
     x, y, by_second = _split(ordered)
     by_second.sort(axis=1)

@@ -17,7 +17,7 @@ import numpy as np
 from sectorcorr._support.checkpoint import Checkpoint
 from sectorcorr._support.digests import code_digests, digest
 from sectorcorr._support.store import library_versions
-from sectorcorr.study.calling import NOTHING, Estimates, sample_of
+from sectorcorr.study.calling import Estimates, sample_of
 from sectorcorr.study.cell import SAMPLER, Job, Record, Task
 from sectorcorr.study.choices import Choice
 from sectorcorr.study.grid import Study
@@ -31,6 +31,14 @@ def code_fingerprint() -> str:
     return digest([code_digests(["study/cell.py", "study/summary.py"]), library_versions()])
 
 
+def _as_text(values: np.ndarray) -> str:
+    return b64encode(values.astype("<f8").tobytes()).decode()
+
+
+def _from_text(text: str) -> np.ndarray:
+    return np.frombuffer(b64decode(text), "<f8")
+
+
 class Cache:
     """Make it before a function is first called, which may change the values that it keeps."""
 
@@ -41,7 +49,7 @@ class Cache:
         self.reuse = ""  # what the run should say of the checkpoint
         self.was_empty = not checkpoint
         self.samplers = {choice.name: self._edition(choice) for choice in study.samplers}
-        self.estimators = {name: self._edition(choice) for name, choice in study.computed.items()}
+        self.estimators = {label: self._edition(each) for label, each in study.computed.items()}
 
     def _read(self, key: str) -> Any:
         content = None if self.checkpoint is None else self.checkpoint.get(key)
@@ -61,7 +69,8 @@ class Cache:
             print(f"The code of {choice.name!r} cannot be read, so it runs anew.", file=sys.stderr)
             return edition
         run = self.study.engine, self.study.replicates, self.study.seed
-        key = digest([code_fingerprint(), run, choice.name, code])  # its stream follows its name
+        # An estimator's random numbers follow from its name.
+        key = digest([code_fingerprint(), run, choice.name, choice.constants, code])
         edition = self._read(key) or edition | {"code": key}
         self._write(key, edition)
         return edition
@@ -80,66 +89,70 @@ class Cache:
             self.estimators[name]["one by one"] = True
             self._renew(self.estimators[name])
 
-    def _key(self, cell: Cell, name: str) -> str:
-        estimator = "" if name == SAMPLER else self.estimators[name]["id"]
-        return f"{tuple(cell)} {self.samplers[cell.sampler]['id']} {estimator}"
+    def _key(self, cell: Cell, label: str) -> str:
+        estimator = "" if label == SAMPLER else self.estimators[label]["id"]
+        return f"{cell.key} {self.samplers[cell.sampler]['id']} {estimator}"
 
-    @property
-    def _scoring(self) -> str:
+    def _scoring(self, reference: str) -> str:
         """What else decides a row."""
-        return f"{self.estimators[self.study.reference.name]['id']} {self.study.undefined}"
+        return f"{self.estimators[reference]['id']} {self.study.undefined}"
 
     def get(self, cell: Cell) -> Record:
-        entries = {name: self._read(self._key(cell, name)) for name in (SAMPLER, *self.estimators)}
+        if self.checkpoint is None or not (sampled := self._read(self._key(cell, SAMPLER))):
+            return {}
+        wanted = self.study.cells[cell]
+        entries = {label: self._read(self._key(cell, label)) for label in dict(wanted)}
+        # Without its own entry, a reference cannot be called again to check it.
+        references = {self._scoring(each): each for _, each in wanted if entries[each]}
         record = {}
-        for name, entry in entries.items():
-            if entry and entries[SAMPLER]:
-                values = np.frombuffer(b64decode(entry["values"]), "<f8")
-                is_current = entry["scoring"] == self._scoring
-                has_reference = entries[self.study.reference.name]
-                row = np.array(entry["row"]) if is_current and has_reference else NOTHING
-                record[name] = Estimates(values, Counter(entry["warned"]), entry["disagrees"], row)
+        for label, entry in (entries | {SAMPLER: sampled}).items():
+            if entry:
+                values = {key: _from_text(x) for key, x in entry["values"].items()}
+                kept = entry["rows"].keys() & references
+                rows = {references[scoring]: np.array(entry["rows"][scoring]) for scoring in kept}
+                warned = Counter(entry["warned"])
+                record[label] = Estimates(values, warned, entry["disagrees"], rows)
         return record
 
     def _finish(self, cell: Cell, record: Record) -> None:
-        self.finished[cell] = {name: each._replace(values=NOTHING) for name, each in record.items()}
+        if self.study.summarise:
+            record = {label: each._replace(values={}) for label, each in record.items()}
+        self.finished[cell] = record
 
     def put(self, cell: Cell, record: Record) -> None:
         self._finish(cell, record)
         if self.checkpoint is None:
             return
-        for name, (values, warned, disagrees, row) in record.items():
-            if name != SAMPLER and self.study.has_kernel(cell.sampler, name):
-                values = NOTHING
+        for label, (values, warned, disagrees, rows) in record.items():
+            if self.study.summarise and label != SAMPLER and not self.study.is_called(label):
+                values = {}
             entry = {
-                "values": b64encode(values.astype("<f8").tobytes()).decode(),
+                "values": {key: _as_text(x) for key, x in values.items()},
                 "warned": warned,
                 "disagrees": disagrees,
-                "row": row.tolist(),
-                "scoring": self._scoring,
+                "rows": {self._scoring(each): row.tolist() for each, row in rows.items()},
             }
-            self._write(self._key(cell, name), entry)
+            self._write(self._key(cell, label), entry)
 
     def _check(self, cell: Cell, job: Job) -> None:
         """Calls someone's functions again. One that has changed here loses all its cells."""
         record = self.get(cell)
-        own = [name for name, each in self.study.computed.items() if each.is_own and name in record]
+        own = [label for label in record if label != SAMPLER and self.study.computed[label].is_own]
         if not own and not (record and job.samplers[cell.sampler].is_own):
             return
         block = job.panels(cell).first_block()
-        if not np.array_equal(record[SAMPLER].values, block.panels.checksum):
+        if not np.array_equal(record[SAMPLER].values["checksum"], block.origin.checksum):
             self._renew(self.samplers[cell.sampler])
             return
-        for name in own:
-            values = record[name].values[: block.size]
-            if not job.callers[name].repeats(block, sample_of(block, values)):
-                self._renew(self.estimators[name])
+        for label in own:
+            if not job.callers[label].repeats(block, sample_of(block, record[label].values)):
+                self._renew(self.estimators[label])
 
     def missing(self, job: Job) -> list[Task]:
         """Takes from the checkpoint what still holds, and returns what is left to do."""
         for name in (name for name, caller in job.callers.items() if caller.disagrees):
             self._distrust(name)
-        cells = list(self.study.cells())
+        cells = self.study.cells
         for cell in cells if self.study.has_own_functions else ():
             self._check(cell, job)
         tasks = []

@@ -2,9 +2,10 @@
 
 import difflib
 import inspect
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
 
 from sectorcorr._support.errors import InputError
 from sectorcorr.methods import METHODS
@@ -14,11 +15,15 @@ from sectorcorr.study.parameters import one_or_several
 SEVEN = ("IMM", "IM2", "IM3", "MAD", "DMM", "MAX", "KEN")
 # Our estimators by their keys in METHODS, with the names that their rows get.
 _ROW_NAMES = {key: key.upper() if key.upper() in SEVEN else key for key in METHODS}
+_BY_NAME = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
 
 
-class Choice(NamedTuple):
+@dataclass(frozen=True)
+class Choice:
     name: str  # as the results show it
     source: Any  # a key of METHODS or of SAMPLERS, or a function
+    keywords: tuple[str, ...] = ()  # the function's further ones, which may be axes
+    constants: tuple[tuple[str, Any], ...] = ()  # the values that an estimator gets for them
 
     @property
     def is_own(self) -> bool:
@@ -28,6 +33,15 @@ class Choice(NamedTuple):
     def is_of_seven(self) -> bool:
         return not self.is_own and self.source.upper() in SEVEN
 
+    @property
+    def gives_our_interval(self) -> bool:
+        return not self.is_own and bool(self.constants)
+
+    @cached_property
+    def label(self) -> str:
+        levels = [f"{key} = {value}" for key, value in self.constants if key != "confidence_level"]
+        return f"{self.name} ({', '.join(levels)})" if levels else self.name
+
 
 def _name_of(function: Callable[..., Any]) -> str:
     if hasattr(function, "__name__"):
@@ -35,23 +49,44 @@ def _name_of(function: Callable[..., Any]) -> str:
     return _name_of(function.func) if isinstance(function, partial) else type(function).__name__
 
 
-def _accepts(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> bool:
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
     try:
-        signature = inspect.signature(function)
+        return inspect.signature(function)
     except (TypeError, ValueError):  # some compiled functions have none: the trial will tell
-        return True
-    try:
-        signature.bind(*arguments, **keywords)
-    except TypeError:
-        return False
-    return True
+        return None
 
 
 def takes_rng(function: Callable[..., Any]) -> bool:
+    return "rng" in getattr(_signature(function), "parameters", ())
+
+
+def _own(name: str | None, function: Callable[..., Any], positional: int) -> Choice:
+    signature = _signature(function)
+    further = list(signature.parameters.values())[positional:] if signature else []
+    named = [each.name for each in further if each.kind in _BY_NAME]
+    fixed = {"rng", "size", *(function.keywords if isinstance(function, partial) else ())}
+    keywords = tuple(keyword for keyword in named if keyword not in fixed)
+    return Choice(name or _name_of(function), function, keywords)
+
+
+def check_signature(choice: Choice, role: str, axes: Iterable[str]) -> None:
+    signature = _signature(choice.source) if choice.is_own else None
+    if signature is None:
+        return
+    keywords = dict.fromkeys(axis for axis in axes if axis in choice.keywords)
+    if role == "sampler":
+        form, positional = "(first, second, gamma, *, size, rng)", 3
+        keywords |= {"size": None, "rng": None}
+    else:
+        form, positional = "(a, b) or (a, b, rng)", 2
+        keywords |= {"rng": None} if takes_rng(choice.source) else {}
     try:
-        return "rng" in inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return False
+        signature.bind(*[None] * positional, **keywords)
+    except TypeError:
+        raise InputError(
+            f"the {role} {choice.name!r} must take {form}, and it takes {signature}",
+            remedy="A further keyword needs a default, or in a study its levels in vary",
+        ) from None
 
 
 def _named(values: Any) -> Iterator[tuple[str | None, Any]]:
@@ -68,14 +103,7 @@ def _named(values: Any) -> Iterator[tuple[str | None, Any]]:
 
 def _estimator(name: str | None, source: Any) -> Choice:
     if callable(source):
-        choice = Choice(name or _name_of(source), source)
-        keywords = {"rng": None} if takes_rng(source) else {}
-        if not _accepts(source, None, None, **keywords):
-            raise InputError(
-                f"the estimator {choice.name!r} must take (a, b) or (a, b, rng), and it takes "
-                f"{inspect.signature(source)}"
-            )
-        return choice
+        return _own(name, source, 2)
     key = str(source).lower()
     if key not in METHODS:
         close = difflib.get_close_matches(key, METHODS, 1)
@@ -95,16 +123,11 @@ def _sampler(name: str | None, source: Any) -> Choice:
                 f"sampler must be one of {', '.join(SAMPLERS)}, or a function, not {given!r}"
             )
         return Choice(str(source), str(source))
-    choice = Choice(name or _name_of(source), source)
+    choice = _own(name, source, 3)
     if choice.name.lower() in SAMPLERS:
         raise InputError(
             f"sampler {choice.name!r} has the name of one of ours",
             remedy='Give it another, as in {"a name": function}',
-        )
-    if not _accepts(source, None, None, None, size=None, rng=None):
-        raise InputError(
-            f"the sampler {choice.name!r} must take (first, second, gamma, *, size, rng), and it "
-            f"takes {inspect.signature(source)}"
         )
     return choice
 

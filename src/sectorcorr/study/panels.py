@@ -1,8 +1,8 @@
-"""Generate: a cell's panels, from one of the paper's samplers or from anyone's function."""
+"""Generate: a cell's panels, from one of our samplers or from anyone's function."""
 
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from sectorcorr._support.errors import InputError, described
 from sectorcorr._support.guard import counting_warnings
 from sectorcorr._support.seeds import stream
 from sectorcorr.model import Array, History
+from sectorcorr.study.axes import draw_pair
 from sectorcorr.study.choices import Choice
 from sectorcorr.study.parameters import DATES_AT_ONCE, Cell
 
@@ -65,7 +66,7 @@ def _are_related(one: Array, other: Array) -> bool:
 class Block(NamedTuple):
     """Some of a cell's panels, in a row."""
 
-    panels: "Panels"
+    origin: Any  # `Panels`, or what else has their `stream`, `counting` and `finding`
     start: int  # the number of its first replicate
     a: History
     b: History
@@ -76,28 +77,34 @@ class Block(NamedTuple):
 
     def part(self, first: int, stop: int) -> "Block":
         rows = slice(first, stop)
-        return Block(self.panels, self.start + first, self.a.panel(rows), self.b.panel(rows))
+        return Block(self.origin, self.start + first, self.a.panel(rows), self.b.panel(rows))
 
 
 class Panels:
     """The panels of one cell, with the periods in the order drawn. They can be gone through once.
 
-    With `with_seven`, `compiled` then holds the paper's estimates on them.
+    `estimates` then has those of the paper's seven that `seven` names.
     """
 
     def __init__(
-        self, cell: Cell, sampler: Choice, replicates: int, seed: int, with_seven: bool = False
+        self, cell: Cell, sampler: Choice, replicates: int, seed: int, seven: Iterable[str] = ()
     ) -> None:
+        from sectorcorr.study.seven import Simulation  # importing numba is slow
+
         self.cell = cell
         self.sampler = sampler
         self.replicates = replicates
         self.seed = seed
+        self.seven = set(seven)
+        self.counting = "exact" if sampler.is_own else cell.sampler  # for those that simulate
         self.warned: Counter[str] = Counter()  # by the sampler
         self.checksum = np.empty(0)  # of the first batch, if the sampler is someone's own
-        if not sampler.is_own:
-            from sectorcorr.study.seven import Simulation  # importing numba is slow
+        is_papers = not sampler.is_own and not cell.axes
+        self._papers = Simulation(cell, replicates, seed, bool(self.seven)) if is_papers else None
+        self._estimates: list[dict[str, Array]] = self._papers.parts if self._papers else []
 
-            self.compiled = Simulation(cell, replicates, seed, with_seven)
+    def stream(self, *labels: Any) -> np.random.Generator:
+        return stream(self.seed, *self.cell.key, *labels)
 
     def call(self) -> str:
         """The call that gives these panels."""
@@ -105,33 +112,58 @@ class Panels:
         if self.sampler.is_own:
             sampler = getattr(self.sampler.source, "__name__", self.sampler.name)
         given = self.cell._asdict() | {"replicates": self.replicates, "seed": self.seed}
-        arguments = [f"{name}={value}" for name, value in (given | {"sampler": sampler}).items()]
+        given |= {"sampler": sampler, "axes": None, "vary": dict(self.cell.axes) or None}
+        arguments = [f"{name}={value}" for name, value in given.items() if value is not None]
         return f"sectorcorr.study_panels({', '.join(arguments)})"
 
+    def finding(self, replicate: int) -> tuple[str, str]:
+        """What to call a panel, and how to get it."""
+        way = f"That panel is a.panel({replicate}), b.panel({replicate}) after a, b = {self.call()}"
+        return f"replicate {replicate}", way
+
     def batches(self) -> Iterator[Pair]:
-        if self.sampler.is_own:
-            return self._own_batches()
-        return map(self.compiled.histories, self.compiled.batches())
+        if self._papers:
+            return map(self._papers.histories, self._papers.batches())
+        return self._plain_batches()
 
     def first_block(self) -> Block:
         return Block(self, 0, *next(self.batches()))
 
-    def blocks(self, wanted: range) -> Iterator[Block]:
-        """Draws all the panels, and yields the wanted replicates a few batches at a time."""
+    def _whole_blocks(self) -> Iterator[Block]:
+        from sectorcorr.study.any_panels import seven_on
+
         start = 0
         size = 0
         waiting = []
         for a, b in self.batches():
             waiting.append((a, b))
             size += len(a.defaults)
-            if size * self.cell.T >= _DATES_A_BLOCK or start + size == self.replicates:
-                block = Block(self, start, *joined(waiting))
-                block = block.part(max(wanted.start - start, 0), max(wanted.stop - start, 0))
-                if block.size:
-                    yield block
-                start += size
-                size = 0
-                waiting = []
+            if size * self.cell.T < _DATES_A_BLOCK and start + size < self.replicates:
+                continue
+            pair = joined(waiting)
+            if self.seven and not self._papers:
+                rng = self.stream("the seven", start)
+                self._estimates.append(seven_on(*pair, self.seven, self.counting, rng))
+            yield Block(self, start, *pair)
+            start += size
+            size = 0
+            waiting = []
+
+    def blocks(self, wanted: range) -> Iterator[Block]:
+        """Draws all the panels, and yields the wanted replicates a few batches at a time."""
+        for block in self._whole_blocks():
+            first = max(wanted.start - block.start, 0)
+            part = block.part(first, max(wanted.stop - block.start, 0))
+            if part.size:
+                yield part
+
+    def draw_all(self, between: Callable[[], None]) -> None:
+        """For the seven alone, which spares the paper's panels their unpacking."""
+        for _ in self._papers.batches() if self._papers else self._whole_blocks():
+            between()
+
+    def estimates(self, method: str) -> Array:
+        return np.concatenate([part[method] for part in self._estimates])
 
     def check_sampler(self) -> None:
         """Someone's sampler must give the same panels for one `rng`, and others for another."""
@@ -148,24 +180,27 @@ class Panels:
             remedy="Draw all its random numbers from rng, which SciPy takes as random_state=rng",
         )
 
-    def _own_batches(self) -> Iterator[Pair]:
+    def _plain_batches(self) -> Iterator[Pair]:
+        is_own = self.sampler.is_own
         # The same numbers for every such sampler, so that its name changes nothing.
-        rng = self.cell._replace(sampler="own").generator(self.seed)
+        rng = (self.cell._replace(sampler="own") if is_own else self.cell).generator(self.seed)
         batch = max(1, DATES_AT_ONCE // self.cell.T)
         for done in range(0, self.replicates, batch):
-            pair = self._own_batch(min(batch, self.replicates - done), rng)
-            if not done:
+            panels = min(batch, self.replicates - done)
+            pair = self._own_batch(panels, rng) if is_own else draw_pair(self.cell, panels, rng)
+            if is_own and not done:
                 self.checksum = _checksum(pair)
             yield pair
 
     def _own_batch(self, panels: int, rng: np.random.Generator) -> Pair:
         cell = self.cell
         who = f"the sampler {self.sampler.name!r}"
+        keywords = {name: level for name, level in cell.axes if name in self.sampler.keywords}
+        sectors = cell._replace(axes=tuple(x for x in cell.axes if x[0] not in keywords)).sectors
+        keywords |= {"size": (panels,), "rng": rng}
         try:
             with counting_warnings(self.warned):
-                drawn = self.sampler.source(
-                    cell.sector, cell.sector, cell.gamma, size=(panels,), rng=rng
-                )
+                drawn = self.sampler.source(*sectors, cell.gamma, **keywords)
         except (Exception, SystemExit) as error:
             remedy = f"This call repeats it: {self.call()}"
             raise InputError(f"{who} raised {described(error)}", remedy=remedy) from error

@@ -65,7 +65,7 @@ def _checked(content: bytes | str, repeats: Callable[[Any], bool]) -> Any:
 
 
 def _samplers_repeat(job: Job) -> bool:
-    panels = (job.panels(cell).first_block().panels for cell in job.sampled)
+    panels = (job.panels(cell).first_block().origin for cell in job.sampled)
     return all(np.array_equal(each.checksum, job.sampled[each.cell]) for each in panels)
 
 
@@ -86,9 +86,8 @@ def estimate_elsewhere(parcel: Parcel, task: Task) -> tuple[Record, Faults]:
     if isinstance(job, str):
         return {}, {"The sampler": job}
     unusable = [name for name in task.called if isinstance(job.callers[name], str)]
-    usable = tuple(name for name in task.called if name not in unusable)
     faults = {f"The estimator {name!r}": job.callers[name] for name in unusable}
     try:
-        return estimate_cell(job, task._replace(called=usable)), faults
+        return estimate_cell(job, task.without(unusable)), faults
     except InputError as error:
         return {}, {"A part of the study": f"it fails in another process ({error.cause})"}

@@ -2,12 +2,12 @@
 
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sectorcorr._support.checkpoint import Checkpoint
@@ -19,16 +19,17 @@ from sectorcorr._support.progress import progress_bar
 from sectorcorr.model import History
 from sectorcorr.study import results
 from sectorcorr.study.cache import Cache
-from sectorcorr.study.cell import Job, Record, lacking_rows
+from sectorcorr.study.cell import Job, Record, unscored
 from sectorcorr.study.choices import SEVEN
 from sectorcorr.study.grid import Study
 from sectorcorr.study.panels import Panels, joined
-from sectorcorr.study.parameters import checked
+from sectorcorr.study.parameters import Cell, checked
 from sectorcorr.study.summary import rows_of
 from sectorcorr.study.workers import Workers
 
 Chosen = str | Callable[..., Any] | Mapping[str, str | Callable[..., Any]]
 _BYTES_A_ROW = 1000  # at the peak, as the table of results is built
+_BYTES_AN_ESTIMATE = 350
 _BYTES_A_DATE = 32  # two counts, and their copies
 
 
@@ -36,18 +37,33 @@ def simulate(study: Study, job: Job, cache: Cache, workers: Workers, label: str 
     """The three steps, for each cell that the cache lacks."""
     tasks = cache.missing(job)
     estimated = workers.estimate(job, tasks)  # they generate each cell's panels, and estimate
-    bar = progress_bar(label, study.size, "cell", done=study.size - len(tasks))
+    bar = progress_bar(label, len(study.cells), "cell", done=len(study.cells) - len(tasks))
     with closing(estimated), bar:
         for cell, new in estimated:
-            cache.put(cell, _summarised(cache.get(cell) | new, cell.gamma, study))
+            cache.put(cell, _summarised(cache.get(cell) | new, cell, study))
             bar.update()
 
 
-def _summarised(record: Record, gamma: float, study: Study) -> Record:
-    names = lacking_rows(record, study)
-    estimates = np.array([record[name].values for name in names])
-    rows = rows_of(estimates, record[study.reference.name].values, gamma, study.undefined)
-    return record | {name: record[name]._replace(row=rows[i]) for i, name in enumerate(names)}
+def _summarised(record: Record, cell: Cell, study: Study) -> Record:
+    by_reference = defaultdict(list)
+    for label, reference in unscored(record, cell, study):
+        by_reference[reference].append(label)
+    for reference, labels in by_reference.items():
+        found = [record[label].values for label in labels]
+        rows = rows_of(found, record[reference].values["gamma"], cell.gamma, study.undefined)
+        for label, row in zip(labels, rows, strict=True):
+            record[label] = record[label]._replace(rows={**record[label].rows, reference: row})
+    return record
+
+
+def _check_memory(study: Study) -> None:
+    rows = study.size * (len(study.estimators) + 1)
+    remedy = "Take fewer levels, or run the grid in parts"
+    check_memory(_BYTES_A_ROW * rows, f"the results of {study.size:,} cells", remedy)
+    if not study.summarise:
+        singles = study.size * len(study.estimators) * study.replicates
+        needed = singles * (_BYTES_AN_ESTIMATE + 16 * len(study.vary))
+        check_memory(needed, f"{singles:,} single estimates", f"{remedy}, or summarise them")
 
 
 @contextmanager
@@ -75,11 +91,7 @@ def run(
 ) -> pd.DataFrame:
     """Returns the study's results. The options are those of `run_study`."""
     pool = Workers(available_cores() if workers is None else checked("workers", workers), scheduler)
-    check_memory(
-        _BYTES_A_ROW * study.size * len(study.computed),
-        f"the results of {study.size:,} cells",
-        "Take fewer levels, or run the grid in parts",
-    )
+    _check_memory(study)
     shown = label if progress else None
     with _prepared(study, checkpoint) as (job, cache):
         simulate(study, job, cache, pool, shown)
@@ -99,12 +111,15 @@ def run_study(
     p: float | Iterable[float],
     rho: float | Iterable[float],
     gamma: float | Iterable[float],
+    vary: Mapping[str, Any] | None = None,
     replicates: int = 10_000,
     sampler: Chosen | Iterable[Chosen] = "exact",
     seed: int = 1,
     estimators: Chosen | Iterable[Chosen] = SEVEN,
     reference: Chosen = "IMM",
     undefined: str = "reference",
+    confidence_level: float | None = None,
+    summarise: bool = True,
     engine: str = "compiled",
     workers: int | None = None,
     checkpoint: str | Path | None = None,
@@ -120,6 +135,10 @@ def run_study(
     p, rho, gamma : float or iterable of float
         Both sectors' default probability and asset correlation, and the true correlation of
         their factors.
+    vary : dict, optional
+        Further axes, each with its levels. Ours are `n2`, `p2` and `rho2` for the second sector,
+        `growth` of the obligors, the factors' `persistence`, and the share of `outliers`. Any
+        further keyword of your estimator or sampler can be one too. Each becomes a column.
     replicates : int
         Panels for each combination.
     sampler : {"exact", "approximate"}, function, or iterable of these
@@ -130,12 +149,19 @@ def run_study(
     estimators : name, function, dict of these by name, or iterable of these
         The paper's seven by default. A name is that of any pairwise method, in any letter case. A
         function is `f(a, b)` or `f(a, b, rng)`. It takes two histories, and returns gamma, or NaN
-        where that is undefined. It may be written for one panel or for many.
+        where that is undefined. It may be written for one panel or for many. In a dict or a named
+        tuple it may return `gamma`, the interval's `low` and `high`, and a `p_value` of gamma = 0.
     reference : name or function
         The estimator against which `rmse_gap` is taken. It need not be among the estimators.
     undefined : {"reference", "zero"}
         What stands in for an undefined estimate. By default it is the reference's estimate, or 0
         where that is undefined too, so that failing gains nothing. "zero" is how we read the paper.
+    confidence_level : float, optional
+        With it, our methods give the interval that `estimate` gives them, which takes some
+        milliseconds a panel. A function of yours that has this keyword gets it too.
+    summarise : bool
+        False gives a row for each panel and estimator: `replicate`, `estimate`, and any `low`,
+        `high` and `p_value`.
     engine : {"compiled", "readable"}
         What computes the paper's seven: fast kernels, or the plain functions of `estimators/`.
     workers : int, optional
@@ -153,7 +179,8 @@ def run_study(
     pandas.DataFrame
         One row for each cell, sampler and estimator. The column `undefined` counts the undefined
         estimates. `rmse_gap` is the RMSE less the reference's on the same panels, and
-        `rmse_gap_se` its Monte Carlo error.
+        `rmse_gap_se` its Monte Carlo error. Intervals add `coverage` and `width`, and tests add the
+        share `rejected` at 5%. `compare` turns the rows into a verdict, tables and figures.
 
     Examples
     --------
@@ -176,12 +203,15 @@ def run_study(
         "p": p,
         "rho": rho,
         "gamma": gamma,
+        "vary": vary,
         "replicates": replicates,
         "sampler": sampler,
         "seed": seed,
         "estimators": estimators,
         "reference": reference,
         "undefined": undefined,
+        "confidence_level": confidence_level,
+        "summarise": summarise,
         "engine": engine,
     }
     study = Study.of(settings)
@@ -197,6 +227,7 @@ def study_panels(
     p: float,
     rho: float,
     gamma: float,
+    vary: Mapping[str, Any] | None = None,
     replicates: int = 10_000,
     sampler: Chosen = "exact",
     seed: int = 1,
@@ -205,7 +236,7 @@ def study_panels(
 
     Parameters
     ----------
-    T, n, p, rho, gamma, replicates, sampler, seed
+    T, n, p, rho, gamma, vary, replicates, sampler, seed
         As for `run_study`, with one value each.
 
     Returns
@@ -223,11 +254,11 @@ def study_panels(
     ((500, 25), (25,))
     """
     levels = {"sampler": sampler, "T": T, "n": n, "p": p, "rho": rho, "gamma": gamma}
-    study = Study.of(levels | {"replicates": replicates, "seed": seed})
+    study = Study.of(levels | {"vary": vary, "replicates": replicates, "seed": seed})
     for name, values in study.grid.items():
         if len(values) > 1:
             raise InputError(f"{name} must be one value, as these are the panels of one cell")
-    (cell,) = study.cells()
+    (cell,) = study.cells
     check_memory(
         _BYTES_A_DATE * study.replicates * cell.T,
         f"{study.replicates:,} panels of {cell.T:,} periods",

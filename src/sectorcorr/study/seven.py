@@ -8,7 +8,7 @@ from sectorcorr.estimators.direct import larger
 from sectorcorr.estimators.indirect import SIMULATIONS, corrections
 from sectorcorr.model import Array, History
 from sectorcorr.study import _draw
-from sectorcorr.study._expansion import corrections_from_moments, expansion_holds
+from sectorcorr.study._expansion import Periods, corrections_from_moments, expansion_holds
 from sectorcorr.study._roots import dmm_from_moments
 from sectorcorr.study._scan import Scan, scan
 from sectorcorr.study.parameters import DATES_AT_ONCE, Cell
@@ -31,7 +31,7 @@ class Simulation:
         self.source = _draw.source(cell)
         self.literal = not expansion_holds(cell)  # whether IM2 and IM3 simulate their 200 panels
         self.estimating = wanted or replicates > _PANELS_AT_ONCE
-        self.parts: list[dict[str, Array]] = []
+        self.parts: list[dict[str, Array]] = []  # the estimates so far, by method
 
     def batches(self) -> Iterator[Array]:
         """Yields the panels in the packed form that `histories` reads.
@@ -43,10 +43,6 @@ class Simulation:
 
     def histories(self, keys: Array) -> tuple[History, History]:
         return _draw.histories(keys, self.cell, self.source.ticks_per_count)
-
-    def estimates(self, method: str) -> Array:
-        """One of the seven on all the batches so far, NaN where undefined."""
-        return np.concatenate([part[method] for part in self.parts])
 
     def _part(self, panels: int) -> Iterator[Array]:
         work_a_panel = self.cell.T * (SIMULATIONS // 10 if self.literal else 1)
@@ -77,7 +73,9 @@ class Simulation:
             im2, im3 = np.hstack(corrected)
         else:
             variance = found.variance_of_g
-            im2, im3 = corrections_from_moments(self.cell, found.imm, p, variance, self.rng)
+            im2, im3 = corrections_from_moments(
+                Periods.constant(self.cell), self.cell.sampler, found.imm, p, variance, self.rng
+            )
         return {
             "imm": found.imm,
             "im2": im2,

@@ -3,12 +3,22 @@
 import numpy as np
 
 from sectorcorr.model import Array
+from sectorcorr.study.returned import Values
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 ERRORS = tuple(f"{name}_se" for name in ("bias", "sd", "rmse", *QUANTILES))
 ALONE = ("undefined", "bias", "sd", "rmse", "min", *QUANTILES, "max", *ERRORS)
 PAIRED = ("rmse_gap", "rmse_gap_se", "worst_panel", "worst_share")
-IN_A_ROW = (*ALONE, *PAIRED, "outside")  # the last is told of, and is no column of the results
+OF_INTERVALS = ("coverage", "coverage_se", "width", "width_se", "undefined_intervals")
+OF_TESTS = ("rejected", "rejected_se", "undefined_tests")
+IN_A_ROW = (*ALONE, *PAIRED, *OF_INTERVALS, *OF_TESTS, "outside")  # the last is only told of
+# All that results may hold but for the further axes, whose names must be others.
+COLUMNS = (
+    *("sampler", "T", "n", "p", "rho", "gamma", "estimator", "replicates", *IN_A_ROW),
+    *("reference", "undefined_as", "confidence_level", "panels"),
+    *("replicate", "estimate", "low", "high", "p_value"),
+)
+TEST_LEVEL = 0.05
 _Z = 1.96
 _BEYOND_ONE = 1 + 1e-9  # further than rounding takes a correlation
 
@@ -83,14 +93,38 @@ def _against(values: Array, reference: Array, gamma: float) -> Array:
     return np.column_stack([gap, gap_se, differences.argmax(axis=1), share])
 
 
-def rows_of(estimates: Array, reference: Array, gamma: float, undefined: str) -> Array:
-    """All that is listed in IN_A_ROW, for each row of estimates.
+def _mean_and_error(values: Array) -> tuple[float, float]:
+    error = values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
+    return values.mean() if len(values) else np.nan, error
+
+
+def _of_interval(values: Values, gamma: float) -> list[float]:
+    """An undefined interval does not cover, and has no width."""
+    if "low" not in values:
+        return [np.nan] * len(OF_INTERVALS)
+    defined = np.isfinite(values["low"]) & np.isfinite(values["high"])
+    covers = defined & (values["low"] <= gamma) & (gamma <= values["high"])
+    widths = values["high"][defined] - values["low"][defined]
+    return [*_mean_and_error(covers), *_mean_and_error(widths), (~defined).sum()]
+
+
+def _of_test(values: Values) -> list[float]:
+    """An undefined test does not reject."""
+    if "p_value" not in values:
+        return [np.nan] * len(OF_TESTS)
+    return [*_mean_and_error(values["p_value"] < TEST_LEVEL), np.isnan(values["p_value"]).sum()]
+
+
+def rows_of(found: list[Values], reference: Array, gamma: float, undefined: str) -> Array:
+    """All that is listed in IN_A_ROW, for what each estimator has found.
 
     With the reference as the stand-in, an estimator gains nothing by failing.
     """
+    estimates = np.array([values["gamma"] for values in found])
     reference = filled(reference)
     stand_in = reference if undefined == "reference" else 0
     alone = summarise(estimates, gamma, stand_in)
     paired = _against(filled(estimates, stand_in), reference, gamma)
+    further = [[*_of_interval(values, gamma), *_of_test(values)] for values in found]
     outside = (np.abs(estimates) > _BEYOND_ONE).sum(axis=1)
-    return np.column_stack([alone, paired, outside])
+    return np.column_stack([alone, paired, further, outside])

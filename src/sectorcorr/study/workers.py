@@ -85,9 +85,7 @@ class Workers:
         work = partial(estimate_elsewhere, Parcel.of(job))
         for task, (record, faults) in as_finished(pool, work, tasks, ahead):
             if faults:
-                compiled = () if record else task.compiled
-                called = tuple(name for name in task.called if name not in record)
-                record |= estimate_cell(job, task._replace(compiled=compiled, called=called))
+                record |= estimate_cell(job, task.without(record))
                 self.faults = faults | self.faults
             yield task, record
 

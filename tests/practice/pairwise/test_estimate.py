@@ -11,9 +11,9 @@ from statsmodels.stats.correlation_tools import corr_nearest
 
 import sectorcorr
 from sectorcorr import EstimationWarning, InputError, estimate
+from sectorcorr.intervals.pair import Settings, estimate_pair
 from sectorcorr.methods import METHODS
 from sectorcorr.model import Sector, draw_factors, draw_history, simulate_pair
-from sectorcorr.practice.pairwise.pair import Settings, estimate_pair
 from sectorcorr.practice.pairwise.repair import nearest_correlation
 from sectorcorr.research.examples import as_long
 
@@ -235,8 +235,8 @@ def test_a_sector_left_out_of_the_matrix_is_flagged(history, with_sector):
 
 def test_comparing_methods_profiles_each_pair_once(history, monkeypatch):
     from sectorcorr.likelihood import profile
-    from sectorcorr.practice.estimation import compare
+    from sectorcorr.practice.estimation import with_other_methods
 
     fit, ml = estimate(history), estimate(history, "ml")
     monkeypatch.setattr(profile, "profile", lambda *_: pytest.fail("a pair was fitted again"))
-    assert compare(fit)["ml"].gamma.equals(ml.gamma)
+    assert with_other_methods(fit)["ml"].gamma.equals(ml.gamma)

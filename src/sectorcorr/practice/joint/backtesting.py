@@ -11,6 +11,7 @@ from sectorcorr._support.cores import on_all_cores
 from sectorcorr._support.errors import InputError, check_choice, check_count, check_level, listing
 from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import seed_from
+from sectorcorr.intervals.bootstrap import FEWEST_DRAWS
 from sectorcorr.practice import _upward
 from sectorcorr.practice.io.read import as_panel
 from sectorcorr.practice.joint.fit import JOINT, check_yearly
@@ -18,7 +19,6 @@ from sectorcorr.practice.joint.history import break_places, joint_options
 from sectorcorr.practice.joint.notices import unseen_migration
 from sectorcorr.practice.joint.predictions import FORECAST, TAIL_POINTS, YEAR_AGO, Trial
 from sectorcorr.practice.notices import Notice, announce
-from sectorcorr.practice.pairwise.bootstrap import FEWEST_DRAWS
 from sectorcorr.practice.panel import Panel
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sectorcorr._support.cores import available_cores
 from sectorcorr._support.errors import InputError
+from sectorcorr.intervals.pair import Settings
 from sectorcorr.likelihood.noise import probit_noise
 from sectorcorr.model import Array
 from sectorcorr.practice.checks import diagnostics
@@ -18,7 +19,6 @@ from sectorcorr.practice.joint.design import Season
 from sectorcorr.practice.joint.history import JointOptions, Sampled, break_places, sample_panel
 from sectorcorr.practice.joint.law import Vasicek
 from sectorcorr.practice.notices import announce
-from sectorcorr.practice.pairwise.pair import Settings
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.result import Fit
 

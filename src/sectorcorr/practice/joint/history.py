@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr._support.errors import InputError, check_choice
+from sectorcorr.intervals.pair import FEWEST_PERIODS
 from sectorcorr.model import Array
 from sectorcorr.practice.joint.design import Breaks, Design, Grades, Level, Season, Term, Trend
 from sectorcorr.practice.joint.grades import latest_mix, migration_weights
 from sectorcorr.practice.joint.law import RateLaw
 from sectorcorr.practice.joint.model import PRIORS, Counts, outlier_density
 from sectorcorr.practice.joint.posterior import Posterior
-from sectorcorr.practice.pairwise.pair import FEWEST_PERIODS
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.timeline import Timeline
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from sectorcorr._support.errors import listing
+from sectorcorr.intervals.pair import FEWEST_PERIODS
 from sectorcorr.practice.joint.design import Season
 from sectorcorr.practice.joint.history import YEARS_FOR_A_SEASON
 from sectorcorr.practice.notices import Notice
-from sectorcorr.practice.pairwise.pair import FEWEST_PERIODS
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.result import Fit
 

@@ -6,24 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sectorcorr._support.errors import InputError
 from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import stream
 from sectorcorr.estimators.direct import moments
-from sectorcorr.methods import METHODS
+from sectorcorr.intervals.pair import PairEstimate, Settings, estimate_pair
 from sectorcorr.model import History
 from sectorcorr.practice.checks import diagnostics
 from sectorcorr.practice.checks.outliers import find_outliers
 from sectorcorr.practice.checks.over_time import find_changes
 from sectorcorr.practice.pairwise.notices import pair_warnings, repair_warnings
-from sectorcorr.practice.pairwise.pair import PairEstimate, Settings, estimate_pair
 from sectorcorr.practice.pairwise.repair import repair
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.result import Fit
 
 
-def _margins(history: History, method: str) -> tuple[float, float]:
+def _margins(history: History, likelihood: bool) -> tuple[float, float]:
     """A sector's p and rho, from all its periods."""
-    if METHODS[method].likelihood:
+    if likelihood:
         from sectorcorr.likelihood.maximum import fit_sector  # only these methods need numba
 
         own = fit_sector(history, error=1e-9)
@@ -41,13 +41,17 @@ def estimate_pairs(panel: Panel, settings: Settings, seed: int, progress: bool) 
     for pair in progress_bar(settings.method if progress else None, len(names), "pair", names):
         ordered = sorted(pair)
         a, b = panel.histories(*ordered)
-        rows.append((*estimate_pair(a, b, settings, stream(seed, *ordered)), len(a.defaults)))
+        try:
+            estimate = estimate_pair(a, b, settings, stream(seed, *ordered))
+        except InputError as error:  # in someone's function
+            raise error.within(" / ".join(ordered)) from error.__cause__
+        rows.append((*estimate, len(a.defaults)))
     return pd.DataFrame(rows, pd.MultiIndex.from_tuples(names), [*PairEstimate._fields, "periods"])
 
 
 def assemble(panel: Panel, settings: Settings, seed: int, pairs: pd.DataFrame) -> Fit:
     sectors = panel.sectors
-    likelihood = METHODS[settings.method].likelihood
+    likelihood = settings.pairwise.likelihood
 
     def matrix(column: str, diagonal: Any) -> pd.DataFrame:
         values = np.empty((len(sectors),) * 2, pairs[column].dtype)
@@ -56,7 +60,7 @@ def assemble(panel: Panel, settings: Settings, seed: int, pairs: pd.DataFrame) -
         np.fill_diagonal(values, diagonal)
         return pd.DataFrame(values, sectors, sectors)
 
-    margins = [_margins(panel.histories(sector)[0], settings.method) for sector in sectors]
+    margins = [_margins(panel.histories(sector)[0], likelihood) for sector in sectors]
     own = pd.DataFrame(margins, sectors, ["p", "rho"])
     gamma = matrix("gamma", 1)
     repaired, kept = repair(gamma.to_numpy())
@@ -66,6 +70,9 @@ def assemble(panel: Panel, settings: Settings, seed: int, pairs: pd.DataFrame) -
     flags = diagnostics.sector_flags(panel, own.rho, outliers, changes, kept)
     blank = set(flags.index[flags["no defaults"] | flags["no survivors"]])
     automatic = "profile" if likelihood else "parametric"
+    if settings.own and settings.own.gave_interval:
+        automatic = "own"
+    is_tested = likelihood or pairs.p_value_zero.notna().any()
     own_end = np.nan if settings.interval == "none" else 1
     return Fit(
         panel=panel,
@@ -81,7 +88,7 @@ def assemble(panel: Panel, settings: Settings, seed: int, pairs: pd.DataFrame) -
         gamma_low=matrix("low", own_end),
         gamma_high=matrix("high", own_end),
         periods=matrix("periods", panel.obligors.count().to_numpy()),
-        p_value_zero=matrix("p_value_zero", np.nan) if likelihood else None,
+        p_value_zero=matrix("p_value_zero", np.nan) if is_tested else None,
         p_value_one=matrix("p_value_one", np.nan) if likelihood else None,
         converged=matrix("converged", True) if likelihood else None,
         repair_distance=float(np.linalg.norm(moves)),

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sectorcorr._support.errors import listing
-from sectorcorr.methods import METHODS
+from sectorcorr._support.guard import told
+from sectorcorr.intervals.pair import FEWEST_PERIODS, Settings
 from sectorcorr.practice.checks.diagnostics import USE_JOINT
 from sectorcorr.practice.notices import Notice
-from sectorcorr.practice.pairwise.pair import FEWEST_PERIODS, Settings
 
 _SHORT = 10
 
@@ -18,7 +18,7 @@ def pair_warnings(pairs: pd.DataFrame, settings: Settings, blank: set[str]) -> I
 
     The `blank` sectors have no defaults or no survivors, so that no method can estimate them.
     """
-    method = METHODS[settings.method]
+    method = settings.pairwise
     undefined = pairs.gamma.isna()
     too_short = pairs.periods < FEWEST_PERIODS
     joint_can = any(blank.isdisjoint(pair) for pair in pairs.index[undefined & ~too_short])
@@ -66,6 +66,10 @@ def pair_warnings(pairs: pd.DataFrame, settings: Settings, blank: set[str]) -> I
         names = [" / ".join(pair) for pair in pairs.index[chosen]]
         if names:
             yield Notice(kind, cause.format(listing(names, "pairs")), remedy, names)
+    if settings.own and settings.own.warned:
+        yield Notice(
+            "function warned", told(f"The function {settings.method!r}", settings.own.warned)
+        )
 
 
 def repair_warnings(left_out: list[str], largest_move: float, blank: set[str]) -> Iterator[Notice]:

@@ -1,7 +1,7 @@
 """`plan`: what precision a history allows, and how long a history a wanted precision needs."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -14,14 +14,15 @@ from sectorcorr._support.errors import InputError, check_count
 from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import seed_from, stream
 from sectorcorr.estimators.direct import moments
-from sectorcorr.estimators.indirect import SIMULATIONS
-from sectorcorr.methods import METHODS, method_name
+from sectorcorr.estimators.indirect import SIMULATIONS, imm
+from sectorcorr.intervals.pair import FEWEST_PERIODS
+from sectorcorr.methods import METHODS, Method, method_name
 from sectorcorr.model import Array, Sector, simulate_pair
 from sectorcorr.practice.io.read import as_panel
-from sectorcorr.practice.pairwise.pair import FEWEST_PERIODS
+from sectorcorr.practice.pairwise.own import OwnMethod, own_choice
 from sectorcorr.practice.panel import Panel
-from sectorcorr.study.parameters import checked
-from sectorcorr.study.summary import ALONE, summarise
+from sectorcorr.study.parameters import checked, one_or_several
+from sectorcorr.study.summary import ALONE, filled, summarise
 
 LENGTHS = (6, 12, 25, 50, 100, 200, 400)
 _DATES_AT_ONCE = 2**16
@@ -62,20 +63,22 @@ def _from_panel(panel: Panel) -> tuple[dict[str, Any], list[str]]:
 class _Trial(NamedTuple):
     """One method on simulated histories of two sectors."""
 
-    method: str
+    name: str
+    method: Method
     margins: dict[str, list[Any]]
     gamma: float
     replicates: int
     seed: int
 
-    def estimates(self, length: int, count: int, *pilot: Any) -> Array:
+    def estimates(self, length: int, count: int, *pilot: Any) -> tuple[Array, Array]:
+        """The estimates, and those of IMM, which stand in for undefined ones as in a study."""
         first, second = (
             Sector(p, rho, np.full(length, n))
             for p, rho, n in zip(*self.margins.values(), strict=True)
         )
         # All methods see the same panels.
         draws = stream(self.seed, length, *pilot)
-        inner = stream(self.seed, length, self.method, *pilot)
+        inner = stream(self.seed, length, self.name, *pilot)
         simulations = _PILOT_SIMULATIONS if pilot else SIMULATIONS
         step = max(1, _DATES_AT_ONCE // length)
         parts = []
@@ -83,20 +86,20 @@ class _Trial(NamedTuple):
             panels = simulate_pair(
                 first, second, self.gamma, size=(min(step, count - done),), rng=draws
             )
-            parts.append(METHODS[self.method](*panels, inner, simulations))
-        return np.concatenate(parts)
+            parts.append([self.method(*panels, inner, simulations), filled(imm(*panels))])
+        estimates, stand_ins = np.hstack(parts)
+        return estimates, stand_ins
 
     def summary(self, length: int) -> pd.Series:
-        return pd.Series(
-            summarise(self.estimates(length, self.replicates)[None], self.gamma)[0], ALONE
-        )
+        estimates, stand_ins = self.estimates(length, self.replicates)
+        return pd.Series(summarise(estimates[None], self.gamma, stand_ins)[0], ALONE)
 
     def clearly_too_short(self, length: int, precision: float) -> bool:
         """Whether a few panels already show an RMSE above `precision`, which spares the rest."""
         errors = np.empty(0)
         while len(errors) < self.replicates // 4:
             more = self.estimates(length, len(errors) or _FIRST_PILOT, "pilot", len(errors))
-            errors = np.append(errors, np.nan_to_num(more) - self.gamma)
+            errors = np.append(errors, filled(*more) - self.gamma)
             if errors @ errors > precision**2 * chdtri(len(errors), _WRONGLY_SPARED):
                 return True
             if errors @ errors < precision**2 * chdtri(len(errors), 0.9):  # likely long enough
@@ -138,6 +141,22 @@ def _row(trial: _Trial, periods: int, precision: float) -> dict[str, float]:
     }
 
 
+def _methods_by_name(methods: Any, seed: int) -> dict[str, Method]:
+    chosen: dict[str, Method] = {}
+    for method in one_or_several(methods):
+        if callable(method) or isinstance(method, Mapping):
+            choice = own_choice(method)
+            if choice.name in chosen:
+                remedy = 'Name each, as in {"a name": function}'
+                raise InputError(f"two functions have the name {choice.name!r}", remedy=remedy)
+            chosen[choice.name] = OwnMethod(choice, seed).method
+        elif str(method).lower() == "joint":
+            raise InputError("plan simulates one pair, so it takes the pairwise methods, not joint")
+        else:
+            chosen[method_name(method)] = METHODS[method_name(method)]
+    return chosen
+
+
 def plan(
     panel: Panel | pd.DataFrame | None = None,
     *,
@@ -147,7 +166,7 @@ def plan(
     rho: Both | None = None,
     gamma: float = 0.5,
     precision: float = 0.1,
-    methods: Iterable[str] | None = None,
+    methods: Iterable[str | Callable[..., Any]] | None = None,
     replicates: int = 400,
     rng: np.random.Generator | int | None = None,
     progress: bool = True,
@@ -166,8 +185,8 @@ def plan(
         The true correlation.
     precision : float
         The wanted root mean square error.
-    methods : list of str, optional
-        All pairwise methods by default.
+    methods : list of str or functions, optional
+        All pairwise methods by default. A function is an estimator as `run_study` takes it.
     replicates : int
         The number of simulated histories.
     rng : int or Generator, optional
@@ -177,8 +196,8 @@ def plan(
     -------
     DataFrame
         One row for each method: bias, sd and rmse with their Monte Carlo errors, the share of
-        undefined estimates (which count as 0), and `periods_needed` for `precision`, which is NaN
-        if 400 periods (or T, if more) do not suffice. Its `attrs` hold the values used.
+        undefined estimates (for which IMM stands in), and `periods_needed` for `precision`, which
+        is NaN if 400 periods (or T, if more) do not suffice. Its `attrs` hold the values used.
 
     Examples
     --------
@@ -201,14 +220,14 @@ def plan(
     if not 0 < precision < 1:
         raise InputError(f"precision must lie strictly between 0 and 1, not {precision}")
     margins = {name: _both(name, values[name]) for name in ("p", "rho", "n")}
-    chosen = [methods] if isinstance(methods, str) else list(methods or METHODS)
-    if any(str(name).lower() == "joint" for name in chosen):
-        raise InputError("plan simulates one pair, so it takes the pairwise methods, not joint")
-    names = list(dict.fromkeys(map(method_name, chosen)))
     seed = seed_from(rng)
+    chosen = _methods_by_name(methods or list(METHODS), seed)
 
-    trials = [_Trial(name, margins, gamma, replicates, seed) for name in names]
-    rows = on_all_cores(partial(_row, periods=periods, precision=precision), trials)
+    trials = [_Trial(name, each, margins, gamma, replicates, seed) for name, each in chosen.items()]
+    # Someone's function need not be safe for threads.
+    workers = 1 if any(method.by_name for method in chosen.values()) else None
+    rows = on_all_cores(partial(_row, periods=periods, precision=precision), trials, workers)
+    names = list(chosen)
     shown = progress_bar("planning" if progress else None, len(names), "method", rows)
     result = pd.DataFrame(list(shown), pd.Index(names, name="method"))
     used = {"gamma": gamma, "precision": precision, "replicates": replicates, "seed": seed}

@@ -3,12 +3,12 @@
 import re
 from dataclasses import fields
 
+from sectorcorr.intervals.pair import INTERVALS
 from sectorcorr.practice.estimation import ALL_METHODS
 from sectorcorr.practice.io.options import CHOICES, Options, flag
 from sectorcorr.practice.io.portfolio import KEYWORDS, KINDS_OF_ROW
 from sectorcorr.practice.joint.history import OUTLIERS, SEASONS
 from sectorcorr.practice.joint.model import PRIORS
-from sectorcorr.practice.pairwise.pair import INTERVALS
 
 _WORDS = {
     **CHOICES,

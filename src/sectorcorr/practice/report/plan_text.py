@@ -28,7 +28,7 @@ def as_table(plan: pd.DataFrame, longest: int) -> str:
     )
     note = (
         f"From {used['replicates']:,} simulated histories of independent periods, seed "
-        f"{used['seed']}. An undefined estimate counts as 0."
+        f"{used['seed']}. IMM stands in for an undefined estimate."
     )
     return printable("\n\n".join(["\n".join(lines), aligned(table.reset_index()), note]))
 

@@ -34,13 +34,15 @@ SYMBOLS = {"T": "$T$", "n": "$n$", "p": "$p$", "rho": r"$\rho$", "gamma": r"$\ga
 class Figure(matplotlib.figure.Figure):
     """Shows itself in a notebook, with no pyplot state and no backend to choose."""
 
+    shown_dpi = 100
+
     def png(self, dpi: int) -> bytes:
         image = io.BytesIO()
         self.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
         return image.getvalue()
 
     def _repr_png_(self) -> bytes:
-        return self.png(100)
+        return self.png(self.shown_dpi)
 
     def save(self, path: Path) -> None:
         """As PNG, and beside it as PDF. Neither holds a date, so their bytes are stable."""
@@ -116,7 +118,7 @@ def lines_by_level(ax: Any, table: Any) -> None:
 
 def label_estimators(ax: Any, names: Sequence[str]) -> None:
     inches = 0.8 * ax.figure.get_figwidth() / ax.get_gridspec().ncols
-    is_crowded = len(names) * max(map(len, names)) > inches * _LETTERS_AN_INCH
+    is_crowded = len(names) * (max(map(len, names)) + 1) > inches * _LETTERS_AN_INCH
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
     ax.set_xticks(range(len(names)), list(map(literal, names)), fontsize=9, **slant)
 
@@ -142,11 +144,12 @@ def legend_below(figure: Figure, *axes: Any) -> None:
     room = figure.get_figwidth() * _LETTERS_AN_INCH
     widths = [len(label) + 6 for label in entries]
     columns = len(entries) if sum(widths) <= room else max(int(room // max(widths)), 1)
+    lines = -(-len(entries) // columns)
     figure.legend(
         list(entries.values()),
         list(entries),
         loc="outside lower center",
-        ncols=columns,
+        ncols=-(-len(entries) // lines),
         frameon=False,
         columnspacing=1.2,
     )

@@ -16,7 +16,9 @@ from sectorcorr.methods import METHODS
 from sectorcorr.practice.io.parse.periods import looks_like_period
 from sectorcorr.practice.io.tidy.records import ASSUMED
 from sectorcorr.practice.joint.backtesting import Backtest
+from sectorcorr.practice.joint.fit import JOINT
 from sectorcorr.practice.notices import as_records
+from sectorcorr.practice.pairwise import own
 from sectorcorr.practice.pairwise.repair import rounded
 from sectorcorr.practice.periods import MONTHS
 from sectorcorr.practice.result import Fit
@@ -100,18 +102,24 @@ def _time_lines(fit: Fit) -> list[str]:
 
 
 def method_title(name: str) -> str:
-    return METHODS[name].title if name in METHODS else "all sectors at once, posterior mean"
+    if name == JOINT:
+        return "all sectors at once, posterior mean"
+    return METHODS[name].title if name in METHODS else own.TITLE
 
 
 def settings_lines(fit: Fit) -> list[str]:
     method = f"Method: {fit.method} ({method_title(fit.method)})."
     if fit.method in METHODS and METHODS[fit.method].shrinks:
         method += " It shrinks toward 0 where data is thin; compare with ml."
+    if fit.method_digest:
+        method += f" Its code has the digest {fit.method_digest}."
     options = fit.options
     if options:
         method += f" {options_line(options)}"
     intervals = "none"
-    if fit.interval != "none":
+    if fit.interval == "own":
+        intervals = "those that the function returns"
+    elif fit.interval != "none":
         draws = "" if fit.interval == "profile" else f", {fit.draws:,} draws"
         intervals = f"{100 * fit.confidence_level:g}%, {_INTERVALS[fit.interval]}{draws}"
     lines = [method, f"Intervals: {intervals}. Seed: {fit.seed}."]
@@ -201,6 +209,7 @@ def pair_table(fit: Fit) -> pd.DataFrame:
     }
     if fit.p_value_zero is not None:
         columns["p(gamma=0)"] = pairs.p_value_zero.map(_p_value)
+    if fit.p_value_one is not None:
         columns["p(gamma=1)"] = pairs.p_value_one.map(_p_value)
     if fit.borrowed is not None and pairs.borrowed.any():
         columns["rests on"] = np.where(pairs.borrowed, "prior, others", "")
@@ -303,6 +312,7 @@ def as_json(fit: Fit) -> str:
     content = {"format": JSON_FORMAT, "method": fit.method, "sectors": fit.panel.sectors}
     content |= {name: _lists(getattr(fit, name)) for name in arrays.split()}
     content |= {name: getattr(fit, name) for name in plain}
+    content |= {"method_digest": fit.method_digest} if fit.method_digest else {}
     content["outliers"] = json.loads(fit.outliers.to_json(orient="records"))
     content["obligors_assumed"] = fit.panel.obligors_assumed
     if fit.posterior is not None:

@@ -10,13 +10,13 @@ from scipy.special import ndtr, ndtri
 
 from sectorcorr._support.errors import InputError, listing
 from sectorcorr._support.seeds import stream
+from sectorcorr.intervals.pair import Settings
 from sectorcorr.model import Array, History
 from sectorcorr.practice.estimation import estimate_quietly
 from sectorcorr.practice.io.formats.source import Source
 from sectorcorr.practice.io.matrix import Input, read_matrix
 from sectorcorr.practice.io.parse.names import matched
 from sectorcorr.practice.notices import Notice
-from sectorcorr.practice.pairwise.pair import Settings
 from sectorcorr.practice.pairwise.repair import nearest_correlation
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.saved.archive import is_saved_fit
@@ -137,8 +137,14 @@ def compare_with(fit: Fit, other: Input) -> Comparison:
     if fit.posterior is not None:
         low, high = simultaneous(fit.posterior["gamma"][:, i, j], level)
     else:
+        if fit.method_digest and fit._own is None:
+            cause = f"testing a matrix needs the function {fit.method!r}, which a saved fit lacks"
+            raise InputError(cause, remedy="Give the history and the function in its place")
         interval = fit.interval if fit.interval in ("parametric", "block") else "auto"
-        settings = Settings(fit.method, interval, 1 - (1 - level) / len(pairs), fit.draws)
+        if fit._own and interval == "auto":  # its own interval may know only one level
+            interval = "parametric"
+        wider_level = 1 - (1 - level) / len(pairs)
+        settings = Settings(fit.method, interval, wider_level, fit.draws, own=fit._own)
         wider = estimate_quietly(fit.panel, settings, fit.seed, True)
         low = wider.gamma_low.to_numpy()[i, j]
         high = wider.gamma_high.to_numpy()[i, j]

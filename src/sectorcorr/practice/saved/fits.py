@@ -25,7 +25,7 @@ from sectorcorr.practice.saved.archive import damaged, read_archive, write_archi
 from sectorcorr.practice.saved.values import Arrays, decoded, encoded
 
 _LIBRARIES = "sectorcorr", "numpy", "scipy", "numba", "pandas"
-_APART = "panel", "_sampled", "_model", "_origin", "_versions"  # fields with a part of their own
+_APART = "panel", "_sampled", "_model", "_origin", "_versions", "_own"  # saved apart, or not
 
 
 def _fields(instance: Any) -> dict[str, Any]:

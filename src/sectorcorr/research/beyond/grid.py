@@ -1,88 +1,68 @@
 """`ml` and `bayes` beside the paper's seven, on the same panels of the paper's grid.
 
-It is a study with estimators of its own. Three of them estimate nothing: they return 1 where
-something happened to `bayes`, and else 0, so that their mean is the share of such panels.
+params/beyond_grid.yaml is the study. Its three functions share one profile likelihood a panel,
+where the methods of these names would each compute it.
 """
 
-from dataclasses import replace
-from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from sectorcorr.likelihood.profile import profile
+from sectorcorr.intervals.pair import PairEstimate, Settings, estimate_pair
 from sectorcorr.model import History
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.running import Run, as_program
-from sectorcorr.study import runner
-from sectorcorr.study.choices import SEVEN, estimators_from, reference_from
 from sectorcorr.study.files import load_study
-from sectorcorr.study.grid import Study
-from sectorcorr.study.parameters import Cell
+from sectorcorr.study.parameters import PARAMETERS
+from sectorcorr.study.runner import run
 
-_KEPT = [*Cell._fields, "estimator", "replicates", "undefined", "bias", "sd", "rmse", "rmse_se"]
-_SHARES = ["covered", "rejected", "unconverged"]
-_LEVEL = 0.05
-
-
-class _Outcomes(NamedTuple):
-    ml: float
-    bayes: float
-    covered: bool  # the interval holds the true gamma
-    rejected: bool  # the test rejects it, where it is 0 or 1
-    unconverged: bool
+_KEPT = [
+    "sampler",
+    *PARAMETERS,
+    "estimator",
+    "replicates",
+    "undefined",
+    "bias",
+    "sd",
+    "rmse",
+    "rmse_se",
+]
 
 
 @lru_cache(maxsize=4096)
-def _outcomes(first: bytes, second: bytes, n: int, gamma: float) -> _Outcomes:
-    """One profile serves all five, so it is cached by the panel's counts."""
-    defaults = np.frombuffer(first)
-    obligors = np.full(len(defaults), n)
-    reach = -ndtri(_LEVEL / 2)
-    curve = profile(History(defaults, obligors), History(np.frombuffer(second), obligors), reach)
-    if curve is None:
-        return _Outcomes(np.nan, np.nan, False, False, False)
-    low, high = curve.interval(reach)
-    bayes = curve.bayes
-    covered = min(low, bayes) <= gamma <= max(high, bayes)
-    rejected = gamma in (0, 1) and curve.p_value(gamma) < _LEVEL
-    return _Outcomes(curve.ml, bayes, covered, rejected, not curve.likelihood.converged)
+def _estimate(first: tuple[int, ...], second: tuple[int, ...], n: int) -> PairEstimate:
+    a, b = (History(np.array(defaults), np.full(len(first), n)) for defaults in (first, second))
+    return estimate_pair(a, b, Settings("bayes"), np.random.default_rng(0))  # it draws nothing
 
 
-def _outcome(name: str, gamma: float, a: History, b: History) -> float:
-    if a.defaults.ndim > 1:
-        raise TypeError("it takes one panel")
-    first = a.defaults.astype(float).tobytes()
-    second = b.defaults.astype(float).tobytes()
-    return float(getattr(_outcomes(first, second, int(a.obligors[0]), gamma), name))
+def _of(a: History, b: History) -> PairEstimate:
+    return _estimate(tuple(a.defaults), tuple(b.defaults), a.obligors[0])
 
 
-def _at_gamma(study: Study, gamma: float, **options: Any) -> pd.DataFrame:
-    own = {name: partial(_outcome, name, gamma) for name in _Outcomes._fields}
-    estimators = estimators_from([*SEVEN, own])
-    study = replace(study, estimators=estimators, reference=reference_from("bayes", estimators))
-    return runner.run(study.stratum("gamma", gamma), label=f"gamma = {gamma}", **options)
+def ml(a: History, b: History) -> dict[str, float]:
+    """With the test of gamma = 1."""
+    pair = _of(a, b)
+    return {"gamma": pair.ml, "p_value": pair.p_value_one}
 
 
-def run(study: Study, **options: Any) -> pd.DataFrame:
-    """`gap_se` is the paired error of an RMSE less that of bayes, which alone has the shares."""
-    rows = pd.concat([_at_gamma(study, gamma, **options) for gamma in study.grid["gamma"]])
-    rows = pd.DataFrame(study.cells()).merge(rows)  # in the order of the grid
-    table = rows[_KEPT].assign(gap_se=rows.rmse_gap_se)[~rows.estimator.isin(_SHARES)]
-    mean = rows.bias + rows.gamma
-    for name in _SHARES:
-        share = mean[rows.estimator == name].clip(0, 1)
-        table.loc[table.estimator == "bayes", name] = share.to_numpy()
-    return table.reset_index(drop=True)
+def bayes(a: History, b: History) -> dict[str, float]:
+    pair = _of(a, b)
+    return {"gamma": pair.bayes, "low": pair.low, "high": pair.high, "p_value": pair.p_value_zero}
+
+
+def kept(rows: pd.DataFrame) -> pd.DataFrame:
+    """Only what the tables need. `rejected` is of the true gamma."""
+    of_ml, of_bayes = (rows[rows.estimator == name] for name in ("ml", "bayes"))
+    tests = {0: of_bayes.rejected, 1: of_ml.rejected}
+    rejected = np.select([of_bayes.gamma == gamma for gamma in tests], list(tests.values()), 0)
+    return rows[_KEPT].assign(
+        gap_se=rows.rmse_gap_se, covered=rows.coverage, rejected=pd.Series(rejected, of_bayes.index)
+    )
 
 
 if __name__ == "__main__":
-    # The workers then load this module by its name, and keep its cache.
-    from sectorcorr.research.beyond import grid
-
     with as_program():
         stage = Run(paths.results("beyond", "grid"))
-        design = load_study(paths.parameters("beyond_grid"))
-        stage.finish(grid.run(design, checkpoint=stage.checkpoint), design.settings())
+        study = load_study(paths.parameters("beyond_grid"))
+        stage.finish(kept(run(study, checkpoint=stage.checkpoint)), study.settings())

@@ -13,11 +13,12 @@ import numpy as np
 from sectorcorr._support.errors import InputError
 from sectorcorr._support.seeds import stream
 from sectorcorr._support.settings import read_settings
+from sectorcorr.intervals.pair import INTERVALS, Settings, estimate_pair
 from sectorcorr.methods import method_name
 from sectorcorr.model import History, Sector, draw_factors, draw_history
-from sectorcorr.practice.pairwise.pair import INTERVALS, Settings, estimate_pair
 from sectorcorr.research import paths
 from sectorcorr.research.provenance.running import run_stage
+from sectorcorr.study.axes import persistent, with_outliers
 from sectorcorr.study.parameters import checked
 
 _RANGES = ("T", "gamma", "n", "growth", "p", "rho")
@@ -82,12 +83,8 @@ def draw_panel(
         n = log_uniform("n") * np.exp(np.linspace(-0.5, 0.5, T) * rng.uniform(*design["growth"]))
         sectors.append(Sector(log_uniform("p"), log_uniform("rho"), np.ceil(n).astype(int)))
     factors = np.array(draw_factors(gamma, (T,), rng))
-    for t in range(1, T):  # a stationary AR(1), which keeps the variances and gamma
-        factors[:, t] = (
-            persistence * factors[:, t - 1] + math.sqrt(1 - persistence**2) * factors[:, t]
-        )
-    outliers = design["outlier_scale"] * rng.standard_normal(factors.shape)
-    factors = np.where(rng.random(factors.shape) < contamination, outliers, factors)
+    factors = persistent(factors, persistence)
+    factors = with_outliers(factors, contamination, rng, design["outlier_scale"])
     return gamma, sectors, [draw_history(s, y, rng) for s, y in zip(sectors, factors, strict=True)]
 
 

@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from sectorcorr.research.paper.tables import row_averages
+from sectorcorr.comparison.rows import row_averages
 from sectorcorr.study import choices
+from sectorcorr.study.parameters import PARAMETERS
 
 SEVEN = [name.lower() for name in choices.SEVEN]
 
 
 def _by_row(grid: pd.DataFrame, column: str, error: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Averages for the rows of Table 1, by estimator, and their Monte Carlo errors."""
-    rows = row_averages(grid.assign(x=grid[column], x_se=grid[error]), "x")
+    rows = row_averages(grid.assign(x=grid[column], x_se=grid[error]), "x", PARAMETERS)
     order = pd.MultiIndex.from_frame(rows[["parameter", "level"]].drop_duplicates())
     value, se = (
         rows.pivot(index=order.names, columns="estimator", values=name).reindex(order)

@@ -13,11 +13,11 @@ import numpy as np
 from sectorcorr._support.errors import InputError
 from sectorcorr._support.seeds import stream
 from sectorcorr._support.settings import read_settings
+from sectorcorr.intervals.pair import Settings
 from sectorcorr.practice.estimation import estimate_quietly
 from sectorcorr.practice.joint.backtesting import backtest
 from sectorcorr.practice.joint.fit import JOINT, fit_jointly
 from sectorcorr.practice.joint.history import JointOptions
-from sectorcorr.practice.pairwise.pair import Settings
 from sectorcorr.practice.result import Fit
 from sectorcorr.research import paths
 from sectorcorr.research.joint import scores

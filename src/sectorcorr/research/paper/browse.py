@@ -5,14 +5,21 @@ from typing import Any
 import pandas as pd
 
 from sectorcorr._support.store import load_results
-from sectorcorr.practice.report.style import SYMBOLS, Figure, boxes, label_estimators, looks, panels
+from sectorcorr.comparison.figures import place_of
+from sectorcorr.comparison.rows import axes_of, completed, levels_of, nearest
+from sectorcorr.practice.report.style import Figure, boxes, label_estimators, looks, panels
 from sectorcorr.research import paths
 from sectorcorr.research.controls import Live, picture, rows_of, slider
-from sectorcorr.research.paper.tables import nearest
-from sectorcorr.study.parameters import PARAMETERS
 from sectorcorr.study.summary import QUANTILES
 
-START = {"T": 25, "n": 400, "p": 0.02, "rho": 0.08, "gamma": 0.5, "sampler": "exact"}
+START: dict[str, Any] = {
+    "T": 25,
+    "n": 400,
+    "p": 0.02,
+    "rho": 0.08,
+    "gamma": 0.5,
+    "sampler": "exact",
+}
 _PROFILES = "full", "quick", "own"
 
 
@@ -24,19 +31,30 @@ def start_of(results: pd.DataFrame) -> dict[str, Any]:
     """The cell nearest to START."""
     samplers = list(results.sampler.unique())
     sampler = START["sampler"] if START["sampler"] in samplers else samplers[0]
-    return {name: nearest(results, name, START[name]) for name in PARAMETERS} | {"sampler": sampler}  # type: ignore[arg-type]
+    levels = {axis: nearest(results, axis, START.get(axis)) for axis in axes_of(results)}
+    return levels | {"sampler": sampler}
 
 
 def cell_table(results: pd.DataFrame, chosen: dict[str, Any]) -> pd.DataFrame:
     cell = _cell(results, chosen)
-    shown = ["bias", "sd", "rmse", "rmse_se", "rmse_gap", "rmse_gap_se"]
+    shown = [
+        "bias",
+        "sd",
+        "rmse",
+        "rmse_se",
+        "rmse_gap",
+        "rmse_gap_se",
+        "coverage",
+        "width",
+        "rejected",
+    ]
     table = cell.filter(shown).astype(float).round(3)
     return table.assign(**{"undefined, %": (100 * cell.undefined / cell.replicates).round(1)})
 
 
 def cell_figure(results: pd.DataFrame, chosen: dict[str, Any]) -> Figure:
     cell = _cell(results, chosen)
-    title = ", ".join(f"{SYMBOLS[name]} = {chosen[name]:g}" for name in PARAMETERS)
+    title = place_of({axis: chosen[axis] for axis in axes_of(results)})
     figure, (spread, error) = panels(title, 1, 2, (9, 3.6))
     boxes(spread, cell[list(QUANTILES)], chosen["gamma"])
     spread.set(title="quartiles and 5% to 95% (dashed: the truth)", ylabel="estimate")
@@ -51,10 +69,11 @@ def cell_figure(results: pd.DataFrame, chosen: dict[str, Any]) -> Figure:
 def _of_results(results: pd.DataFrame) -> Any:
     import ipywidgets as widgets
 
+    results = completed(results)
     image = picture()
     table = widgets.HTML()
     controls = {
-        name: slider(name, sorted(results[name].unique().tolist()), start)
+        name: slider(name, levels_of(results, name), start)
         for name, start in start_of(results).items()
     }
 

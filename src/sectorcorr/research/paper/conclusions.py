@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sectorcorr.research.paper.tables import TABLE_2_GAMMA, by_level
+from sectorcorr.comparison.rows import by_level
+from sectorcorr.comparison.tables import TABLE_2_GAMMA
 from sectorcorr.study.parameters import PARAMETERS
 
 Check = tuple[str, bool | None, str]  # the claim, whether it holds, the evidence

@@ -1,35 +1,55 @@
 """What the paper's notebook adds to a report: the print, and the conclusions."""
 
+from pathlib import Path
+
 import pandas as pd
 
+from sectorcorr._support.files import write_text
+from sectorcorr.comparison import rows, tables
+from sectorcorr.comparison.exports import in_markdown
+from sectorcorr.comparison.report import compare, table_files
+from sectorcorr.comparison.shown import Several, Text, in_words, shown
 from sectorcorr.model import SAMPLERS
 from sectorcorr.practice.report.style import Figure
 from sectorcorr.research import paths
-from sectorcorr.research.paper import exports, figures, tables
+from sectorcorr.research.outputs import Output, metrics, results_file
+from sectorcorr.research.paper import figures, published
 from sectorcorr.research.paper.conclusions import conclusions
-from sectorcorr.research.paper.report import Output as Output  # released notebooks import it here
-from sectorcorr.research.paper.report import Report
-from sectorcorr.research.paper.shown import Several, Text, in_words
 from sectorcorr.study.choices import SEVEN
 
 _TABLE_2_ROW = "statistic == 'bias' and parameter == 'T'"
+_TITLES = {"sd": "standard deviation", "rmse": "RMSE", "bias": "bias"}
 
 
-class Paper(Report):
-    """Adds the comparison with the print, where the results allow one."""
+class Paper(Output):
+    """A report with the comparison with the print, where the results allow one."""
 
     def __init__(self, profile: str, save: bool | str) -> None:
         super().__init__(profile, save)
-        self.on_grid = tables.is_papers_grid(self.results, paths.published_tables())
-        comparison = tables.against_print(self.results, paths.published_tables())
+        self.file = results_file(profile)
+        self.report = compare(self.file)
+        self.results = self.report.results
+        self.samplers = list(self.report.by_sampler)
+        self.on_grid = published.is_papers_grid(self.results, paths.published_tables())
+        comparison = published.against_print(self.results, paths.published_tables())
         self.comparison = comparison[comparison.sampler.isin(SAMPLERS) & self.on_grid]
         self.model_sampler = "exact" if "exact" in self.samplers else self.samplers[0]
         self.print_sampler = "approximate" if "approximate" in self.samplers else self.model_sampler
-        self.modelled = self.of(self.model_sampler)
+        self.modelled = self.report.by_sampler[self.model_sampler]
 
-    def _printed(self, number: int, sampler: str) -> pd.DataFrame | None:
-        chosen = self.comparison[self.comparison.sampler == sampler]
-        return tables.layout(chosen, number, "published") if len(chosen) else None
+    @property
+    def folder(self) -> Path:
+        return self.file.parent / "report"
+
+    def shown_table(self, number: int, sampler: str) -> Several:
+        table = tables.TABLES[number](self.report.by_sampler[sampler])
+        assert table is not None  # any results have the paper's two
+        for name, text in table_files(table).items():
+            self.text(name, text)
+        chosen = self.comparison.query("sampler == @sampler and table == @number")
+        by_statistic = chosen.groupby("statistic")
+        printed = {_TITLES[name]: tables.wide(part, "published") for name, part in by_statistic}
+        return shown(table, printed)
 
     def _nothing_to_compare(self) -> Text | None:
         if not self.on_grid:
@@ -54,10 +74,10 @@ class Paper(Report):
 
     def findings(self) -> Text:
         """The opening sentences, with this profile's numbers."""
-        rmse = tables.overview(self.modelled).RMSE.rename(exports.in_markdown)
-        sentences = [f"We simulated {tables.describe(self.results)}."]
+        rmse = rows.overview(self.modelled).RMSE.rename(in_markdown)
+        sentences = [f"We simulated {rows.describe(self.results)}."]
         if self.print_sampler in set(self.comparison.sampler):
-            near = tables.distances(self.comparison).loc[self.print_sampler]
+            near = published.distances(self.comparison).loc[self.print_sampler]
             sentences.append(
                 f"With the {self.print_sampler} sampler, **{near['within 0.002']:.0f} of the "
                 f"{near.numbers:.0f} published numbers come back to within 0.002**, and the mean "
@@ -99,41 +119,37 @@ class Paper(Report):
         if nothing:
             return nothing
         figure = self.figure("against_published", figures.against_published(self.comparison))
-        return Several([tables.distances(self.comparison), figure])
+        return Several([published.distances(self.comparison), figure])
 
     def largest_distances(self) -> pd.DataFrame | Text:
-        return self._nothing_to_compare() or tables.largest_distances(
+        return self._nothing_to_compare() or published.largest_distances(
             self.comparison, self.print_sampler
         )
-
-    def beside_print(self, number: int, sampler: str) -> pd.DataFrame:
-        """Each entry as: ours (its Monte Carlo error) / published."""
-        chosen = self.comparison[self.comparison.sampler == sampler]
-        entry = chosen.apply(lambda r: f"{r.value:.4f} ({r.se:.5f}) / {r.published:.3f}", axis=1)
-        return tables.layout(chosen.assign(entry=entry), number, "entry")
 
     def bias_row(self, T: int, sampler: str) -> pd.DataFrame | Text:
         """A row of Table 2 against the print, with the Monte Carlo error of one of its cells."""
         chosen = self.comparison[self.comparison.sampler == sampler]
         row = chosen.query(f"{_TABLE_2_ROW} and level == '{T}'").set_index("estimator")
-        cells = tables.at_one_gamma(self.of(sampler)).query(f"T == {T}")
+        cells = tables.at_one_gamma(self.report.by_sampler[sampler]).query(f"T == {T}")
         row = row[["value", "published", "distance", "se"]]
         row = row.assign(se_of_one_cell=cells.groupby("estimator").bias_se.mean())
         return self._nothing_to_compare() or row.round(4)
 
     def summary(self) -> str:
         """What `make reproduce` prints at its end."""
-        self.scores()
+        self.text("scores.csv", self.report._scores_as_csv())
+        if self.save:
+            write_text(self.file.parent / paths.METRICS, metrics(self.report))
         distances = str(self._nothing_to_compare() or "")
         if not distances:
             entries = self.comparison.round(5).to_csv(index=False, lineterminator="\n")
             self.text("comparison.csv", entries)
             distances = (
                 "Distance from the print (explained: by rounding and Monte Carlo error)\n"
-                f"{tables.distances(self.comparison).to_string()}"
+                f"{published.distances(self.comparison).to_string()}"
             )
         content = (
-            f"{tables.describe(self.results)}\n\n{distances}\n\n"
+            f"{rows.describe(self.results)}\n\n{distances}\n\n"
             f"Results:  outputs/{self.profile}/results.parquet\n"
             f"Notebook: outputs/{self.profile}/paper.ipynb\n"
             f"Tables and figures: outputs/{self.profile}/report/\n"

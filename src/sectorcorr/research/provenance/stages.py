@@ -77,10 +77,21 @@ def code_of(program: str, package: Path) -> dict[str, str]:
     return digests
 
 
+def _our_name(source: Any) -> str | None:
+    """That of a method or a function of this package, whose code a stage's digest covers."""
+    if isinstance(source, str):
+        return source
+    module = str(getattr(source, "__module__", ""))
+    return f"{module}.{source.__name__}" if module.startswith("sectorcorr.") else None
+
+
+def _names(study: Study) -> list[str | None]:
+    return [_our_name(choice.source) for choice in (*study.samplers, *study.computed.values())]
+
+
 def study_digest(study: Study) -> str:
-    """Covers the grid and the choice of our estimators. Someone's functions need a checkpoint."""
-    ours = {name: choice.source for name, choice in study.computed.items() if not choice.is_own}
-    return digest([study.settings(), ours])
+    """Covers the grid and our own methods. Someone's functions need a checkpoint."""
+    return digest([study.settings(), _names(study)])
 
 
 def _profile_digest(key: str) -> str:
@@ -91,7 +102,7 @@ def _profile_digest(key: str) -> str:
         cause = f"{key}.yaml names {grid.name}, which DVC does not watch"
         raise InputError(cause, remedy="Move it into params/, or use make own")
     study = load_study(path)
-    if study.has_own_functions:
+    if None in _names(study):
         cause = f"{key}.yaml names a function, and DVC cannot see all that a function depends on"
         raise InputError(cause, remedy="Copy the file to params/own.yaml, and use make own")
     return study_digest(study)

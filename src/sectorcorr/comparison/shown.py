@@ -4,7 +4,8 @@ from html import escape
 
 import pandas as pd
 
-from sectorcorr.research.paper.exports import in_markdown, number
+from sectorcorr.comparison.exports import in_markdown
+from sectorcorr.comparison.tables import Block, Table
 
 _TIGHT = 'style="padding:2px 3px"'
 
@@ -25,29 +26,32 @@ def in_words(table: pd.DataFrame) -> Text:
     return Text("\n".join(f"| {' | '.join(row)} |" for row in rows))
 
 
-def _short(value: float) -> str:
+def _short(number: str) -> str:
     """Without the 0 before the point, so that two numbers fit a column."""
-    return number(value).replace("0.", ".")
+    return number.replace("0.", ".")
 
 
-class Table:
-    """One statistic of a table in the paper's layout, narrow enough for a small screen."""
+class _Statistic:
+    """One block of a table, narrow enough for a small screen."""
 
-    def __init__(self, title: str, ours: pd.DataFrame, printed: pd.DataFrame | None = None) -> None:
+    def __init__(self, title: str, block: Block, printed: pd.DataFrame | None) -> None:
         self.title = title
-        self.ours = ours
-        self.printed = None if printed is None else printed.reindex_like(ours).dropna(axis=1)
+        self.ours = block.texts
+        self.best = block.best
+        self.printed = None if printed is None else printed.reindex_like(self.ours).dropna(axis=1)
 
     def _cell(self, row: tuple[str, str], name: str) -> str:
-        value = self.ours.at[row, name]
-        if self.printed is None or name not in self.printed:
-            return number(value)
-        return f"{_short(value)} <small><i>{_short(self.printed.at[row, name])}</i></small>"
+        ours = self.ours.at[row, name]
+        beside = ""
+        if self.printed is not None and name in self.printed:
+            ours = _short(ours)
+            beside = f" <small><i>{_short(f'{self.printed.at[row, name]:z.3f}')}</i></small>"
+        return f"<b>{ours}</b>{beside}" if self.best.at[row, name] else ours + beside
 
     def _row(self, row: tuple[str, str]) -> str:
-        parameter, level = row
-        symbol = parameter if len(parameter) == 1 else f"&{parameter};"
-        heading = f"{symbol}&nbsp;{level}" if level else "average"
+        axis, level = row
+        symbol = f"&{axis};" if axis in ("rho", "gamma") else escape(axis)
+        heading = "average" if axis == "avg" else f"{symbol}&nbsp;{escape(level)}"
         cells = "".join(f"<td {_TIGHT}>{self._cell(row, name)}</td>" for name in self.ours)
         return f"<tr><th {_TIGHT}>{heading}</th>{cells}</tr>"
 
@@ -62,7 +66,7 @@ class Table:
         return "\n".join(lines)
 
     def __repr__(self) -> str:
-        return f"{self.title}\n{self.ours.map(number).to_string()}"
+        return f"{self.title}\n{self.ours.to_string()}"
 
 
 class Several(list):
@@ -72,3 +76,12 @@ class Several(list):
         from IPython.display import display
 
         display(*self)
+
+
+def shown(table: Table, printed: dict[str, pd.DataFrame] | None = None) -> Several:
+    """Each statistic on its own. `printed` has numbers to set beside ours, by a block's title."""
+    parts = Several([Text(f"**Table {table.number}.** {in_markdown(table.caption)}")])
+    for block in table.blocks:
+        title = f"Table {table.number}: {block.title}"
+        parts.append(_Statistic(title, block, (printed or {}).get(block.title)))
+    return parts

@@ -1,0 +1,1 @@
+"""From any study's results to a verdict, tables and figures. `report.py` puts them together."""
