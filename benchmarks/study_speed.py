@@ -34,7 +34,12 @@ def spanning_cells():
 
 
 def ours(cell):
-    run_study(**cell._asdict(), replicates=REPLICATES, workers=1, progress=False)
+    run_study(
+        **dict(zip(("sampler", *PARAMETERS), cell, strict=False)),
+        replicates=REPLICATES,
+        workers=1,
+        progress=False,
+    )
     return REPLICATES
 
 

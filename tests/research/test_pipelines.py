@@ -149,7 +149,7 @@ def test_a_profile_is_stale_once_the_grid_that_it_names_is_edited(checkout):
     with pytest.raises(InputError, match="which DVC does not watch"):
         digest()
     Path("params/own.yaml").replace("params/quick.yaml")
-    with pytest.raises(InputError, match="names a function.*make own"):
+    with pytest.raises(InputError, match=r"names a function.*make own"):
         digest()
 
 

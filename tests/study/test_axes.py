@@ -1,5 +1,6 @@
 """Further axes, intervals and single estimates, against plain simulations and closed forms."""
 
+import warnings
 from collections import namedtuple
 
 import numpy as np
@@ -193,8 +194,7 @@ def test_our_methods_keep_their_estimates_and_give_the_interval_of_estimate():
     a, b = (each.panel(0) for each in study_panels(**CELL | {"replicates": 3}))
     first = rows[rows.replicate == 0].set_index("estimator")
     for name, error in {"bayes": 1e-9, "KEN": 0.06, "IM2": 0.06}.items():  # of two bootstraps
-        with np.testing.suppress_warnings() as quiet:
-            quiet.filter(UserWarning)
+        with warnings.catch_warnings(action="ignore"):
             pair = estimate(as_long(a=a, b=b), name, confidence_level=0.8, rng=1).to_frame()
         ends = pair.gamma_low.item(), pair.gamma_high.item()
         assert (first.low[name], first.high[name]) == pytest.approx(ends, abs=error)

@@ -229,7 +229,7 @@ def test_the_default_reference_is_ours_whatever_a_function_is_called():
         ({"estimators": lambda a: 0}, r"must take \(a, b\) or \(a, b, rng\)"),
         ({"estimators": lambda a, b: None}, "one number a panel, but returned None"),
         ({"estimators": lambda a, b: a.rate}, r"shape \(30,\)"),
-        ({"estimators": lambda a, b: stats.kendalltau(a.rate, b.rate)}, r"shape \(2,\)"),
+        ({"estimators": lambda a, b: stats.kendalltau(a.rate, b.rate)}, "unknown key 'statistic'"),
         ({"estimators": lambda a, b: a.rate.sum(axis=1) * kendal}, "NameError"),  # noqa: F821
         ({"reference": "nothing"}, "reference: unknown estimator"),
         ({"reference": ["IMM", "KEN"]}, "one estimator"),

@@ -267,6 +267,6 @@ def test_a_dask_cluster_gives_the_same_numbers(monkeypatch):
             patch.setattr("platform.python_version_tuple", lambda: ("3", "9", "1"))
             run_study(**SMALL, scheduler=cluster.scheduler_address)
         assert caught.match(f"has Python 3.{sys.version_info.minor}, and this process has 3.9")
-        monkeypatch.setattr("sectorcorr.study.remote.code_fingerprint", lambda: "other code")
+        monkeypatch.setattr("sectorcorr.study.cache.code_fingerprint", lambda: "other code")
         with pytest.raises(InputError, match="other versions"):
             run_study(**SMALL, scheduler=cluster.scheduler_address)

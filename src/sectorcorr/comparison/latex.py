@@ -54,8 +54,8 @@ def in_latex(text: str) -> str:
 
 
 def _letters(text: str) -> float:
-    shown = re.sub(r"\\[a-zA-Z]+|[${}\\]", "", in_latex(text))
-    wide = sum(letter.isupper() or letter in "mw%" for letter in shown)
+    shown = re.sub(r"[${}\\]", "", re.sub(r"\\[a-zA-Z]+", "x", in_latex(text)))
+    wide = sum(letter.isupper() or letter in "mw%&#<>" for letter in shown)
     return max(len(shown) + wide / 2 + 1, _LETTERS_A_NUMBER)
 
 

@@ -89,11 +89,11 @@ class Report:
         return {sampler: figure for sampler, figure in drawn.items() if figure is not None}
 
     def tables(self, number: int) -> Several:
-        """For a notebook."""
+        """Show a table in a notebook: 1 for the RMSE, 2 for bias, 3 for intervals, 4 for tests."""
         return Several(part for table in self._tables(number) for part in shown(table))
 
     def figures(self, name: str) -> Several:
-        """For a notebook."""
+        """Show a figure in a notebook, by the name of its file, such as "gap_by_parameter"."""
         parts = Several()
         for sampler, figure in self._figures(name).items():
             if len(self.by_sampler) > 1:

@@ -10,7 +10,6 @@ import numpy as np
 
 from sectorcorr._support.errors import InputError, described
 from sectorcorr._support.guard import guarded
-from sectorcorr.study.cache import code_fingerprint
 from sectorcorr.study.cell import Job, Record, Task, estimate_cell
 from sectorcorr.study.identity import packed
 
@@ -19,6 +18,8 @@ Versions = tuple[str, str]
 
 
 def versions() -> Versions:
+    from sectorcorr.study.cache import code_fingerprint  # slow, and only Dask needs it
+
     return ".".join(platform.python_version_tuple()[:2]), code_fingerprint()
 
 
@@ -42,14 +43,14 @@ def _packed(value: Any) -> bytes | str:
 class Parcel(NamedTuple):
     """Each estimator is packed apart, so that one that cannot travel holds back no other."""
 
-    versions: Versions
+    versions: Versions | None  # this machine's own processes need no check
     job: bytes | str
     callers: tuple[tuple[str, bytes | str], ...]
 
     @classmethod
-    def of(cls, job: Job) -> "Parcel":
+    def of(cls, job: Job, versions: Versions | None = None) -> "Parcel":
         callers = tuple((name, _packed(caller)) for name, caller in job.callers.items())
-        return cls(versions(), _packed(job._replace(callers={})), callers)
+        return cls(versions, _packed(job._replace(callers={})), callers)
 
 
 def _checked(content: bytes | str, repeats: Callable[[Any], bool]) -> Any:
@@ -71,7 +72,8 @@ def _samplers_repeat(job: Job) -> bool:
 
 @lru_cache(maxsize=1)
 def _unpacked(parcel: Parcel) -> Any:
-    check_versions(parcel.versions)
+    if parcel.versions:
+        check_versions(parcel.versions)
     job = _checked(parcel.job, _samplers_repeat)
     if isinstance(job, Job):
         block = job.panels(job.trial).first_block()

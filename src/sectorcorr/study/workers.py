@@ -81,8 +81,10 @@ class Workers:
         finally:
             stop.set()
 
-    def _elsewhere(self, pool: Executor, job: Job, tasks: list[Task], ahead: int) -> Finished:
-        work = partial(estimate_elsewhere, Parcel.of(job))
+    def _elsewhere(
+        self, pool: Executor, job: Job, parcel: Parcel, tasks: list[Task], ahead: int
+    ) -> Finished:
+        work = partial(estimate_elsewhere, parcel)
         for task, (record, faults) in as_finished(pool, work, tasks, ahead):
             if faults:
                 record |= estimate_cell(job, task.without(record))
@@ -106,7 +108,7 @@ class Workers:
         shares = list(_shares(waiting[::-1], self.count))
         try:
             with process_pool(min(self.count, len(shares))) as pool:
-                yield from self._elsewhere(pool, job, shares, _AHEAD * self.count)
+                yield from self._elsewhere(pool, job, Parcel.of(job), shares, _AHEAD * self.count)
         except BrokenExecutor:
             cause = "a process died, as it does when a function crashes or runs out of memory"
             raise InputError(cause) from None
@@ -128,4 +130,5 @@ class Workers:
                 raise InputError(f"a Dask worker cannot load sectorcorr: {error}") from None
             threads = sum(client.nthreads().values())
             ahead = _AHEAD * max(threads, 16)  # workers may still be joining
-            yield from self._elsewhere(client.get_executor(pure=False), job, tasks, ahead)
+            pool = client.get_executor(pure=False)
+            yield from self._elsewhere(pool, job, Parcel.of(job, versions()), tasks, ahead)
