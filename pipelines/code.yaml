@@ -1,6 +1,6 @@
 # Written by the stage `code` of dvc.yaml. The other stages depend on these keys.
 notebooks/beyond:
-  code: e3a78f46411f3081
+  code: 08538d5471a9b889
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -8,7 +8,7 @@ notebooks/beyond:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/joint:
-  code: 97868e175579dd6b
+  code: 6024c9ed6e66d2be
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -16,7 +16,7 @@ notebooks/joint:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/paper:
-  code: 6013e106729dc961
+  code: 07293250585bd42c
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -24,68 +24,68 @@ notebooks/paper:
   scipy: 1.17.1
   matplotlib: 3.11.2
 research/beyond/grid:
-  code: d2e4fc6e3ee5897b
+  code: 89f742c8951a5ccc
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/beyond/random_panels:
-  code: ed5671bb997135c0
+  code: 5f0374c7a3a6ba9c
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/chain_errors:
-  code: c7ceeaa3a4c972f2
+  code: cbf68beeddc574ef
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/charge_offs:
-  code: 0657cc17662c1442
+  code: 8455ff8da17717a5
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/flanders:
-  code: 137d2d8b04983214
+  code: ef658b214858df7e
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/run:
-  code: 20d8d35c9e3c0eb3
+  code: c2cacc6278eb51da
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/what_if:
-  code: 9357c552a8c2ab3c
+  code: b1bb50102c1ae66a
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/yearly:
-  code: bf6f973ca75e4e93
+  code: 241a0a5fef86d6c1
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/strata:
-  code: cc4e4e259f1b5bf1
+  code: 15da61d75c948985
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
-params/beyond_grid: 0a29a8f047f95e71
-params/full: dea8630f914494de
-params/quick: e7f477b2280d6b8c
+params/beyond_grid: 5e6f38c947a859b2
+params/full: f02090f5b8e89206
+params/quick: 9fa3ac0519c56029
