@@ -78,7 +78,7 @@ def stated_posterior(world, design, mix, count, doubt):
     shocks = plain.SHOCK_CORRELATION * np.outer(plain.SHOCK_SD, plain.SHOCK_SD)
     one = Draws(
         coefficients=coefficients,
-        shocks=shocks[np.triu_indices(3)],
+        shock_covariance=shocks[np.triu_indices(3)],
         dynamics=plain.A,
         state=plain.TODAY,
         swing=plain.SWING,

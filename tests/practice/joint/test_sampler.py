@@ -10,10 +10,12 @@ from scipy.special import gammaln, ndtr
 from sectorcorr.likelihood._quadrature import log_likelihood
 from sectorcorr.likelihood.maximum import _RULE_WITH, _distinct
 from sectorcorr.model import History
-from sectorcorr.practice.joint import _chain, _sector_moves, _start
 from sectorcorr.practice.joint.convergence import effective_size, split_r_hat
 from sectorcorr.practice.joint.design import Breaks, Design, Grades, Level, Season, Trend
 from sectorcorr.practice.joint.dynamics import LARGEST_TIME, ORDER, TIMES
+from sectorcorr.practice.joint.kernels import sector_moves
+from sectorcorr.practice.joint.kernels.chain import advance, empty_record
+from sectorcorr.practice.joint.kernels.start import first_cells, start
 from sectorcorr.practice.joint.law import RateLaw
 from sectorcorr.practice.joint.model import (
     LARGEST_LOADING,
@@ -93,7 +95,9 @@ def from_prior(prior, design, size, rng):
     coefficients = rng.normal(centre, spread, (size, len(centre)))
     coefficients[:, -1] *= np.exp(log_sd)
     fields = {
-        "sectors": dict(common=common, own=np.log(own), times=times, noise=noise + log_sd),
+        "sectors": dict(
+            c=common, log_shock_sd=np.log(own), times=times, log_noise_sd=noise + log_sd
+        ),
         "common": dict(times=common_times),
         "traits": dict(centre=centres, spread=spreads),
         "columns": dict(centre=centre, spread=spread),
@@ -104,8 +108,8 @@ def from_prior(prior, design, size, rng):
 
 def other_parts_covariance(fields, coefficients):
     """That of f, of the swing and of the noise."""
-    common, swing = fields["sectors"]["common"], coefficients[:, -1]
-    noise = np.exp(fields["sectors"]["noise"])
+    common, swing = fields["sectors"]["c"], coefficients[:, -1]
+    noise = np.exp(fields["sectors"]["log_noise_sd"])
     return np.outer(common, common) + np.outer(swing, swing) + np.diag(noise**2)
 
 
@@ -113,7 +117,7 @@ def draw_counts(state, rng):
     """Here an outlier is uniform on 0 to n."""
     n = np.repeat(OBLIGORS[:, None], state.cells.shape[1], axis=1)
     probits = np.einsum("kc,cgt->kgt", state.coefficients, state.design)
-    ordinary = rng.binomial(n, ndtr(probits + (state.paths + state.noise)[:, None]))
+    ordinary = rng.binomial(n, ndtr(probits + (state.slow + state.e)[:, None]))
     d = np.where(state.ordinary[:, None], ordinary, rng.integers(n + 1))
     density = (gammaln(d + 1) + gammaln(n - d + 1) - gammaln(n + 2)).sum(axis=1)
     return Counts(d * 1.0, n - d * 1.0, np.where(OBLIGORS > 0, density, -np.inf))
@@ -128,32 +132,32 @@ def from_model(truth, sampled, design, rng):
             break
     fields, coefficients, sigma = from_prior(truth, design, 3, rng)
     partials = partial_correlations(fields["sectors"]["times"], design.per_year)
-    noise = np.exp(fields["sectors"]["noise"])
+    noise = np.exp(fields["sectors"]["log_noise_sd"])
     y, weights = slow_paths(partials, np.linalg.cholesky(sigma) @ rng.standard_normal((3, 6)))
     common_partials = partial_correlations(fields["common"]["times"], design.per_year)
     common_shocks = np.sqrt(1 - common_partials**2).prod() * rng.standard_normal((1, 6))
     (f,), _ = slow_paths(common_partials, common_shocks)
     n = np.repeat(OBLIGORS[:, None], design.grades, axis=1) * 1.0
-    chain = _start.start(Counts(n // 20, n - n // 20, y), design, sampled, rng)
+    chain = start(Counts(n // 20, n - n // 20, y), design, sampled, rng)
     state = chain.state
     for name, values in fields.items():
         for field, value in values.items():
             getattr(state, name)[field] = value
-    state.common_path[:], state.paths[:] = f, y + np.outer(fields["sectors"]["common"], f)
+    state.f[:], state.slow[:] = f, y + np.outer(fields["sectors"]["c"], f)
     state.coefficients[:], state.ordinary[:] = coefficients, ~outlier
-    state.noise[:] = noise[:, None] * rng.standard_normal(y.shape)
+    state.e[:] = noise[:, None] * rng.standard_normal(y.shape)
     state.design[-1] = rng.standard_normal(6)
     state.shared["outlier_share"] = share
     state.outliers_left[:] -= outlier.sum(axis=0)
     chain.sector_steps[:] = chain.shared_steps[:] = 0.3
-    chain.sector_steps[:, [_sector_moves.HELD_COMMON, _sector_moves.COMMON]] = 0.1
+    chain.sector_steps[:, [sector_moves.HELD_COMMON, sector_moves.COMMON]] = 0.1
     return chain, slow_covariance(weights, sigma) + other_parts_covariance(fields, coefficients)
 
 
 def features(state, gamma, log_sigma):
-    x, learnt = np.arcsinh(state.paths), state.columns
+    x, learnt = np.arcsinh(state.slow), state.columns
     values = [
-        *np.arcsinh(state.sectors[["common", "own"]][0].tolist()),
+        *np.arcsinh(state.sectors[["c", "log_shock_sd"]][0].tolist()),
         *state.sectors["times"][0],
         *state.coefficients[0],
         *(
@@ -164,15 +168,15 @@ def features(state, gamma, log_sigma):
         *np.log(state.shared[["prior_periods", "outlier_share"]][0].tolist()),
         state.ordinary.mean(),
         *x[0, [0, 2, -1]],
-        np.log(np.diff(state.paths[1]).var()),
+        np.log(np.diff(state.slow[1]).var()),
         gamma,
         log_sigma,
-        gamma * np.corrcoef(state.paths[:2])[0, 1],
+        gamma * np.corrcoef(state.slow[:2])[0, 1],
     ]
-    scaled = state.noise[1] / np.exp(state.sectors["noise"][1])
-    values += [state.sectors["noise"][1], scaled.var(), *state.design[-1, 0, :2]]
-    values += [*state.common["times"][0], *state.common_path[[0, -1]]]
-    values += [np.log(np.diff(state.common_path).var()), x[0, 0] * state.common_path[0]]
+    scaled = state.e[1] / np.exp(state.sectors["log_noise_sd"][1])
+    values += [state.sectors["log_noise_sd"][1], scaled.var(), *state.design[-1, 0, :2]]
+    values += [*state.common["times"][0], *state.f[[0, -1]]]
+    values += [np.log(np.diff(state.f).var()), x[0, 0] * state.f[0]]
     return np.concatenate([values, np.abs(values)])
 
 
@@ -187,12 +191,12 @@ def geweke_scores(truth, sampled, design, replicates, seed):
         chain, covariance = from_model(truth, sampled, design, rng)
         state, sd = chain.state, np.sqrt(np.diag(covariance))
         before = features(state, covariance[0, 1] / sd[0] / sd[1], np.log(sd[0]))
-        record = _chain.empty_record(state, 1)
+        record = empty_record(state, 1)
         for _ in range(6):
             fresh = draw_counts(state, rng)
-            state.cells[:] = _start.first_cells(fresh)
+            state.cells[:] = first_cells(fresh)
             state.outlier_density[:] = fresh.outlier_density
-            _chain.advance(chain, record, (0, 1), 3, 0.0, rng)
+            advance(chain, record, (0, 1), 3, 0.0, rng)
         model = RateLaw(design, record.draws, record.paths, mix).long_run(1)
         changes.append(features(state, model.gamma[0, 0, 1], np.log(model.sigma[0, 0])) - before)
     return np.mean(changes, axis=0) / stats.sem(changes)

@@ -1,6 +1,6 @@
 """A slow part's dynamics: an autoregression with a memory, a momentum and a smoothness.
 
-This file and its kernel, `_dynamics.py`, are the only ones that know what the lags mean. Its
+This file and its kernel, `kernels/filters.py`, are the only ones that know what the lags mean. Its
 dynamics are set by its *times*, one for each lag. A time is half the logarithm of a length in
 years, so that it means the same for years, quarters and months. docs/joint.md has the formulas.
 """

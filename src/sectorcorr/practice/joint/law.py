@@ -76,7 +76,7 @@ class Draws(NamedTuple):
     """The model's parameters, by draw and sector."""
 
     coefficients: Array  # of the design's columns
-    shocks: Array  # Sigma's upper triangle, by draw and pair of sectors
+    shock_covariance: Array  # Sigma's upper triangle, by draw and pair of sectors
     dynamics: Array  # of the own slow part, as `Dynamics` takes them
     state: Array  # of that part, in the last period
     swing: Array  # the loading on the swing that all sectors share
@@ -106,7 +106,7 @@ class RateLaw(NamedTuple):
     def cycles(self) -> tuple[Cycle, ...]:
         draws = self.draws
         common_state = draws.common[..., None] * draws.common_state
-        own = OwnCycles(Dynamics(draws.dynamics), draws.state, draws.shocks)
+        own = OwnCycles(Dynamics(draws.dynamics), draws.state, draws.shock_covariance)
         return own, CommonCycle(Dynamics(draws.common_dynamics), common_state, draws.common)
 
     def take(self, chosen: Array | slice) -> "RateLaw":

@@ -2,13 +2,13 @@
 
 The count of sector k, grade g and period t is binomial, with the probit
 
-    design(g, t) coefficients(k) + common(k) f(t) + y(k, t) + swing(k) w(t) + e(k, t).
+    design(g, t) coefficients(k) + c(k) f(t) + y(k, t) + s(k) w(t) + e(k, t).
 
 So the factor has four parts: a slow and a fast one that the sectors share, and a slow and a fast
 one of each sector's own. The slow parts f and y follow `dynamics.py`, each with its own times. The
 shocks u of y are normal, with a covariance Sigma across sectors. Sigma is inverse-Wishart about
-diag(own^2), which counts as much as `prior_periods` periods of data. The fast parts w and e are
-white noise. f and w have the variance 1, and w is a column of the design.
+diag(shock_sd^2), which counts as much as `prior_periods` periods of data. The fast parts w and e
+are white noise. f and w have the variance 1, and w is a column of the design.
 
 A sector's traits (its loading, size, times and noise) and its coefficients come from
 populations that are learnt. A rare count is an outlier: it comes from a broad law of its own, and

@@ -11,10 +11,10 @@ from sectorcorr._support.memory import check_memory
 from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import stream
 from sectorcorr.model import Array
-from sectorcorr.practice.joint._chain import Record, advance, empty_record
-from sectorcorr.practice.joint._start import start
 from sectorcorr.practice.joint.convergence import effective_size, split_r_hat
 from sectorcorr.practice.joint.design import Design
+from sectorcorr.practice.joint.kernels.chain import Record, advance, empty_record
+from sectorcorr.practice.joint.kernels.start import start
 from sectorcorr.practice.joint.law import PATHS_EVERY, Draws, RateLaw, Vasicek
 from sectorcorr.practice.joint.model import Counts, Prior
 from sectorcorr.practice.joint.posterior import Posterior, predictive_error

@@ -26,6 +26,7 @@ from sectorcorr.practice.saved.values import Arrays, decoded, encoded
 
 _LIBRARIES = "sectorcorr", "numpy", "scipy", "numba", "pandas"
 _APART = "panel", "_sampled", "_model", "_origin", "_versions", "_own"  # saved apart, or not
+_SAVED_DRAWS = [{"shock_covariance": "shocks"}.get(name, name) for name in Draws._fields]
 
 
 def _fields(instance: Any) -> dict[str, Any]:
@@ -41,7 +42,7 @@ def _of_joint(sampled: Sampled, model: Vasicek) -> dict[str, Any]:
         "sectors": sampled.sectors,
         "grades": sampled.grades,
         "design": law.design._asdict() | {"terms": terms},
-        "draws": law.draws._asdict(),
+        "draws": dict(zip(_SAVED_DRAWS, law.draws, strict=True)),
         "law": {"paths": law.paths, "mix": law.mix, "migration": law.migration},
         "chains": chains,
         "figures": model._asdict(),
@@ -70,7 +71,7 @@ def _check_shapes(law: RateLaw, model: Vasicek, panel: Panel, sectors: int) -> N
     by_sector = law.size, sectors
     shapes = {
         "coefficients": (*by_sector, len(design.column_terms)),
-        "shocks": (law.size, sectors * (sectors + 1) // 2),
+        "shock_covariance": (law.size, sectors * (sectors + 1) // 2),
         "dynamics": (*by_sector, ORDER),
         "state": (*by_sector, ORDER),
         "common_dynamics": (law.size, 1, ORDER),
@@ -85,16 +86,16 @@ def _check_shapes(law: RateLaw, model: Vasicek, panel: Panel, sectors: int) -> N
 
 def _draws(stored: dict[str, Any]) -> Draws:
     """The model of 0.4 had no common cycle apart, which is the same as one without loadings."""
-    if "common" in stored:
-        return Draws(**stored)
-    nothing = np.zeros((len(stored["noise"]), 1, ORDER))
-    common = np.zeros(stored["noise"].shape)
-    return Draws(**stored, common=common, common_dynamics=nothing, common_state=nothing)
+    if "common" not in stored:
+        nothing = np.zeros((len(stored["noise"]), 1, ORDER))
+        common = np.zeros(stored["noise"].shape)
+        stored = stored | {"common": common, "common_dynamics": nothing, "common_state": nothing}
+    return Draws(*(stored[name] for name in _SAVED_DRAWS))
 
 
 def _joint(stored: dict[str, Any], panel: Panel) -> dict[str, Any]:
     """Returns the fields of Fit that hold the posterior."""
-    unknown = set(stored["draws"]) - set(Draws._fields)
+    unknown = set(stored["draws"]) - set(_SAVED_DRAWS)
     if unknown:
         raise _from_a_later_model(f"the parameter {min(unknown)!r}")
     terms = tuple(map(_term, stored["design"]["terms"]))

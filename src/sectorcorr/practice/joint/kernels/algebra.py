@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sectorcorr.model import Array
-from sectorcorr.practice.joint._compile import in_place, kernel
+from sectorcorr.practice.joint.kernels.compiling import in_place, kernel
 
 
 @in_place

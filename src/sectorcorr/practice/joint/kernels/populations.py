@@ -5,11 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from sectorcorr.practice.joint._algebra import dot, scale
-from sectorcorr.practice.joint._compile import in_place, kernel
-from sectorcorr.practice.joint._dynamics import find_shocks
-from sectorcorr.practice.joint._state import FIRST_TIME, LOADING, State, accept, trait_of, unit_of
 from sectorcorr.practice.joint.dynamics import LARGEST_TIME
+from sectorcorr.practice.joint.kernels.algebra import dot, scale
+from sectorcorr.practice.joint.kernels.compiling import in_place, kernel
+from sectorcorr.practice.joint.kernels.filters import find_shocks
+from sectorcorr.practice.joint.kernels.state import (
+    FIRST_TIME,
+    LOADING,
+    State,
+    accept,
+    trait_of,
+    unit_of,
+)
 
 
 @in_place
@@ -38,7 +45,7 @@ def population_density(state: State) -> float:
 
     common = state.common[0]
     shocks = state.scratch
-    find_shocks(common.filter, state.common_path, shocks)
+    find_shocks(common.filter, state.f, shocks)
     squares += dot(shocks, shocks) * math.exp(2 * common.log_gain)
     log_jacobian = common.log_start + len(shocks) * common.log_gain
     return _common_times_density(state) + log_jacobian - squares / 2
@@ -58,9 +65,9 @@ def mirror(state: State, rng: Any) -> None:
     law = state.traits[LOADING]
     if accept(-2 * law.centre * law.mean / law.centre_sd**2, rng):
         law.centre = -law.centre
-        scale(state.common_path, -1.0)
+        scale(state.f, -1.0)
         for sector in state.sectors:
-            sector.common = -sector.common
+            sector.c = -sector.c
 
 
 @in_place
@@ -93,30 +100,30 @@ def _spread(law: Any, squares: float, count: int, weight: float, rng: Any) -> fl
 @kernel
 def draw_populations(state: State, rng: Any) -> None:
     """Student's t is a normal with a random weight; given the weights, all is conjugate."""
-    size = len(state.sectors)
+    K = len(state.sectors)
     shared = state.shared[0]
     columns = state.columns
-    values = np.empty(size)
-    weights = np.empty(size)
+    values = np.empty(K)
+    weights = np.empty(K)
     for i, law in enumerate(state.traits):
         if not law.scale:  # all sectors stand at its centre, and walk with it
             continue
-        for k in range(size):
+        for k in range(K):
             values[k] = trait_of(state.sectors[k], i)
             z = (values[k] - law.centre) / law.spread
             weights[k] = rng.chisquare(shared.tails + 1) / (shared.tails + z * z)
         squares = _draw_centre(state, law, values, weights, rng)
-        law.spread = _spread(law, squares, size, shared.spread_weight, rng)
+        law.spread = _spread(law, squares, K, shared.spread_weight, rng)
 
     weights[:] = 1.0
     squares = 0.0
     first = 0
     for c, law in enumerate(columns):
-        for k in range(size):
+        for k in range(K):
             values[k] = state.coefficients[k, c] / unit_of(state, k, c)
         squares += _draw_centre(state, law, values, weights, rng)
         if c + 1 == len(columns) or columns[c + 1].block != law.block:
-            spread = _spread(law, squares, size * (c + 1 - first), shared.spread_weight, rng)
+            spread = _spread(law, squares, K * (c + 1 - first), shared.spread_weight, rng)
             for member in columns[first : c + 1]:
                 member.spread = spread
             squares = 0.0
@@ -129,7 +136,7 @@ def draw_outlier_share(state: State, rng: Any) -> None:
     candidates = 0.0
     outliers = 0.0
     for k in range(len(state.sectors)):
-        for t in range(state.paths.shape[1]):
+        for t in range(state.slow.shape[1]):
             candidates += state.outlier_density[k, t] > -np.inf
             outliers += 1 - state.ordinary[k, t]
     ordinary = shared.ordinary + candidates - outliers

@@ -7,9 +7,9 @@ import numpy as np
 
 from sectorcorr.likelihood._binomial import binomial
 from sectorcorr.model import Array
-from sectorcorr.practice.joint._compile import in_place
-from sectorcorr.practice.joint._dynamics import row_of
-from sectorcorr.practice.joint._state import State, accept
+from sectorcorr.practice.joint.kernels.compiling import in_place
+from sectorcorr.practice.joint.kernels.filters import row_of
+from sectorcorr.practice.joint.kernels.state import State, accept
 
 _NEWTON_STEPS = 8
 _CLOSE = 0.5  # squared standard deviations: a proposal needs the mode only roughly
@@ -38,7 +38,7 @@ def _draw_deviation(
     does not depend on the present value. Metropolis-Hastings corrects for the difference.
     """
     cells = state.cells[k]
-    old = state.paths[k, t] + state.noise[k, t]
+    old = state.slow[k, t] + state.e[k, t]
     total = precision * mean
     weight = precision
     for g in range(len(cells)):
@@ -76,12 +76,12 @@ def _draw_deviation(
 @in_place
 def draw_periods(state: State, k: int, expected: Array, variance: float, rng: Any) -> None:
     """Draws each period given its neighbours. The shocks have these means and this variance."""
-    path = state.paths[k]
-    shocks = state.shocks[k]
+    path = state.slow[k]
+    shocks = state.u[k]
     rows = state.sectors[k].filter
     shared = state.shared[0]
     odds = shared.outlier_share / (1 - shared.outlier_share)
-    noise_variance = math.exp(2 * state.sectors[k].noise)
+    noise_variance = math.exp(2 * state.sectors[k].log_noise_sd)
     for t in range(len(path)):
         lags = row_of(len(path) - 1 - t) + 1  # so many shocks hold this period
         weight = 0.0
@@ -99,9 +99,9 @@ def draw_periods(state: State, k: int, expected: Array, variance: float, rng: An
         state.outliers_left[t] -= 1 - state.ordinary[k, t]
         share = noise_variance * precision  # given their sum, the two parts are normal
         sd = math.sqrt(noise_variance * (1 - share))
-        state.noise[k, t] = share * (deviation - mean) + sd * rng.standard_normal()
+        state.e[k, t] = share * (deviation - mean) + sd * rng.standard_normal()
 
-        change = deviation - state.noise[k, t] - path[t]
+        change = deviation - state.e[k, t] - path[t]
         path[t] += change
         for lag in range(lags):
             shocks[t + lag] += rows[row_of(t + lag), lag] * change
@@ -110,13 +110,13 @@ def draw_periods(state: State, k: int, expected: Array, variance: float, rng: An
 @in_place
 def fit_quadratics(state: State, rate: float) -> None:
     """Moves each cell's quadratic toward the log-likelihood at the present probit, at this rate."""
-    size, grades, periods = state.cells.shape
-    for k in range(size):
+    K, grades, T = state.cells.shape
+    for k in range(K):
         for g in range(grades):
-            for t in range(periods):
+            for t in range(T):
                 cell = state.cells[k, g, t]
                 share = rate * state.ordinary[k, t]
-                x = cell.mean + state.paths[k, t] + state.noise[k, t]
+                x = cell.mean + state.slow[k, t] + state.e[k, t]
                 _, slope, bend = binomial(x, cell.defaults, cell.survivors)
                 cell.around += share * (x - cell.around)
                 cell.slope += share * (slope - cell.slope)

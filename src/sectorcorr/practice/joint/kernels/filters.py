@@ -9,9 +9,9 @@ import math
 from typing import Any
 
 from sectorcorr.model import Array
-from sectorcorr.practice.joint._algebra import add_scaled, copy, dot
-from sectorcorr.practice.joint._compile import in_place
 from sectorcorr.practice.joint.dynamics import ORDER
+from sectorcorr.practice.joint.kernels.algebra import add_scaled, copy, dot
+from sectorcorr.practice.joint.kernels.compiling import in_place
 
 FILTER_SHAPE = ORDER + 1, ORDER + 1
 
@@ -95,13 +95,13 @@ def add_transposed(target: Array, scale: float, rows: Array, series: Array) -> N
 @in_place
 def add_gram(bands: Array, scale: float, rows: Array, others: Array) -> None:
     """Adds the transpose of one filter times another. bands[gap, t] is the entry (t + gap, t)."""
-    periods = bands.shape[1]
+    T = bands.shape[1]
     for lag in range(ORDER + 1):
         for gap in range(lag + 1):
             for t in range(lag, ORDER):
                 bands[gap, t - lag] += scale * rows[t, lag] * others[t, lag - gap]
             weight = scale * rows[ORDER, lag] * others[ORDER, lag - gap]
-            band = bands[gap, ORDER - lag : periods - lag]
+            band = bands[gap, ORDER - lag : T - lag]
             for t in range(len(band)):
                 band[t] += weight
 

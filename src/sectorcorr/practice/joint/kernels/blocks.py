@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sectorcorr.model import Array
-from sectorcorr.practice.joint._algebra import add_scaled, cholesky, copy, dot
-from sectorcorr.practice.joint._compile import in_place, inlined
-from sectorcorr.practice.joint._dynamics import add_gram, add_transposed, fast_variance
-from sectorcorr.practice.joint._state import State
 from sectorcorr.practice.joint.dynamics import ORDER
+from sectorcorr.practice.joint.kernels.algebra import add_scaled, cholesky, copy, dot
+from sectorcorr.practice.joint.kernels.compiling import in_place, inlined
+from sectorcorr.practice.joint.kernels.filters import add_gram, add_transposed, fast_variance
+from sectorcorr.practice.joint.kernels.state import State
 
 # The bands of Q. BOTH ties the white noise to the path, and PATH + gap ties period t to t + gap.
 WHITE, BOTH, PATH = range(3)
@@ -33,13 +33,13 @@ class Block(NamedTuple):
     weighted: Array  # by period, for scratch
 
 
-def empty_block(periods: int, columns: int) -> Block:
+def empty_block(T: int, columns: int) -> Block:
     return Block(
-        bands=np.zeros((PATH + ORDER + 1, periods)),
-        slope=np.zeros(2 * periods + columns),
-        ties=np.zeros((columns, 2 * periods)),
+        bands=np.zeros((PATH + ORDER + 1, T)),
+        slope=np.zeros(2 * T + columns),
+        ties=np.zeros((columns, 2 * T)),
         square=np.zeros((columns, columns)),
-        weighted=np.zeros(periods),
+        weighted=np.zeros(T),
     )
 
 
@@ -70,12 +70,12 @@ def _add_period(
 def add_counts(block: Block, state: State, k: int, on_white: float, on_path: float) -> None:
     """Adds a sector's counts, whose probits move with the two series by these factors."""
     cells = state.cells[k]
-    periods = state.paths.shape[1]
+    T = state.slow.shape[1]
     for g in range(len(cells)):
-        for t in range(periods):
+        for t in range(T):
             cell = cells[g, t]
             counted = state.ordinary[k, t]
-            probit = cell.mean + state.paths[k, t] + state.noise[k, t]
+            probit = cell.mean + state.slow[k, t] + state.e[k, t]
             weight = counted * cell.weight
             rise = counted * cell.slope - weight * (probit - cell.around)
             _add_period(block, t, weight, rise, on_white, on_path)
@@ -86,10 +86,11 @@ def add_counts_of_common(block: Block, state: State, k: int) -> None:
     """Adds a sector's counts to the block of w and f, as if its own parts were white noise."""
     cells = state.cells[k]
     sector = state.sectors[k]
-    path = state.common_path
+    path = state.f
     on_white = state.coefficients[k, -1]
-    on_path = sector.common
-    noise_variance = math.exp(2 * sector.noise) + math.exp(2 * sector.own) * fast_variance(sector)
+    on_path = sector.c
+    own_variance = math.exp(2 * sector.log_shock_sd) * fast_variance(sector)
+    noise_variance = math.exp(2 * sector.log_noise_sd) + own_variance
     for t in range(len(path)):
         weight = 0.0
         rise = 0.0
@@ -108,19 +109,19 @@ def add_design(
     """Adds what a sector's counts say of the first columns, which move by `on_columns`."""
     cells = state.cells[k]
     weighted = block.weighted
-    periods = state.paths.shape[1]
+    T = state.slow.shape[1]
     for g in range(len(cells)):
         for c in range(len(on_columns)):
             rise = 0.0
-            for t in range(periods):
+            for t in range(T):
                 cell = cells[g, t]
                 scale = state.ordinary[k, t] * state.design[c, g, t]
-                probit = cell.mean + state.paths[k, t] + state.noise[k, t]
+                probit = cell.mean + state.slow[k, t] + state.e[k, t]
                 weighted[t] = on_columns[c] * scale * cell.weight
                 rise += scale * (cell.slope - cell.weight * (probit - cell.around))
-            block.slope[2 * periods + c] += on_columns[c] * rise
-            add_scaled(block.ties[c, :periods], on_white, weighted)
-            add_scaled(block.ties[c, periods:], on_path, weighted)
+            block.slope[2 * T + c] += on_columns[c] * rise
+            add_scaled(block.ties[c, :T], on_white, weighted)
+            add_scaled(block.ties[c, T:], on_path, weighted)
             for d in range(c + 1):
                 block.square[c, d] += on_columns[d] * dot(weighted, state.design[d, g])
 
@@ -134,9 +135,9 @@ def add_shocks(
     Raising the path moves the shocks of all sectors. `pulled` times `precision` is this sector's
     row of the shocks' precision matrix, times those moves. For a sector alone it is its own filter.
     """
-    periods = len(shocks)
+    T = len(shocks)
     add_gram(block.bands[PATH:], on_path * precision, own, pulled)
-    add_transposed(block.slope[periods:], -precision, pulled, shocks)
+    add_transposed(block.slope[T:], -precision, pulled, shocks)
 
 
 @in_place
@@ -164,25 +165,25 @@ def _factorise_bands(bands: Array) -> float:
 
     Only the middle loop must wait for each period in turn, so the square roots stand outside it.
     """
-    periods = bands.shape[1]
-    for t in range(periods):
+    T = bands.shape[1]
+    for t in range(T):
         bands[WHITE, t] = 1 / math.sqrt(bands[WHITE, t])
         bands[BOTH, t] *= bands[WHITE, t]
         bands[PATH, t] -= bands[BOTH, t] ** 2
 
-    for t in range(periods):
+    for t in range(T):
         reciprocal = 1 / bands[PATH, t]
         bands[PATH, t] = reciprocal
         for near in range(1, ORDER + 1):
-            if t + near < periods:
+            if t + near < T:
                 for far in range(near, ORDER + 1):
                     explained = bands[PATH + near, t] * bands[PATH + far, t] * reciprocal
                     bands[PATH + far - near, np.uint64(t + near)] -= explained
 
-    for t in range(periods):
+    for t in range(T):
         bands[PATH, t] = math.sqrt(bands[PATH, t])
     for gap in range(1, ORDER + 1):
-        for t in range(periods):
+        for t in range(T):
             bands[PATH + gap, t] *= bands[PATH, t]
     return -_log_product(bands[WHITE], bands[PATH])
 
@@ -190,16 +191,16 @@ def _factorise_bands(bands: Array) -> float:
 @in_place
 def _solve_forward(bands: Array, vector: Array) -> None:
     """Multiplies a vector's entries for the two series by L^-1."""
-    periods = bands.shape[1]
-    path = vector[periods:]
-    for t in range(periods):
+    T = bands.shape[1]
+    path = vector[T:]
+    for t in range(T):
         vector[t] *= bands[WHITE, t]
         path[t] -= bands[BOTH, t] * vector[t]
-    for t in range(periods):
+    for t in range(T):
         solved = path[t] * bands[PATH, t]
         path[t] = solved
         for gap in range(1, ORDER + 1):
-            if t + gap < periods:
+            if t + gap < T:
                 path[np.uint64(t + gap)] -= bands[PATH + gap, t] * solved
 
 
@@ -226,17 +227,17 @@ def factorise(block: Block, columns: int) -> float:
 def solve_back(block: Block, columns: int) -> None:
     """Replaces `slope`, a change in standard deviations, by the change of the unknowns."""
     bands, slope, ties, square, _ = block
-    periods = bands.shape[1]
-    start = 2 * periods
+    T = bands.shape[1]
+    start = 2 * T
     for c in range(columns - 1, -1, -1):
         slope[start + c] /= square[c, c]
         add_scaled(slope[start : start + c], -slope[start + c], square[c])
         add_scaled(slope[:start], -slope[start + c], ties[c])
-    path = slope[periods:]
-    for t in range(periods - 1, -1, -1):
+    path = slope[T:]
+    for t in range(T - 1, -1, -1):
         rest = path[t]
         for gap in range(ORDER, 0, -1):
-            if t + gap < periods:
+            if t + gap < T:
                 rest -= bands[PATH + gap, t] * path[np.uint64(t + gap)]
         path[t] = rest * bands[PATH, t]
         slope[t] = (slope[t] - bands[BOTH, t] * path[t]) * bands[WHITE, t]

@@ -1,8 +1,8 @@
 """All the moves of one sector, given the others.
 
 With Sigma integrated out, the shocks U have the density |Psi|^(nu/2) / |Psi + U U'|^((nu + T)/2),
-where Psi = prior_periods diag(own^2) and nu = prior_periods + K - 1. Given the other sectors, one
-sector's shocks are a regression on theirs, plus normal noise. Without the regression, that is a
+where Psi = prior_periods diag(shock_sd^2) and nu = prior_periods + K - 1. Given the other sectors,
+one sector's shocks are a regression on theirs, plus normal noise. Without the regression, that is a
 multivariate t.
 
 `scatter` is Psi + U U', and `inverse` follows each sector's change by two updates of rank one.
@@ -14,18 +14,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sectorcorr.model import Array
-from sectorcorr.practice.joint import _block
-from sectorcorr.practice.joint._algebra import add_outer, add_scaled, copy, dot, multiply
-from sectorcorr.practice.joint._block import Block
-from sectorcorr.practice.joint._cell_moves import draw_periods
-from sectorcorr.practice.joint._compile import in_place
-from sectorcorr.practice.joint._dynamics import (
+from sectorcorr.practice.joint.dynamics import OWN_TIMES
+from sectorcorr.practice.joint.kernels import blocks
+from sectorcorr.practice.joint.kernels.algebra import add_outer, add_scaled, copy, dot, multiply
+from sectorcorr.practice.joint.kernels.blocks import Block
+from sectorcorr.practice.joint.kernels.cell_moves import draw_periods
+from sectorcorr.practice.joint.kernels.compiling import in_place
+from sectorcorr.practice.joint.kernels.filters import (
     add_transposed,
     find_shocks,
     step_partial,
     update_filter,
 )
-from sectorcorr.practice.joint._state import (
+from sectorcorr.practice.joint.kernels.state import (
     State,
     accept,
     counts_density,
@@ -36,7 +37,6 @@ from sectorcorr.practice.joint._state import (
     update_mean,
     update_shocks,
 )
-from sectorcorr.practice.joint.dynamics import OWN_TIMES
 
 # Each move has a step of its own: two walks with the path held, those that carry it along, and the
 # draw. From TIME_MOVES on, a time has two walks. The first changes one partial autocorrelation and
@@ -62,29 +62,29 @@ class Work(NamedTuple):
     regression: Array
     on_columns: Array
     distances: Array  # L^-1 g of each sector's two series, and then of the common ones
-    kept_paths: Array  # these four hold the state from before a proposal
-    kept_noise: Array
+    kept_slow: Array  # these four hold the state from before a proposal
+    kept_e: Array
     kept_coefficients: Array
     kept_sectors: Array
 
 
 def empty_work(state: State) -> Work:
-    size, periods = state.paths.shape
+    K, T = state.slow.shape
     columns = len(state.columns)
-    regressors = size if size <= MOST_REGRESSORS else 0
+    regressors = K if K <= MOST_REGRESSORS else 0
     return Work(
-        block=_block.empty_block(periods, columns + regressors),
-        scatter=np.zeros((size, size)),
-        inverse=np.zeros((size, size)),
-        expected=np.zeros(periods),
-        residual=np.zeros(periods),
-        with_others=np.zeros(size),
-        solved=np.zeros(size),
-        regression=np.zeros(size),
+        block=blocks.empty_block(T, columns + regressors),
+        scatter=np.zeros((K, K)),
+        inverse=np.zeros((K, K)),
+        expected=np.zeros(T),
+        residual=np.zeros(T),
+        with_others=np.zeros(K),
+        solved=np.zeros(K),
+        regression=np.zeros(K),
         on_columns=np.zeros(columns),
-        distances=np.zeros((size + 1, 2 * periods)),
-        kept_paths=state.paths.copy(),
-        kept_noise=state.noise.copy(),
+        distances=np.zeros((K + 1, 2 * T)),
+        kept_slow=state.slow.copy(),
+        kept_e=state.e.copy(),
         kept_coefficients=state.coefficients.copy(),
         kept_sectors=state.sectors.copy(),
     )
@@ -92,16 +92,16 @@ def empty_work(state: State) -> Work:
 
 @in_place
 def keep(state: State, work: Work, k: int) -> None:
-    copy(state.paths[k], work.kept_paths[k])
-    copy(state.noise[k], work.kept_noise[k])
+    copy(state.slow[k], work.kept_slow[k])
+    copy(state.e[k], work.kept_e[k])
     copy(state.coefficients[k], work.kept_coefficients[k])
     work.kept_sectors[k] = state.sectors[k]
 
 
 @in_place
 def restore(state: State, work: Work, k: int) -> None:
-    copy(work.kept_paths[k], state.paths[k])
-    copy(work.kept_noise[k], state.noise[k])
+    copy(work.kept_slow[k], state.slow[k])
+    copy(work.kept_e[k], state.e[k])
     copy(work.kept_coefficients[k], state.coefficients[k])
     state.sectors[k] = work.kept_sectors[k]
     update_shocks(state, k)
@@ -114,16 +114,16 @@ def add_series(
     """Starts the block of a sector's path and noise, for residual shocks with this variance."""
     sector = state.sectors[k]
     block = work.block
-    _block.clear(block, columns, state.noise[k], math.exp(-2 * sector.noise))
-    _block.add_counts(block, state, k, 1.0, 1.0)
-    _block.add_shocks(block, residual, sector.filter, 1.0, sector.filter, 1 / variance)
+    blocks.clear(block, columns, state.e[k], math.exp(-2 * sector.log_noise_sd))
+    blocks.add_counts(block, state, k, 1.0, 1.0)
+    blocks.add_shocks(block, residual, sector.filter, 1.0, sector.filter, 1 / variance)
 
 
 @in_place
 def _move_series(state: State, work: Work, k: int) -> None:
     """Adds the block's change to the sector's noise and path."""
-    add_scaled(state.noise[k], 1.0, work.block.slope)
-    add_scaled(state.paths[k], 1.0, work.block.slope[state.paths.shape[1] :])
+    add_scaled(state.e[k], 1.0, work.block.slope)
+    add_scaled(state.slow[k], 1.0, work.block.slope[state.slow.shape[1] :])
     update_shocks(state, k)
 
 
@@ -131,10 +131,10 @@ def _move_series(state: State, work: Work, k: int) -> None:
 def carry_series(state: State, work: Work, k: int, measure: bool) -> float:
     """Measures or restores the distance of a sector's path and noise. Returns a log Jacobian."""
     update_shocks(state, k)
-    add_series(state, work, k, state.shocks[k], math.exp(2 * state.sectors[k].own), 0)
+    add_series(state, work, k, state.u[k], math.exp(2 * state.sectors[k].log_shock_sd), 0)
     if measure:
-        return -_block.measure_distance(work.block, work.distances[k])
-    log_determinant = _block.propose_carrying(work.block, work.distances[k])
+        return -blocks.measure_distance(work.block, work.distances[k])
+    log_determinant = blocks.propose_carrying(work.block, work.distances[k])
     _move_series(state, work, k)
     return -log_determinant
 
@@ -150,10 +150,10 @@ def _take_out(work: Work, k: int) -> None:
 @in_place
 def _put_back(state: State, work: Work, k: int) -> None:
     sectors = state.sectors
-    weight = state.shared[0].prior_periods
+    prior_periods = state.shared[0].prior_periods
     column = work.scatter[k]
-    multiply(state.shocks, state.shocks[k], column)
-    column[k] += weight * math.exp(2 * sectors[k].own)
+    multiply(state.u, state.u[k], column)
+    column[k] += prior_periods * math.exp(2 * sectors[k].log_shock_sd)
     for j in range(len(column)):
         work.scatter[j, k] = column[j]
     multiply(work.inverse, column, work.solved)
@@ -165,18 +165,19 @@ def _put_back(state: State, work: Work, k: int) -> None:
 @in_place
 def _squares_left(state: State, work: Work, series: Array) -> float:
     """Returns the sum of squares that a regression on the other sectors' shocks leaves."""
-    multiply(state.shocks, series, work.with_others)
+    multiply(state.u, series, work.with_others)
     multiply(work.inverse, work.with_others, work.solved)
     return dot(series, series) - dot(work.with_others, work.solved)
 
 
 @in_place
 def _shock_density(state: State, k: int, squares: float) -> float:
-    size, periods = state.shocks.shape
-    weight = state.shared[0].prior_periods
-    nu = weight + size - 1
-    own = state.sectors[k].own
-    return nu * own - (nu + periods) * math.log(weight * math.exp(2 * own) + squares) / 2
+    K, T = state.u.shape
+    prior_periods = state.shared[0].prior_periods
+    log_shock_sd = state.sectors[k].log_shock_sd
+    nu = prior_periods + K - 1
+    psi = prior_periods * math.exp(2 * log_shock_sd)
+    return nu * log_shock_sd - (nu + T) * math.log(psi + squares) / 2
 
 
 @in_place
@@ -195,14 +196,14 @@ def step_time(sector: Any, walk: int, step: float, shared: Any) -> float:
 @in_place
 def _step(sector: Any, move: int, step: float, shared: Any) -> None:
     if move in (COMMON, HELD_COMMON):
-        sector.common += step
+        sector.c += step
     elif move in (OWN, HELD_OWN):
-        sector.own += step
+        sector.log_shock_sd += step
     elif move == NOISE:
-        sector.noise += step
+        sector.log_noise_sd += step
     else:
         log_scale = step_time(sector, move - TIME_MOVES, step, shared)
-        sector.own += log_scale
+        sector.log_shock_sd += log_scale
 
 
 @in_place
@@ -211,19 +212,19 @@ def _walk_with_path_held(
 ) -> None:
     """The squares left are a quadratic in the loading, so that many steps cost little."""
     sector = state.sectors[k]
-    first_loading = sector.common
+    first_loading = sector.c
     of_common = work.residual
-    find_shocks(sector.filter, state.common_path, of_common)
+    find_shocks(sector.filter, state.f, of_common)
     bend = _squares_left(state, work, of_common)
-    multiply(state.shocks, state.shocks[k], work.with_others)
-    slope = dot(state.shocks[k], of_common) - dot(work.with_others, work.solved)
-    first_squares = _squares_left(state, work, state.shocks[k])
+    multiply(state.u, state.u[k], work.with_others)
+    slope = dot(state.u[k], of_common) - dot(work.with_others, work.solved)
+    first_squares = _squares_left(state, work, state.u[k])
     current = sector_prior(state, k) + _shock_density(state, k, first_squares)
     for turn in range(_HELD_STEPS):
         move = HELD_COMMON if turn % 2 else HELD_OWN
         work.kept_sectors[k] = sector
         _step(sector, move, steps[move] * rng.standard_normal(), state.shared[0])
-        change = sector.common - first_loading
+        change = sector.c - first_loading
         squares = first_squares + change * (change * bend - 2 * slope)
         proposed = sector_prior(state, k) + _shock_density(state, k, squares)
         accepted = accept(proposed - current, rng)
@@ -237,7 +238,7 @@ def _walk_with_path_held(
 @in_place
 def _carried_density(state: State, work: Work, k: int, measure: bool) -> float:
     log_jacobian = carry_series(state, work, k, measure)
-    squares = _squares_left(state, work, state.shocks[k])
+    squares = _squares_left(state, work, state.u[k])
     return log_jacobian + _shock_density(state, k, squares) + sector_density(state, k)
 
 
@@ -263,22 +264,23 @@ def _walk_with_path_carried(
 def _draw_regression(state: State, work: Work, k: int, rng: Any) -> float:
     """Draws the sector's part of Sigma, which sets `expected`. Returns the variance about it."""
     sectors = state.sectors
-    weight = state.shared[0].prior_periods
-    periods = state.paths.shape[1]
-    squares = weight * math.exp(2 * sectors[k].own) + _squares_left(state, work, state.shocks[k])
-    variance = squares / rng.chisquare(weight + len(sectors) - 1 + periods)
+    prior_periods = state.shared[0].prior_periods
+    T = state.slow.shape[1]
+    psi = prior_periods * math.exp(2 * sectors[k].log_shock_sd)
+    squares = psi + _squares_left(state, work, state.u[k])
+    variance = squares / rng.chisquare(prior_periods + len(sectors) - 1 + T)
     # Noise with the covariance Psi + U U' is a sum over their parts, and needs no factorisation.
-    for t in range(periods):
+    for t in range(T):
         work.expected[t] = rng.standard_normal()
-    multiply(state.shocks, work.expected, work.solved)
+    multiply(state.u, work.expected, work.solved)
     for j in range(len(sectors)):
-        own = math.exp(sectors[j].own) * rng.standard_normal()
-        noise = work.solved[j] + math.sqrt(weight) * own
+        own = math.exp(sectors[j].log_shock_sd) * rng.standard_normal()
+        noise = work.solved[j] + math.sqrt(prior_periods) * own
         work.with_others[j] += math.sqrt(variance) * noise
     multiply(work.inverse, work.with_others, work.regression)
     work.expected[:] = 0.0
     for j in range(len(sectors)):
-        add_scaled(work.expected, work.regression[j], state.shocks[j])
+        add_scaled(work.expected, work.regression[j], state.u[j])
     return variance
 
 
@@ -287,18 +289,18 @@ def _add_regression(state: State, work: Work, k: int, variance: float) -> None:
     """Adds the regression's coefficients to the block, after those of the design."""
     block = work.block
     sectors = state.sectors
-    periods = state.paths.shape[1]
+    T = state.slow.shape[1]
     start = len(state.columns)
     for j in range(len(sectors)):
         c = start + j
-        shocks = state.shocks[j]
+        shocks = state.u[j]
         if j == k:  # it takes no part, but keeps its place
             block.square[c, c] = 1.0
             continue
-        prior = math.exp(2 * sectors[j].own) * work.regression[j]
+        prior = math.exp(2 * sectors[j].log_shock_sd) * work.regression[j]
         rise = dot(shocks, work.residual) - state.shared[0].prior_periods * prior
-        block.slope[2 * periods + c] = rise / variance
-        add_transposed(block.ties[c, periods:], -1 / variance, sectors[k].filter, shocks)
+        block.slope[2 * T + c] = rise / variance
+        add_transposed(block.ties[c, T:], -1 / variance, sectors[k].filter, shocks)
         for i in range(j + 1):
             block.square[c, start + i] = (i != k) * work.scatter[j, i] / variance
 
@@ -307,12 +309,12 @@ def _add_regression(state: State, work: Work, k: int, variance: float) -> None:
 def _draw_block(state: State, work: Work, k: int, variance: float, step: float, rng: Any) -> bool:
     """Draws the path, the noise, the coefficients and the regression together."""
     block = work.block
-    start = 2 * state.paths.shape[1]
-    for t in range(state.paths.shape[1]):
-        work.residual[t] = state.shocks[k, t] - work.expected[t]
+    start = 2 * state.slow.shape[1]
+    for t in range(state.slow.shape[1]):
+        work.residual[t] = state.u[k, t] - work.expected[t]
     add_series(state, work, k, work.residual, variance, len(block.square))
     work.on_columns[:] = 1.0
-    _block.add_design(block, state, k, 1.0, 1.0, work.on_columns)
+    blocks.add_design(block, state, k, 1.0, 1.0, work.on_columns)
     for c, law in enumerate(state.columns):
         unit = unit_of(state, k, c)
         precision = 1 / (unit * law.spread) ** 2
@@ -322,7 +324,7 @@ def _draw_block(state: State, work: Work, k: int, variance: float, step: float, 
         _add_regression(state, work, k, variance)
     keep(state, work, k)
     before = counts_density(state, k, True)
-    _block.propose_draw(block, len(block.square), step, rng)
+    blocks.propose_draw(block, len(block.square), step, rng)
     _move_series(state, work, k)
     add_scaled(state.coefficients[k], 1.0, block.slope[start:])
     update_mean(state, k)

@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from sectorcorr.model import Array
-from sectorcorr.practice.joint import _block
-from sectorcorr.practice.joint._algebra import add_scaled, copy
-from sectorcorr.practice.joint._compile import in_place, kernel
-from sectorcorr.practice.joint._dynamics import FILTER_SHAPE, fast_variance, find_shocks
-from sectorcorr.practice.joint._sector_moves import Work, keep, restore
-from sectorcorr.practice.joint._state import (
+from sectorcorr.practice.joint.dynamics import ORDER
+from sectorcorr.practice.joint.kernels import blocks
+from sectorcorr.practice.joint.kernels.algebra import add_scaled, copy
+from sectorcorr.practice.joint.kernels.compiling import in_place, kernel
+from sectorcorr.practice.joint.kernels.filters import FILTER_SHAPE, fast_variance, find_shocks
+from sectorcorr.practice.joint.kernels.sector_moves import Work, keep, restore
+from sectorcorr.practice.joint.kernels.state import (
     State,
     accept,
     counts_density,
     update_mean,
     update_shocks,
 )
-from sectorcorr.practice.joint.dynamics import ORDER
 
 
 @kernel
@@ -34,7 +34,7 @@ def keep_all(state: State, work: Work) -> tuple[Array, Array, Array, Array, Arra
         state.columns.copy(),
         state.design[-1, 0].copy(),
         state.common.copy(),
-        state.common_path.copy(),
+        state.f.copy(),
     )
 
 
@@ -46,7 +46,7 @@ def restore_all(state: State, work: Work, kept: Any) -> None:
     for of_grade in state.design[-1]:
         copy(swing, of_grade)
     copy(common, state.common)
-    copy(common_path, state.common_path)
+    copy(common_path, state.f)
     for k in range(len(state.sectors)):
         restore(state, work, k)
         update_mean(state, k)
@@ -56,10 +56,10 @@ def restore_all(state: State, work: Work, kept: Any) -> None:
 def _start_block(state: State, work: Work, on_common: float, columns: int) -> None:
     """Starts the block of w and of a path with their priors. f moves by `on_common` times that."""
     common = state.common[0]
-    find_shocks(common.filter, state.common_path, work.residual)
-    _block.clear(work.block, columns, state.design[-1, 0], 1.0)
+    find_shocks(common.filter, state.f, work.residual)
+    blocks.clear(work.block, columns, state.design[-1, 0], 1.0)
     precision = on_common * math.exp(2 * common.log_gain)
-    _block.add_shocks(work.block, work.residual, common.filter, on_common, common.filter, precision)
+    blocks.add_shocks(work.block, work.residual, common.filter, on_common, common.filter, precision)
 
 
 @in_place
@@ -79,11 +79,11 @@ def carry_common_series(state: State, work: Work, measure: bool) -> float:
     block = work.block
     _start_block(state, work, 1.0, 0)
     for k in range(len(state.sectors)):
-        _block.add_counts_of_common(block, state, k)
+        blocks.add_counts_of_common(block, state, k)
     if measure:
-        return -_block.measure_distance(block, work.distances[-1])
-    log_determinant = _block.propose_carrying(block, work.distances[-1])
-    add_scaled(state.common_path, 1.0, block.slope[state.paths.shape[1] :])
+        return -blocks.measure_distance(block, work.distances[-1])
+    log_determinant = blocks.propose_carrying(block, work.distances[-1])
+    add_scaled(state.f, 1.0, block.slope[state.slow.shape[1] :])
     _move_swing(state, 1.0, block.slope)
     return -log_determinant
 
@@ -104,32 +104,32 @@ def _draw_along(
     the draw is exact. `precision` is Sigma^-1.
     """
     block = work.block
-    size, periods = state.paths.shape
-    on_noise = np.empty(size)
-    on_own = np.empty(size)
+    K, T = state.slow.shape
+    on_noise = np.empty(K)
+    on_own = np.empty(K)
     for k, sector in enumerate(state.sectors):
-        opposite = -(on_swing * state.coefficients[k, -1] + on_common * sector.common)
+        opposite = -(on_swing * state.coefficients[k, -1] + on_common * sector.c)
         on_noise[k] = to_noise[k] * opposite
         on_own[k] = opposite - on_noise[k]
 
     _start_block(state, work, on_common, 0)
-    _block.add_white(block, state.design[-1, 0], on_swing, 1.0)
+    blocks.add_white(block, state.design[-1, 0], on_swing, 1.0)
     pulled = np.empty(FILTER_SHAPE)
     for k, sector in enumerate(state.sectors):
         pulled[:] = 0.0
         for j, other in enumerate(state.sectors):
             for row in range(ORDER + 1):
                 add_scaled(pulled[row], precision[k, j] * on_own[j], other.filter[row])
-        _block.add_shocks(block, state.shocks[k], sector.filter, on_own[k], pulled, 1.0)
-        _block.add_white(block, state.noise[k], on_noise[k], math.exp(-2 * sector.noise))
-    _block.propose_draw(block, 0, 1.0, rng)
+        blocks.add_shocks(block, state.u[k], sector.filter, on_own[k], pulled, 1.0)
+        blocks.add_white(block, state.e[k], on_noise[k], math.exp(-2 * sector.log_noise_sd))
+    blocks.propose_draw(block, 0, 1.0, rng)
 
-    change = block.slope[periods:]
-    add_scaled(state.common_path, on_common, change)
+    change = block.slope[T:]
+    add_scaled(state.f, on_common, change)
     _move_swing(state, on_swing, change)
     for k, sector in enumerate(state.sectors):
-        add_scaled(state.noise[k], on_noise[k], change)
-        add_scaled(state.paths[k], on_own[k] + on_common * sector.common, change)
+        add_scaled(state.e[k], on_noise[k], change)
+        add_scaled(state.slow[k], on_own[k] + on_common * sector.c, change)
         update_shocks(state, k)
 
 
@@ -143,11 +143,11 @@ def draw_with_sums_held(state: State, work: Work, precision: Array, rng: Any) ->
     overlap = 0.0
     stiffness = math.exp(2 * common.log_gain) / fast_variance(common)
     for k, sector in enumerate(state.sectors):
-        noise_variance = math.exp(2 * sector.noise)
+        noise_variance = math.exp(2 * sector.log_noise_sd)
         variance = noise_variance + fast_variance(sector) / precision[k, k]
         to_noise[k] = noise_variance / variance
-        overlap += sector.common * state.coefficients[k, -1] / variance
-        stiffness += sector.common**2 / variance
+        overlap += sector.c * state.coefficients[k, -1] / variance
+        stiffness += sector.c**2 / variance
     _draw_along(state, work, precision, 1.0, -overlap / stiffness, to_noise, rng)
 
 
@@ -158,19 +158,19 @@ def draw_with_counts(state: State, work: Work, step: float, rng: Any) -> bool:
     A centre moves with its coefficients. The swing's loadings stay, as the swing moves.
     """
     block = work.block
-    size, periods = state.paths.shape
-    start = 2 * periods
+    K, T = state.slow.shape
+    start = 2 * T
     count = len(state.columns) - 1
     _start_block(state, work, 1.0, count)
-    on_columns = np.empty((size, count))
+    on_columns = np.empty((K, count))
     on_centres = np.empty(count)
     for c, law in enumerate(state.columns[:count]):
         for k, sector in enumerate(state.sectors):
-            on_columns[k, c] = sector.common if law.follows else 1.0
+            on_columns[k, c] = sector.c if law.follows else 1.0
         on_centres[c] = on_columns[:, c].mean()
         block.square[c, c] += (on_centres[c] / law.centre_sd) ** 2
         block.slope[start + c] += on_centres[c] * (law.mean - law.centre) / law.centre_sd**2
-        for k in range(size):
+        for k in range(K):
             apart = (on_columns[k, c] - on_centres[c]) / law.spread
             block.square[c, c] += apart**2
             block.slope[start + c] += apart * (law.centre - state.coefficients[k, c]) / law.spread
@@ -179,18 +179,18 @@ def draw_with_counts(state: State, work: Work, step: float, rng: Any) -> bool:
     gain = 0.0
     for k, sector in enumerate(state.sectors):
         swing = state.coefficients[k, -1]
-        _block.add_counts(block, state, k, swing, sector.common)
-        _block.add_design(block, state, k, swing, sector.common, on_columns[k])
+        blocks.add_counts(block, state, k, swing, sector.c)
+        blocks.add_design(block, state, k, swing, sector.c, on_columns[k])
         gain -= counts_density(state, k, True)
-    _block.propose_draw(block, count, step, rng)
+    blocks.propose_draw(block, count, step, rng)
     for c in range(count):
         state.columns[c].centre += on_centres[c] * block.slope[start + c]
-        for k in range(size):
+        for k in range(K):
             state.coefficients[k, c] += on_columns[k, c] * block.slope[start + c]
     _move_swing(state, 1.0, block.slope)
-    add_scaled(state.common_path, 1.0, block.slope[periods:])
+    add_scaled(state.f, 1.0, block.slope[T:])
     for k, sector in enumerate(state.sectors):
-        add_scaled(state.paths[k], sector.common, block.slope[periods:])
+        add_scaled(state.slow[k], sector.c, block.slope[T:])
         gain += counts_density(state, k, True)
     if accept(gain, rng):
         return True

@@ -10,12 +10,17 @@ from typing import Any
 import numpy as np
 
 from sectorcorr.model import Array
-from sectorcorr.practice.joint._algebra import cholesky, fill_gram, scale
-from sectorcorr.practice.joint._common_series import carry_common_series, keep_all, restore_all
-from sectorcorr.practice.joint._compile import in_place, kernel
-from sectorcorr.practice.joint._populations import population_density, shift_centres
-from sectorcorr.practice.joint._sector_moves import Work, carry_series, step_time
-from sectorcorr.practice.joint._state import (
+from sectorcorr.practice.joint.dynamics import ORDER
+from sectorcorr.practice.joint.kernels.algebra import cholesky, fill_gram, scale
+from sectorcorr.practice.joint.kernels.common_series import (
+    carry_common_series,
+    keep_all,
+    restore_all,
+)
+from sectorcorr.practice.joint.kernels.compiling import in_place, kernel
+from sectorcorr.practice.joint.kernels.populations import population_density, shift_centres
+from sectorcorr.practice.joint.kernels.sector_moves import Work, carry_series, step_time
+from sectorcorr.practice.joint.kernels.state import (
     State,
     accept,
     sector_density,
@@ -23,7 +28,6 @@ from sectorcorr.practice.joint._state import (
     tuned,
     update_mean,
 )
-from sectorcorr.practice.joint.dynamics import ORDER
 
 # What a walk changes. Each time has two walks, as for a single sector: first come those of f, and
 # then those of all sectors' own parts.
@@ -44,24 +48,25 @@ _SHARE_OF_SWEEPS = 0.4
 @in_place
 def fill_scatter(state: State, scatter: Array) -> None:
     """Sets Psi + U U', the scale of Sigma's posterior."""
-    fill_gram(state.shocks, scatter)
+    fill_gram(state.u, scatter)
     for k, sector in enumerate(state.sectors):
-        scatter[k, k] += state.shared[0].prior_periods * math.exp(2 * sector.own)
+        scatter[k, k] += state.shared[0].prior_periods * math.exp(2 * sector.log_shock_sd)
 
 
 @in_place
 def _shocks_density(state: State, work: Work) -> float:
     """Returns the log density of all sectors' shocks, with Sigma integrated out."""
-    size, periods = state.paths.shape
-    weight = state.shared[0].prior_periods
+    K, T = state.slow.shape
+    prior_periods = state.shared[0].prior_periods
     root = work.scatter
     fill_scatter(state, root)
-    cholesky(root, size)
-    nu = weight + size - 1
+    cholesky(root, K)
+    nu = prior_periods + K - 1
     total = 0.0
     for k, sector in enumerate(state.sectors):
-        total += nu * (math.log(weight) / 2 + sector.own) - (nu + periods) * math.log(root[k, k])
-        total += math.lgamma((nu + periods - k) / 2) - math.lgamma((nu - k) / 2)
+        log_root_psi = math.log(prior_periods) / 2 + sector.log_shock_sd
+        total += nu * log_root_psi - (nu + T) * math.log(root[k, k])
+        total += math.lgamma((nu + T - k) / 2) - math.lgamma((nu - k) / 2)
     return total
 
 
@@ -76,17 +81,17 @@ def _held_density(state: State, work: Work, what: int) -> float:
 
 @in_place
 def _step_swing(state: State, step: float, carries: bool) -> float:
-    size, periods = state.paths.shape
+    K, T = state.slow.shape
     state.columns[-1].centre *= math.exp(step)
-    for k in range(size):
+    for k in range(K):
         state.coefficients[k, -1] *= math.exp(step)
     if carries:
-        for k in range(size):
+        for k in range(K):
             update_mean(state, k)
-        return (size + 1) * step
+        return (K + 1) * step
     for swing in state.design[-1]:
         scale(swing, math.exp(-step))
-    return (size + 1 - periods) * step
+    return (K + 1 - T) * step
 
 
 @in_place
@@ -96,7 +101,7 @@ def _step(state: State, what: int, step: float, carries: bool) -> float:
     Where nothing is carried, a common series shrinks as its loadings grow.
     """
     shared = state.shared[0]
-    size, periods = state.paths.shape
+    K, T = state.slow.shape
     if what == PRIOR_PERIODS:
         beyond = shared.prior_periods - shared.fewest_periods
         shared.prior_periods = shared.fewest_periods + math.exp(step) * beyond
@@ -109,7 +114,7 @@ def _step(state: State, what: int, step: float, carries: bool) -> float:
     own_step = step if what == OWN else 0.0
     if what >= OWN_TIMES:
         for sector in state.sectors:
-            own_step += step_time(sector, what - OWN_TIMES, step, shared) / size
+            own_step += step_time(sector, what - OWN_TIMES, step, shared) / K
     # The times of f may well be like those of the own parts, and go along in every other walk.
     if COMMON_TIMES <= what < OWN_TIMES or (what >= OWN_TIMES and (what - OWN_TIMES) % 2 == 0):
         common = state.common[0]
@@ -117,14 +122,14 @@ def _step(state: State, what: int, step: float, carries: bool) -> float:
         common_step = step_time(common, (what - COMMON_TIMES) % (2 * ORDER), step, shared)
         common_step += common.log_gain - gain_before
     for sector in state.sectors:
-        sector.common *= math.exp(common_step)
-        sector.own += own_step
-        sector.noise += step if what == NOISE else 0.0
+        sector.c *= math.exp(common_step)
+        sector.log_shock_sd += own_step
+        sector.log_noise_sd += step if what == NOISE else 0.0
     shift_centres(state, 1.0)
     if carries:
-        return size * common_step
-    scale(state.common_path, math.exp(-common_step))
-    return (size - periods) * common_step
+        return K * common_step
+    scale(state.f, math.exp(-common_step))
+    return (K - T) * common_step
 
 
 @in_place

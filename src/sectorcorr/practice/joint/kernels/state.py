@@ -1,4 +1,9 @@
-"""A chain's state, and the densities that every move shares."""
+"""A chain's state, and the densities that every move shares.
+
+The names are those of the manual. There are K sectors and T periods, and a probit is
+
+    x = m + c f + y + s w + e,   where the shocks of y are u ~ N(0, Sigma).
+"""
 
 import inspect
 import math
@@ -8,10 +13,10 @@ import numpy as np
 
 from sectorcorr.likelihood._binomial import binomial as _binomial
 from sectorcorr.model import Array
-from sectorcorr.practice.joint._algebra import add_scaled, copy, dot
-from sectorcorr.practice.joint._compile import in_place, inlined
-from sectorcorr.practice.joint._dynamics import FILTER_SHAPE, find_shocks
 from sectorcorr.practice.joint.dynamics import LARGEST_TIME, ORDER
+from sectorcorr.practice.joint.kernels.algebra import add_scaled, copy, dot
+from sectorcorr.practice.joint.kernels.compiling import in_place, inlined
+from sectorcorr.practice.joint.kernels.filters import FILTER_SHAPE, find_shocks
 from sectorcorr.practice.joint.model import LARGEST_LOADING
 
 binomial = inlined(inspect.unwrap(_binomial))  # so that its unused parts are never computed
@@ -23,10 +28,11 @@ def _fields(*names: str, **shapes: tuple[int, ...]) -> np.dtype:
     return np.dtype((np.record, [*numbers, *arrays]))
 
 
-# `common` is the loading on f, `own` the log of the shocks' sd, and `noise` the log of the white
-# noise's sd. The other fields belong to `_dynamics.py`, and are the only ones that f itself uses.
+# The fields after `log_noise_sd` belong to `filters.py`, and are the only ones that f itself uses.
 SECTOR = _fields(
-    "common", "own", "noise", "log_gain", "log_start", times=(ORDER,), filter=FILTER_SHAPE
+    *("c", "log_shock_sd", "log_noise_sd", "log_gain", "log_start"),
+    times=(ORDER,),
+    filter=FILTER_SHAPE,
 )
 # A trait's population or a design column's: its prior, then its present centre and spread. Columns
 # of one `block` share their spread. One that `follows` the factor can trade places with it.
@@ -46,13 +52,13 @@ class State(NamedTuple):
 
     cells: Array  # sector by grade by period, of CELL; `mean` is the design times the coefficients
     design: Array  # column by grade by period; the last column is the swing w
-    coefficients: Array  # sector by column
+    coefficients: Array  # sector by column; the last is s
     common: Array  # one of SECTOR, for the dynamics of f
-    common_path: Array  # f, by period, as is the next
+    f: Array  # by period, as is the next
     scratch: Array
-    paths: Array  # common f + y, sector by period, as are the next four
-    shocks: Array  # u, which follows from y
-    noise: Array  # e
+    slow: Array  # c f + y, sector by period, as are the next four
+    u: Array  # it follows from y
+    e: Array
     ordinary: Array  # 0 for an outlier, else 1
     outlier_density: Array
     outliers_left: Array  # how many more each period may hold
@@ -67,13 +73,13 @@ def trait_of(sector: Any, trait: int) -> float:
     """Returns one of a sector's traits, as its population measures it."""
     if FIRST_TIME <= trait < FIRST_TIME + ORDER:
         return sector.times[trait - FIRST_TIME]
-    log_own_sd = sector.own + sector.log_gain
-    ratio = sector.common * math.exp(-log_own_sd)
+    log_own_sd = sector.log_shock_sd + sector.log_gain
+    ratio = sector.c * math.exp(-log_own_sd)
     square = 1 + ratio * ratio
     if trait == LOADING:
         return math.copysign(math.log(abs(ratio) + math.sqrt(square)), ratio)  # asinh, but faster
     size = log_own_sd + math.log(square) / 2
-    return size if trait == SIZE else sector.noise - size
+    return size if trait == SIZE else sector.log_noise_sd - size
 
 
 @in_place
@@ -113,14 +119,14 @@ def sector_prior(state: State, k: int) -> float:
 @in_place
 def find_own_path(state: State, k: int) -> None:
     """Leaves y in the state's scratch space."""
-    copy(state.paths[k], state.scratch)
-    add_scaled(state.scratch, -state.sectors[k].common, state.common_path)
+    copy(state.slow[k], state.scratch)
+    add_scaled(state.scratch, -state.sectors[k].c, state.f)
 
 
 @in_place
 def update_shocks(state: State, k: int) -> None:
     find_own_path(state, k)
-    find_shocks(state.sectors[k].filter, state.scratch, state.shocks[k])
+    find_shocks(state.sectors[k].filter, state.scratch, state.u[k])
 
 
 @in_place
@@ -139,8 +145,8 @@ def update_mean(state: State, k: int) -> None:
 def counts_density(state: State, k: int, less_quadratic: bool) -> float:
     """Returns the log-likelihood of a sector's ordinary counts, or the error of its quadratic."""
     cells = state.cells[k]
-    path = state.paths[k]
-    noise = state.noise[k]
+    path = state.slow[k]
+    noise = state.e[k]
     total = 0.0
     for g in range(cells.shape[0]):
         for t in range(cells.shape[1]):
@@ -159,8 +165,9 @@ def sector_density(state: State, k: int) -> float:
     """Returns the log density of all that belongs to a sector, but its shocks and coefficients."""
     sector = state.sectors[k]
     total = sector_prior(state, k) + sector.log_start
-    squares = dot(state.noise[k], state.noise[k])
-    total -= state.noise.shape[1] * sector.noise + squares * math.exp(-2 * sector.noise) / 2
+    squares = dot(state.e[k], state.e[k])
+    T = state.e.shape[1]
+    total -= T * sector.log_noise_sd + squares * math.exp(-2 * sector.log_noise_sd) / 2
     return total + counts_density(state, k, False)
 
 

@@ -9,7 +9,7 @@ from sectorcorr._support.jit import compiled
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 _SOURCES = (
-    "practice/joint/_[a-z]*.py",
+    "practice/joint/kernels/*.py",
     "practice/joint/model.py",
     "practice/joint/dynamics.py",
     "likelihood/_binomial.py",

@@ -6,16 +6,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sectorcorr.model import Array
-from sectorcorr.practice.joint._algebra import cholesky, copy, gram, invert, scale, solve_rows
-from sectorcorr.practice.joint._cell_moves import fit_quadratics
-from sectorcorr.practice.joint._common_series import draw_with_counts, draw_with_sums_held
-from sectorcorr.practice.joint._compile import entry, in_place, kernel
-from sectorcorr.practice.joint._dynamics import update_filter, write_dynamics
-from sectorcorr.practice.joint._populations import draw_outlier_share, draw_populations, mirror
-from sectorcorr.practice.joint._sector_moves import Work, move_sector
-from sectorcorr.practice.joint._shared_moves import fill_scatter, walk_together
-from sectorcorr.practice.joint._state import State, find_own_path, tuned, update_mean, update_shocks
 from sectorcorr.practice.joint.dynamics import ORDER
+from sectorcorr.practice.joint.kernels.algebra import (
+    cholesky,
+    copy,
+    gram,
+    invert,
+    scale,
+    solve_rows,
+)
+from sectorcorr.practice.joint.kernels.cell_moves import fit_quadratics
+from sectorcorr.practice.joint.kernels.common_series import draw_with_counts, draw_with_sums_held
+from sectorcorr.practice.joint.kernels.compiling import entry, in_place, kernel
+from sectorcorr.practice.joint.kernels.filters import update_filter, write_dynamics
+from sectorcorr.practice.joint.kernels.populations import (
+    draw_outlier_share,
+    draw_populations,
+    mirror,
+)
+from sectorcorr.practice.joint.kernels.sector_moves import Work, move_sector
+from sectorcorr.practice.joint.kernels.shared_moves import fill_scatter, walk_together
+from sectorcorr.practice.joint.kernels.state import (
+    State,
+    find_own_path,
+    tuned,
+    update_mean,
+    update_shocks,
+)
 from sectorcorr.practice.joint.law import PATHS_EVERY, Draws
 
 
@@ -34,24 +51,24 @@ class Record(NamedTuple):
 
 
 def empty_record(state: State, count: int) -> Record:
-    size, periods = state.paths.shape
+    K, T = state.slow.shape
     columns = len(state.columns) - 1
     draws = Draws(
-        coefficients=np.empty((count, size, columns)),
-        shocks=np.empty((count, math.comb(size + 1, 2))),
-        dynamics=np.empty((count, size, ORDER)),
-        state=np.empty((count, size, ORDER)),
-        swing=np.empty((count, size)),
-        noise=np.empty((count, size)),
-        common=np.empty((count, size)),
+        coefficients=np.empty((count, K, columns)),
+        shock_covariance=np.empty((count, math.comb(K + 1, 2))),
+        dynamics=np.empty((count, K, ORDER)),
+        state=np.empty((count, K, ORDER)),
+        swing=np.empty((count, K)),
+        noise=np.empty((count, K)),
+        common=np.empty((count, K)),
         common_dynamics=np.empty((count, 1, ORDER)),
         common_state=np.empty((count, 1, ORDER)),
     )
     return Record(
         draws,
-        paths=np.empty((math.ceil(count / PATHS_EVERY), size, periods), np.float32),
-        outliers=np.zeros((size, periods)),
-        outlier_rates=np.zeros((size, periods)),
+        paths=np.empty((math.ceil(count / PATHS_EVERY), K, T), np.float32),
+        outliers=np.zeros((K, T)),
+        outlier_rates=np.zeros((K, T)),
     )
 
 
@@ -66,10 +83,10 @@ def _scatter_root(state: State, scatter: Array) -> Array:
 @kernel
 def _draw_covariance(state: State, work: Work, rng: Any) -> Array:
     """Sigma given the shocks is inverse-Wishart, drawn by Bartlett's decomposition."""
-    size, periods = state.paths.shape
-    freedom = state.shared[0].prior_periods + size - 1 + periods
-    bartlett = np.zeros((size, size))
-    for i in range(size):
+    K, T = state.slow.shape
+    freedom = state.shared[0].prior_periods + K - 1 + T
+    bartlett = np.zeros((K, K))
+    for i in range(K):
         bartlett[i, i] = math.sqrt(rng.chisquare(freedom - i))
         for j in range(i):
             bartlett[i, j] = rng.standard_normal()
@@ -104,14 +121,14 @@ def _sweep(chain: Chain, tuning: float, rng: Any) -> Array:
 @in_place
 def _write_outliers(state: State, record: Record) -> None:
     for k in range(len(state.sectors)):
-        for t in range(state.paths.shape[1]):
+        for t in range(state.slow.shape[1]):
             if state.ordinary[k, t]:
                 continue
             expected = 0.0
             obligors = 0.0
             for g in range(state.cells.shape[1]):
                 cell = state.cells[k, g, t]
-                probit = cell.mean + state.paths[k, t] + state.noise[k, t]
+                probit = cell.mean + state.slow[k, t] + state.e[k, t]
                 rate = math.erfc(-probit / math.sqrt(2)) / 2
                 obligors += cell.defaults + cell.survivors
                 expected += (cell.defaults + cell.survivors) * rate
@@ -124,27 +141,25 @@ def _write(state: State, covariance: Array, record: Record, draw: int) -> None:
     draws = record.draws
     common = state.common[0]
     gain = math.exp(common.log_gain)  # the law takes f in units of its shocks
-    write_dynamics(
-        common, state.common_path, draws.common_dynamics[draw, 0], draws.common_state[draw, 0]
-    )
+    write_dynamics(common, state.f, draws.common_dynamics[draw, 0], draws.common_state[draw, 0])
     scale(draws.common_state[draw, 0], gain)
     pair = 0
     for k, sector in enumerate(state.sectors):
         swing = state.coefficients[k, -1]
         draws.swing[draw, k] = swing
-        draws.noise[draw, k] = math.exp(sector.noise)
-        draws.common[draw, k] = sector.common / gain
+        draws.noise[draw, k] = math.exp(sector.log_noise_sd)
+        draws.common[draw, k] = sector.c / gain
         find_own_path(state, k)
         write_dynamics(sector, state.scratch, draws.dynamics[draw, k], draws.state[draw, k])
         for c in range(draws.coefficients.shape[2]):
             draws.coefficients[draw, k, c] = state.coefficients[k, c]
         for other in range(k, len(covariance)):
-            draws.shocks[draw, pair] = covariance[k, other]
+            draws.shock_covariance[draw, pair] = covariance[k, other]
             pair += 1
         if draw % PATHS_EVERY == 0:
-            for t in range(state.paths.shape[1]):
-                fast = state.noise[k, t] + swing * state.design[-1, 0, t]
-                record.paths[draw // PATHS_EVERY, k, t] = state.paths[k, t] + fast
+            for t in range(state.slow.shape[1]):
+                fast = state.e[k, t] + swing * state.design[-1, 0, t]
+                record.paths[draw // PATHS_EVERY, k, t] = state.slow[k, t] + fast
     _write_outliers(state, record)
 
 

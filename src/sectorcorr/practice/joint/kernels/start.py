@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from sectorcorr.model import Array
-from sectorcorr.practice.joint._chain import Chain
-from sectorcorr.practice.joint._sector_moves import SECTOR_MOVES, empty_work
-from sectorcorr.practice.joint._shared_moves import SHARED_MOVES
-from sectorcorr.practice.joint._state import CELL, FIRST_TIME, LAW, SECTOR, SHARED, State
 from sectorcorr.practice.joint.design import Design
 from sectorcorr.practice.joint.dynamics import TIMES, starting_times, time_offset
+from sectorcorr.practice.joint.kernels.chain import Chain
+from sectorcorr.practice.joint.kernels.sector_moves import SECTOR_MOVES, empty_work
+from sectorcorr.practice.joint.kernels.shared_moves import SHARED_MOVES
+from sectorcorr.practice.joint.kernels.state import CELL, FIRST_TIME, LAW, SECTOR, SHARED, State
 from sectorcorr.practice.joint.model import Counts, Population, Prior
 
 _FIRST_STEP = 0.1
@@ -93,9 +93,9 @@ def _sectors(path_sd: Array, per_year: float, rng: np.random.Generator) -> Array
     loading = rng.uniform(0.1, 0.9, len(path_sd))
     sectors = np.zeros(len(path_sd), SECTOR)
     sectors["times"] = starting_times(per_year, rng)
-    sectors["noise"] = np.log(path_sd * rng.uniform(0.2, 0.7))
-    sectors["common"] = path_sd * loading
-    sectors["own"] = np.log(shock_sd * np.sqrt(1 - loading**2))
+    sectors["log_noise_sd"] = np.log(path_sd * rng.uniform(0.2, 0.7))
+    sectors["c"] = path_sd * loading
+    sectors["log_shock_sd"] = np.log(shock_sd * np.sqrt(1 - loading**2))
     return sectors
 
 
@@ -117,11 +117,11 @@ def start(counts: Counts, design: Design, prior: Prior, rng: np.random.Generator
         design=matrix,
         coefficients=coefficients,
         common=sectors[:1].copy(),
-        common_path=(paths / path_sd[:, None]).mean(axis=0),
+        f=(paths / path_sd[:, None]).mean(axis=0),
         scratch=np.empty(design.periods),
-        paths=paths,
-        shocks=np.empty_like(paths),
-        noise=np.zeros_like(paths),
+        slow=paths,
+        u=np.empty_like(paths),
+        e=np.zeros_like(paths),
         ordinary=np.ones_like(paths),
         outlier_density=counts.outlier_density.copy(),
         outliers_left=np.maximum((sectors_seen - 1) // 2, 1.0),
