@@ -41,6 +41,26 @@ def trait(name, size, law=None):
     return centre + law.spread / jnp.sqrt(chi) * own, centre
 
 
+def loadings(size):
+    """Their centre has two halves of normal laws, and a sector may be reversed.
+
+    NUTS takes no discrete choice, so each loading's density is the mixture.
+    """
+    law = PRIOR.loading
+    chi = numpyro.sample("loading_chi", dist.Chi2(PRIOR.spread_weight)) / PRIOR.spread_weight
+    z = normal("loading_centre")
+    sd = jnp.where(z > 0, law.centre_sd, PRIOR.loading_below)
+    numpyro.factor("halves", jnp.log(sd))
+    share = numpyro.sample("opposed", dist.Beta(PRIOR.opposed, PRIOR.aligned * size**2))
+    centre = law.centre + sd * z
+    spread = law.spread / jnp.sqrt(chi)
+    student = dist.StudentT(PRIOR.tails)
+    own = numpyro.sample("loading", student.expand([size]))
+    odds = jnp.exp(student.log_prob(own + 2 * centre / spread) - student.log_prob(own))
+    numpyro.factor("reversed", jnp.log(1 - share + share * odds).sum())
+    return centre + spread * own
+
+
 def coefficients(name, law, *shape):
     """The last axis runs over the sectors."""
     chi = numpyro.sample(f"{name}_chi", dist.Chi2(PRIOR.spread_weight)) / PRIOR.spread_weight
@@ -97,7 +117,7 @@ def model(defaults, obligors, design):
     """Non-centred throughout, which suits NUTS on counts of a bank's size."""
     size, _, periods = defaults.shape
     slow_sd = jnp.exp(trait("size", size)[0])
-    loading = jnp.tanh(trait("loading", size)[0])
+    loading = jnp.tanh(loadings(size))
     times, centres = map(jnp.stack, zip(*(trait(name, size) for name in TIMES), strict=True))
 
     partials = partial_correlations(times, design.per_year)

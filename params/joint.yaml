@@ -12,7 +12,7 @@ design:  # each history draws from these ranges; each sector has its own n, grow
   p: [0.005, 0.06]  # log-uniform
   rho: [0.03, 0.2]  # log-uniform
   persistence: [0, 0]  # uniform: the lag-1 correlation of a factor
-  memories: null  # or the autoregressions of one common factor and of the own parts, by lag
+  memories: null  # or the autoregressions of one common factor and of the own parts, by lag, and perhaps the loadings
   outliers: 0  # the share of cells whose factor is an independent outlier
   outlier_scale: 4  # the standard deviation of such a factor
   grades: 1
@@ -47,6 +47,9 @@ studies:  # what each changes
   common_memory: {<<: *memories, memories: {common: [0.8], own: [0.3]}}
   common_cycle: {<<: *memories, memories: {common: [1.3, -0.6], own: [0]}}
   no_memory: {<<: *memories, memories: {common: [0], own: [0]}}
+  long_wave: &wave  # gamma is 0.9
+    {<<: *memories, memories: {common: [1.6, -0.66], own: [0.7], loadings: [0.9487, 0.9487]}, T: [35, 35], n: [20000, 20000], p: [0.01, 0.01], rho: [0.06, 0.06]}
+  weaker_wave: {<<: *wave, memories: {common: [1.6, -0.66], own: [0.7], loadings: [0.7746, 0.7746]}}  # gamma is 0.6
   grades: {methods: [joint, joint summed], grades: 5, persistence: [0, 0.6], histories: 100}
   quarters: &quarters
     {methods: [joint], per_year: 4, sectors: 8, T: [12, 20], n: [1000, 30000], rho: [0.002, 0.25], histories: 200, loss: true}

@@ -19,6 +19,8 @@ stages:
       - common_memory
       - common_cycle
       - no_memory
+      - long_wave
+      - weaker_wave
       - grades
       - quarters
       - season
@@ -142,6 +144,8 @@ stages:
       - outputs/joint/common_memory.parquet
       - outputs/joint/common_cycle.parquet
       - outputs/joint/no_memory.parquet
+      - outputs/joint/long_wave.parquet
+      - outputs/joint/weaker_wave.parquet
       - outputs/joint/canada_business_insolvencies.parquet
       - outputs/joint/canada_consumer_insolvencies.parquet
       - outputs/joint/canada_mortgage_arrears.parquet

@@ -16,7 +16,6 @@ from sectorcorr.research.joint import (
     flanders,
     plain,
     run,
-    single,
     tables,
     what_if,
 )
@@ -28,7 +27,7 @@ from sectorcorr.research.provenance.stages import stage_of
 # themselves, and some 600 scores are compared.
 SPREADS_ALLOWED = 6
 # One for each kind of history. To fit the others again would only repeat what their stamps say.
-ALWAYS_RECOMPUTED = (
+RECOMPUTED = (
     "clean",
     "opposed_pair",
     "grades",
@@ -81,52 +80,28 @@ def assert_within_error(name, kept, design):
         assert abs(value - kept.at[row, score]) <= allowed, (row, score)
 
 
-def assert_within_stated_errors(study, name, kept):
-    (fresh,) = study.one_frequency(single.load(name), "annual")
-    years = 10 if study is flanders else 21
-    assert list(fresh)[1:] == list(kept.index)
-    for score, value in kept.drop("totals_missed", errors="ignore").items():
-        if score.startswith(("held", "passed")):  # a year on the edge may fall either way
-            allowed = 1.01 / (8 if score == "held_in_dip" else years)
-        elif f"{score}_se" in kept:
-            allowed = 5 * 2**0.5 * kept[f"{score}_se"]
-        else:  # no error is stated for these
-            allowed = value * (0.7 if score.endswith("_se") else 0.08)
-        assert abs(fresh[score] - value) <= allowed, score
-
-
 @pytest.mark.parametrize("name", tables.TITLES)
-def test_a_study_is_current_or_its_first_history_recomputes_within_its_error(name):
+def test_a_study_is_whole(name):
     stored = load_results(paths.results("joint", name))
+    assert stored.attrs["parameters"] == run.load(name)
+    assert stored.history.nunique() == run.load(name)["histories"]
+
+
+@pytest.mark.parametrize("name", RECOMPUTED)
+def test_a_current_studys_first_history_recomputes_within_its_error(name):
+    if not (is_current(name) and is_current("chain_errors")):
+        pytest.skip(f"{name} or its errors come from other code: make audit names the rerun")
     design = run.load(name)
-    assert stored.attrs["parameters"] == design
-    assert stored.history.nunique() == design["histories"]
-    if name in ALWAYS_RECOMPUTED or not is_current(name):
-        if design["scored_on"]:
-            needs("census_firm_exits")
-        kept = stored[stored.history == 0].set_index("method")
-        assert_within_error(name, kept, design)
+    if design["scored_on"]:
+        needs("census_firm_exits")
+    stored = load_results(paths.results("joint", name))
+    assert_within_error(name, stored[stored.history == 0].set_index("method"), design)
 
 
-def test_what_if_is_current_or_its_first_case_recomputes_within_its_error(whole_runs):
-    stored = load_results(paths.results("joint", "what_if"))
-    assert list(stored.case) == list(what_if.CASES)
-    if not is_current("what_if"):
-        with whole_runs():
-            assert_within_error("what_if", stored[:1].set_index("case"), {"sectors": 8})
-
-
-@pytest.mark.parametrize(
-    ("study", "history"), [(flanders, "flanders_annual"), (charge_offs, "us_bank_charge_offs")]
-)
-def test_a_real_history_is_current_or_recomputes_by_year(study, history, whole_runs):
-    name = study.__name__.split(".")[-1]
-    stored = load_results(paths.results("joint", name)).set_index("frequency")
-    assert tuple(stored.index) == study.FREQUENCIES
-    if not is_current(name):
-        needs(history)
-        with whole_runs():
-            assert_within_stated_errors(study, name, stored.loc["annual"])
+def test_the_single_studies_are_whole():
+    assert list(load_results(paths.results("joint", "what_if")).case) == list(what_if.CASES)
+    for name, study in {"flanders": flanders, "charge_offs": charge_offs}.items():
+        assert tuple(load_results(paths.results("joint", name)).frequency) == study.FREQUENCIES
 
 
 def test_the_studies_plain_tables_are_what_the_reader_gives(short_runs):

@@ -104,7 +104,7 @@ def joint(confidence: float) -> argparse.ArgumentParser:
 
 def fitted(confidence: float) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(add_help=False, parents=[joint(confidence)])
-    text = "of a bootstrap (default: 1000), or of joint's posterior (default: 8000 up)"
+    text = "of a bootstrap (default: 1000), or of joint's posterior (default: 8000)"
     parser.add_argument("--draws", type=int, help=text)
     parser.add_argument("--yearly", action="store_true", help="one-year figures, by joint")
     parser.add_argument("--save", type=Path, metavar="FIT", help="keep the fit, to use as FILE")

@@ -89,7 +89,7 @@ def estimate(
         Of the intervals, from 0.5 to 0.9999.
     draws : int, optional
         Of a bootstrap (1,000 by default), or the posterior draws that joint keeps, which
-        sets the length of its chains. By default 8,000, or more where a loss's far tail needs them.
+        sets the length of its chains. By default 8,000, of a run as long as its figures need.
     simulations : int
         The panels simulated in each step of im2, im3 and debiased.
     outliers : {"discount", "keep"}, optional
@@ -177,5 +177,5 @@ def other_prior(fit: Fit) -> Fit:
     options = JointOptions(**fit.options)
     options = options._replace(prior=next(name for name in PRIORS if name != options.prior))
     settings = Settings(JOINT, confidence_level=fit.confidence_level)
-    other = fit_jointly(fit.panel, settings, options, fit.seed, True, doublings=0)
+    other = fit_jointly(fit.panel, settings, options, fit.seed, True, draws=fit.draws)
     return other.yearly() if fit.is_yearly else other

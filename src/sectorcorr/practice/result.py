@@ -59,7 +59,7 @@ class Fit:
     borrowed : DataFrame or None
         True where a pair rests mostly on the prior and the other sectors.
     r_hat, effective_draws : DataFrame or None
-        Split R-hat and the effective sample size of each gamma.
+        Rank-normalised split R-hat and the effective sample size of each gamma.
     posterior : dict or None
         The draws: "gamma" has the shape (draws, K, K); "p", "rho" and "persistence" (draws, K).
     factors : DataFrame or None

@@ -1,13 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import sectorcorr
 from sectorcorr import InputError, estimate
-from sectorcorr.model import Sector, draw_history
+from sectorcorr.model import Sector, draw_history, simulate_pair
 from sectorcorr.practice.checks.outliers import find_outliers
 from sectorcorr.practice.joint import fit as joint_fit
 from sectorcorr.practice.joint import posterior, sampler
+from sectorcorr.practice.joint.posterior import thinned
 from sectorcorr.research.examples import as_long
 from sectorcorr.research.joint import designs, run
 
@@ -126,7 +128,7 @@ def test_a_run_that_does_not_converge_goes_on_and_then_warns(history, monkeypatc
     monkeypatch.setattr(posterior, "FEWEST_EFFECTIVE", 10**6)
     monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 1)
     fit = joint(history)
-    assert said(fit, "did not converge in 512 sweeps") and not fit.to_frame().converged.any()
+    assert said(fit, "did not converge in 576 sweeps") and not fit.to_frame().converged.any()
     assert said(fit, "--draws 2048") and joint(history, draws=2048).draws == 2048
 
 
@@ -143,11 +145,33 @@ def test_options_that_do_not_fit_are_refused(history, options, message):
         estimate(history, **options)
 
 
-def test_the_draws_grow_while_a_losss_tail_is_unsure(history, monkeypatch, short_runs):
+def test_a_run_goes_on_while_a_losss_tail_is_unsure_and_keeps_that_tail(
+    history, monkeypatch, short_runs
+):
+    runs = []
     monkeypatch.setattr(sampler, "_WANTED_ERROR", 0.0)
-    monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 1)
+    monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 3)
+    monkeypatch.setattr(sampler, "thinned", lambda *run: runs.append(run) or thinned(*run))
     fit = joint(history)
-    assert fit.draws == len(np.unique(fit.posterior["p"][:, 0])) == 2 * 1024
+    whole, model, _ = runs[-1]
+    assert fit.draws == len(np.unique(fit.posterior["p"][:, 0])) == 1024 < whole.law.size / 7
+
+    def tail(model):
+        """The chance of a rate above 15%, averaged over the sectors and the draws."""
+        mean = stats.norm.ppf(model.p_by_grade[..., 0]) * np.hypot(1, model.sigma)
+        return stats.norm.sf(stats.norm.ppf(0.15), mean, model.sigma).mean()
+
+    assert tail(fit._model) == pytest.approx(tail(model), rel=0.03)
+    law = fit._sampled.law
+    for draw in (0, 17, 127):  # each path belongs to its own draw
+        (place,) = np.flatnonzero(whole.law.draws.noise[:, 0] == law.draws.noise[8 * draw, 0])[:1]
+        assert (whole.law.paths[place // 8] == law.paths[draw]).all()
+
+
+def test_two_opposed_sectors_are_found_opposed():
+    a, b = simulate_pair(*[Sector(0.02, 0.1, np.full(30, 3000))] * 2, -0.6, rng=1)
+    sample = np.corrcoef(a.probit, b.probit)[0, 1]
+    assert joint(as_long(a=a, b=b)).gamma.a.b == pytest.approx(sample, abs=0.12) and sample < -0.5
 
 
 def test_too_many_sectors_are_refused():

@@ -4,13 +4,13 @@ import os
 
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import linalg, signal, stats
 from scipy.special import gammaln, ndtr
 
 from sectorcorr.likelihood._quadrature import log_likelihood
 from sectorcorr.likelihood.maximum import _RULE_WITH, _distinct
 from sectorcorr.model import History
-from sectorcorr.practice.joint.convergence import effective_size, split_r_hat
+from sectorcorr.practice.joint.convergence import effective_size, r_hat_and_bulk_size
 from sectorcorr.practice.joint.design import Breaks, Design, Grades, Level, Season, Trend
 from sectorcorr.practice.joint.dynamics import LARGEST_TIME, ORDER, TIMES
 from sectorcorr.practice.joint.kernels import sector_moves
@@ -76,7 +76,13 @@ def from_prior(prior, design, size, rng):
     laws = [*(getattr(prior, name) for name in ("loading", "size", *TIMES)), noise_law]
     while True:
         centres, spreads = populations(laws)
+        mode, above, _ = prior.loading
+        is_below = rng.random() < prior.loading_below / (prior.loading_below + above)
+        side = -prior.loading_below if is_below else above
+        centres[0] = mode + side * abs(rng.standard_normal())
         traits = centres + spreads * rng.standard_t(prior.tails, (size, len(laws)))
+        opposed_share = rng.beta(prior.opposed, prior.aligned * size**2)
+        traits[rng.random(size) < opposed_share, 0] *= -1
         loading, log_sd, times, noise = traits[:, 0], traits[:, 1], traits[:, 2:-1], traits[:, -1]
         apart = prior.common_apart * rng.standard_t(prior.common_tails, (1, ORDER))
         common_times = centres[2:-1] + apart
@@ -101,7 +107,7 @@ def from_prior(prior, design, size, rng):
         "common": dict(times=common_times),
         "traits": dict(centre=centres, spread=spreads),
         "columns": dict(centre=centre, spread=spread),
-        "shared": dict(prior_periods=weight),
+        "shared": dict(prior_periods=weight, opposed_share=opposed_share),
     }
     return fields, coefficients, sigma
 
@@ -167,6 +173,8 @@ def features(state, gamma, log_sigma):
         ),
         *np.log(state.shared[["prior_periods", "outlier_share"]][0].tolist()),
         state.ordinary.mean(),
+        state.shared["opposed_share"][0],
+        np.sign(state.sectors["c"][:2]).prod(),
         *x[0, [0, 2, -1]],
         np.log(np.diff(state.slow[1]).var()),
         gamma,
@@ -204,6 +212,7 @@ def geweke_scores(truth, sampled, design, replicates, seed):
 
 # Fast parts as large as the slow one, so that a fault in their moves would show.
 TESTED = Prior(
+    opposed=2.0,
     outliers=2.0,
     ordinary=15.0,
     level=Population(-2.0, 0.7, 0.4),
@@ -275,4 +284,18 @@ def test_effective_size_and_r_hat_of_an_autoregression():
     np.testing.assert_allclose(effective_size(draws), 80_000 * (1 - phi) / (1 + phi), rtol=0.1)
     draws[0, :, 1] += 1  # one chain apart
     draws[:, 10_000:, 2] += 1  # all chains drifting
-    assert list(split_r_hat(draws) > 1.01) == [False, True, True]
+    assert list(r_hat_and_bulk_size(draws)[0] > 1.01) == [False, True, True]
+
+
+def test_r_hat_and_the_effective_size_against_arviz():
+    from arviz_stats.base import array_stats
+
+    draws = np.random.default_rng(1).standard_normal((4, 2000, 4))
+    draws = signal.lfilter([1], [1, -0.9], draws, axis=1)
+    draws[0, :, 1] += 2  # one chain apart
+    draws[0, :, 2] *= 3  # one chain wider
+    draws[..., 3] = np.exp(3 * draws[..., 3])  # a heavy tail
+    r_hat, size = r_hat_and_bulk_size(draws)
+    np.testing.assert_allclose(r_hat, array_stats.rhat(draws, 0, 1), rtol=1e-5)
+    np.testing.assert_allclose(size, array_stats.ess(draws, 0, 1), rtol=0.03)
+    assert list(r_hat > 1.05) == [False, True, True, False]

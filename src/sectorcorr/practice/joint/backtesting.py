@@ -17,6 +17,7 @@ from sectorcorr.practice.io.read import as_panel
 from sectorcorr.practice.joint.fit import JOINT, check_yearly
 from sectorcorr.practice.joint.history import break_places, joint_options
 from sectorcorr.practice.joint.notices import unseen_migration
+from sectorcorr.practice.joint.posterior import LARGEST_R_HAT
 from sectorcorr.practice.joint.predictions import FORECAST, TAIL_POINTS, YEAR_AGO, Trial
 from sectorcorr.practice.notices import Notice, announce
 from sectorcorr.practice.panel import Panel
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
 
 FEWEST_PAST = 6  # periods, and two years
 DRAWS = 2048  # of each fit: ample for a 90% interval
-_LARGEST_R_HAT = 1.1  # the chains are short, so only a plain failure draws a warning
 _COLUMNS = ["observed", "predicted", "low", "high", "quantile"]
 
 
@@ -135,11 +135,11 @@ def _warnings(panel: Panel, spans: dict[str, range], sectors: pd.DataFrame) -> I
         yield Notice(
             "undefined", f"Not scored, {reason}: {listing(missed, 'counts')}", place=missed
         )
-    unsettled = list(sectors.period[sectors.r_hat > _LARGEST_R_HAT].unique())
+    unsettled = list(sectors.period[sectors.r_hat > LARGEST_R_HAT].unique())
     if unsettled:
         yield Notice(
             "not converged",
-            f"The chains disagreed (R-hat above {_LARGEST_R_HAT}) in the fits that predict "
+            f"The chains disagreed (R-hat above {LARGEST_R_HAT}) in the fits that predict "
             f"{listing(unsettled, 'periods')}",
             "Lengthen them with more --draws",
             unsettled,

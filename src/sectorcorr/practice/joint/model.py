@@ -38,15 +38,19 @@ class Population(NamedTuple):
 
 
 class Prior(NamedTuple):
-    loading: Population = Population(0.8, 0.5, 0.3)  # atanh of the loading on the common factor
+    loading: Population = Population(0.8, 0.85, 0.3)  # atanh of the loading on the common factor
+    loading_below: float = 0.5  # below its mode, the loadings' centre has this sd instead
+    # The share of sectors whose loading is reversed is Beta(opposed, aligned K^2).
+    opposed: float = 0.5
+    aligned: float = 0.5
     size: Population = Population(math.log(0.16), 1.2, 0.4)  # log of the slow parts' sd
     memory: Population = Population(0.2, 0.5, 0.12)  # this and the next two: see `dynamics.py`
     momentum: Population = Population(0.0, 0.7, 0.0)
     smoothness: Population = Population(0.0, 0.7, 0.0)
     noise: Population = Population(math.log(0.2), 1.0, 0.4)  # log of its sd over the slow parts'
     # The common part's times are Student's t about the centres of the sectors' own.
-    common_apart: float = 0.15
-    common_tails: float = 2.0
+    common_apart: float = 0.35
+    common_tails: float = 10.0  # with heavier tails, cycles that no data shows would rule the VaR
     tails: float = 5.0  # a trait is Student's t across sectors, with these degrees of freedom
     spread_weight: float = 3.0  # in sectors
     fewest_periods: float = 3.0  # with fewer prior periods, Sigma has no finite mean to speak of
@@ -72,7 +76,7 @@ class Prior(NamedTuple):
 PRIORS = {
     "credit": Prior(),
     # Every gamma is as likely negative as positive, and one factor is trusted less.
-    "neutral": Prior(loading=Population(0.0, 0.01, 0.7), periods_median=4.0),
+    "neutral": Prior(loading=Population(0.0, 0.01, 0.7), loading_below=0.01, periods_median=4.0),
 }
 
 

@@ -70,7 +70,7 @@ class Trial(NamedTuple):
     def _fit(self, past: Panel, rng: np.random.Generator) -> Sampled | None:
         known_breaks = [name for name in self.options.breaks if name in past.obligors.index]
         options = self.options._replace(breaks=known_breaks)
-        return sample_panel(past, options, int(rng.integers(2**32)), draws=self.draws, doublings=0)
+        return sample_panel(past, options, int(rng.integers(2**32)), draws=self.draws)
 
     def _probabilities(
         self, past: Panel, sampled: Sampled, span: range, rng: np.random.Generator

@@ -11,27 +11,31 @@ from sectorcorr._support.memory import check_memory
 from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import stream
 from sectorcorr.model import Array
-from sectorcorr.practice.joint.convergence import effective_size, split_r_hat
+from sectorcorr.practice.joint.convergence import r_hat_and_bulk_size
 from sectorcorr.practice.joint.design import Design
 from sectorcorr.practice.joint.kernels.chain import Record, advance, empty_record
 from sectorcorr.practice.joint.kernels.start import start
 from sectorcorr.practice.joint.law import PATHS_EVERY, Draws, RateLaw, Vasicek
 from sectorcorr.practice.joint.model import Counts, Prior
-from sectorcorr.practice.joint.posterior import Posterior, predictive_error
+from sectorcorr.practice.joint.posterior import Posterior, predictive_error, thinned
 
 CHAINS = 4
-MOST_DOUBLINGS = 4
+MOST_DOUBLINGS = 6
 FEWEST_DRAWS = 1000
 _DRAWS = 8000
 _MANY_SECTORS = 30
 _DRAWS_OF_MANY = 2000  # fewer, for their memory
+_GROWTH = 1.5  # of a run's length, each time that it goes on
 _TUNING = (0.3, 0.1, 0.03)  # how fast the steps adapt, in each part of the warm-up
 _WARM_UP = 100  # sweeps in each part
+_WANTED_EFFECTIVE = 400  # a figure's Monte Carlo error is then a twentieth of its posterior spread
 _WANTED_ERROR = 0.007  # of a predictive VaR, which leaves room for the loss's own simulation
-# A run that has settled grows no further than these three.
-_MOST_WORK = 5_000_000  # cells times sweeps
+# Once the chains agree, each goes on for the two aims above only while it is shorter than these.
+_MOST_WORK = 7_000_000  # cells times sweeps
+_MOST_SWEEPS = 12_000
+# While it lasts, a run holds at most so many draws, and so many entries of their gammas.
 _MOST_DRAWS = 64_000
-_MOST_ENTRIES = 7_000_000  # of all the draws' gammas
+_MOST_ENTRIES = 7_000_000
 _CELLS_AT_ONCE = 200_000  # a fraction of a second, between looks at Ctrl-C
 
 
@@ -81,26 +85,30 @@ def _halved(record: Record) -> Record:
 
 def _posterior(law: RateLaw, model: Vasicek, record: Record, sweeps: int) -> Posterior:
     first, second = np.triu_indices(law.sectors, 1)
-    gammas = np.arctanh(model.gamma[:, first, second])
-    levels = law.draws.coefficients[..., 0]
-    watched = np.concatenate([gammas, levels, np.log(model.sigma)], axis=1)
-    by_chain = watched.reshape(CHAINS, -1, watched.shape[1])
+    reported = [model.gamma[:, first, second], law.pooled(model.p_by_grade), model.sigma]
+    figures = np.concatenate(reported, axis=1)
+    r_hat, effective = r_hat_and_bulk_size(figures.reshape(CHAINS, -1, figures.shape[1]))
     return Posterior(
         law,
         outlier_chance=record.outliers / law.size,
         expected_rate=record.outlier_rates / np.maximum(record.outliers, 1),
-        r_hat=split_r_hat(by_chain),
-        effective=effective_size(by_chain),
+        r_hat=r_hat,
+        effective=effective,
         sweeps=sweeps,
     )
 
 
-def _first_draws(asked: int | None, sectors: int) -> int:
-    """Returns the draws of each chain: a number that can be halved, and keep its paths."""
-    usual = _DRAWS if sectors <= _MANY_SECTORS else _DRAWS_OF_MANY
-    wanted = max(asked or usual, FEWEST_DRAWS)
+def _is_worth_going_on(posterior: Posterior, model: Vasicek, cells: int) -> bool:
+    if posterior.sweeps >= min(_MOST_SWEEPS, _MOST_WORK / cells):
+        return False
+    is_rough = posterior.effective.min() < _WANTED_EFFECTIVE
+    return is_rough or predictive_error(posterior.law, model, CHAINS) > _WANTED_ERROR
+
+
+def _rounded_up(draws: float) -> int:
+    """Returns a number of draws that can be halved, and keep its paths."""
     unit = 2 * PATHS_EVERY
-    return unit * math.ceil(wanted / CHAINS / unit)
+    return unit * math.ceil(draws / unit)
 
 
 def _bytes_a_draw(sectors: int, grades: int, periods: int) -> float:
@@ -122,16 +130,18 @@ def sample(
 ) -> Posterior:
     """Returns at least `draws` draws. `mix` holds each sector's latest shares of the grades.
 
-    A run doubles its length, up to `doublings` times, while its chains disagree. Unless `draws` is
-    given, it also doubles its draws while they leave the far tail of a loss unsure, if cheap.
+    A run goes on while its chains disagree, up to 2^`doublings` times its first length. Unless
+    `draws` is given, it also does so while a figure or the far tail of a loss is unsure, if that
+    is cheap.
     """
     sectors = len(counts.defaults)
-    most_draws = 0 if draws else min(_MOST_DRAWS, _MOST_ENTRIES / sectors**2)
-    doublings_left = MOST_DOUBLINGS if doublings is None else doublings
-    kept = _first_draws(draws, sectors)
+    usual = _DRAWS if sectors <= _MANY_SECTORS else _DRAWS_OF_MANY
+    first = _rounded_up(max(draws or usual, FEWEST_DRAWS) / CHAINS)  # of each chain
+    longest = first * 2 ** (MOST_DOUBLINGS if doublings is None else doublings)
+    most_held = max(min(_MOST_DRAWS, _MOST_ENTRIES / sectors**2) / CHAINS, 2 * first)
     check_memory(
-        _bytes_a_draw(*counts.defaults.shape) * kept * CHAINS,
-        f"{kept * CHAINS:,} draws of {sectors} sectors",
+        _bytes_a_draw(*counts.defaults.shape) * most_held * CHAINS,
+        f"{first * CHAINS:,} draws of {sectors} sectors",
         "Ask for fewer --draws, or merge sectors (--merge)",
     )
     sweeps = 1  # for each draw
@@ -141,24 +151,23 @@ def sample(
     with progress_bar("joint" if progress else None, None, " sweeps") as bar:
         for tuning in _TUNING:
             chains.run(_WARM_UP // 10, 10, bar, tuning)
-        records = chains.run(kept, sweeps, bar)
+        records = chains.run(first, sweeps, bar)
         while True:
             whole = _joined(records)
             law = RateLaw(design, whole.draws, whole.paths, mix)
             model = law.long_run(1)
-            posterior = _posterior(law, model, whole, kept * sweeps)
-            work = counts.defaults.size * kept * sweeps
-            may_grow = doublings_left and 2 * law.size <= most_draws and work <= _MOST_WORK
-            unsure = may_grow and predictive_error(law, model, CHAINS) > _WANTED_ERROR
-            if not doublings_left or (posterior.settled.all() and not unsure):
-                return posterior
+            held = law.size // CHAINS
+            posterior = _posterior(law, model, whole, held * sweeps)
+            kept = thinned(posterior, model, first * CHAINS)
+            wants_more = not kept.settled.all() or (
+                not draws and _is_worth_going_on(posterior, model, counts.defaults.size)
+            )
+            if posterior.sweeps >= longest or not wants_more:
+                return kept
 
-            doublings_left -= 1
-            if unsure:
-                later = chains.run(kept, sweeps, bar)
-                kept *= 2
-            else:
-                sweeps *= 2
+            if _GROWTH * held > most_held:
                 records = list(map(_halved, records))
-                later = chains.run(kept // 2, sweeps, bar)
+                held //= 2
+                sweeps *= 2
+            later = chains.run(_rounded_up(_GROWTH * held) - held, sweeps, bar)
             records = [_joined([old, new]) for old, new in zip(records, later, strict=True)]

@@ -16,6 +16,7 @@ from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import real_history
 
 _BURN_IN = 200  # years
+_LOADINGS = 0.55, 0.85  # on the common factor, where a design names none
 
 
 class Years(NamedTuple):
@@ -133,7 +134,7 @@ def unlike_memories(design: dict[str, Any], rng: np.random.Generator) -> Case:
     size = design["sectors"]
     periods = rng.integers(design["T"][0], design["T"][1], endpoint=True)
     n, p, rho = (log_uniform(design[name], size, rng) for name in ("n", "p", "rho"))
-    loadings = rng.uniform(0.55, 0.85, size)
+    loadings = _uniform(design["memories"].get("loadings", _LOADINGS), size, rng)
     common = _stationary(design["memories"]["common"], (periods, 1), rng)
     own = _stationary(design["memories"]["own"], (periods, size), rng)
     factors = loadings * common + np.sqrt(1 - loadings**2) * own

@@ -46,6 +46,8 @@ MEMORIES = {
     "common_memory": "0.8 in the common part, 0.3 in the own parts",
     "common_cycle": "a common cycle with momentum, none in the own parts",
     "no_memory": "none in either",
+    "long_wave": "a long shared wave, gamma 0.9",
+    "weaker_wave": "a long shared wave, gamma 0.6",
 }
 TITLES |= MEMORIES
 REAL_YEARS = {

@@ -14,21 +14,29 @@ from sectorcorr.practice.joint.kernels.state import (
     LOADING,
     State,
     accept,
-    trait_of,
+    opposed_odds,
+    traits_of,
     unit_of,
 )
 
 
 @in_place
-def _common_times_density(state: State) -> float:
+def _beyond_normal(state: State) -> float:
+    """Returns what the centres' log density has beyond their normal laws.
+
+    That is the density of the common cycle's times, and the skew of the loadings' centre.
+    """
     shared = state.shared[0]
+    loading = state.traits[LOADING]
+    below = min(loading.centre - loading.mean, 0.0)
+    skew = ((below / loading.centre_sd) ** 2 - (below / shared.loading_below) ** 2) / 2
     student = 1.0
     for time, value in enumerate(state.common[0].times):
         if abs(value) > LARGEST_TIME:
             return -math.inf
         apart = (value - state.traits[FIRST_TIME + time].centre) / shared.common_apart
         student *= 1 + apart**2 / shared.common_tails
-    return -(shared.common_tails + 1) * math.log(student) / 2
+    return skew - (shared.common_tails + 1) * math.log(student) / 2
 
 
 @in_place
@@ -48,33 +56,51 @@ def population_density(state: State) -> float:
     find_shocks(common.filter, state.f, shocks)
     squares += dot(shocks, shocks) * math.exp(2 * common.log_gain)
     log_jacobian = common.log_start + len(shocks) * common.log_gain
-    return _common_times_density(state) + log_jacobian - squares / 2
+    return _beyond_normal(state) + log_jacobian - squares / 2
 
 
 @in_place
 def shift_centres(state: State, sign: float) -> None:
     """Taken out before a walk and added after it, the traits' means carry their centres along."""
     for sector in state.sectors:
-        for trait, law in enumerate(state.traits):
-            law.centre += sign * trait_of(sector, trait) / len(state.sectors)
+        for trait, value in enumerate(traits_of(sector)):
+            state.traits[trait].centre += sign * value / len(state.sectors)
 
 
 @in_place
 def mirror(state: State, rng: Any) -> None:
     """Turning f and all its loadings round changes nothing but the prior of their centre."""
     law = state.traits[LOADING]
-    if accept(-2 * law.centre * law.mean / law.centre_sd**2, rng):
-        law.centre = -law.centre
+    before = _beyond_normal(state)
+    law.centre = -law.centre
+    if accept(2 * law.centre * law.mean / law.centre_sd**2 + _beyond_normal(state) - before, rng):
         scale(state.f, -1.0)
         for sector in state.sectors:
             sector.c = -sector.c
+    else:
+        law.centre = -law.centre
+
+
+@in_place
+def _turn_opposed(state: State, loadings: Any, rng: Any) -> None:
+    """Draws which sectors are opposed, turns their loadings round, and draws their share."""
+    shared = state.shared[0]
+    K = len(loadings)
+    opposed = 0
+    for k in range(K):
+        odds = opposed_odds(state, loadings[k])
+        if rng.random() * (1 + odds) < odds:
+            loadings[k] = -loadings[k]
+            opposed += 1
+    aligned = shared.aligned * K**2 + K - opposed
+    shared.opposed_share = rng.beta(shared.opposed + opposed, aligned)
 
 
 @in_place
 def _draw_centre(state: State, law: Any, values: Any, weights: Any, rng: Any) -> float:
     """Draws the centre of weighted normal values, and returns their sum of squares about it.
 
-    The common factor's times have a say in the centre of a time, by Metropolis's rule.
+    What is not normal in a centre's law has its say by Metropolis's rule.
     """
     precision = 1 / law.centre_sd**2
     total = law.mean / law.centre_sd**2
@@ -83,9 +109,9 @@ def _draw_centre(state: State, law: Any, values: Any, weights: Any, rng: Any) ->
         precision += weights[k] / law.spread**2
         total += weights[k] * values[k] / law.spread**2
     old = law.centre
-    before = _common_times_density(state)
+    before = _beyond_normal(state)
     law.centre = total / precision + rng.standard_normal() / math.sqrt(precision)
-    if not accept(_common_times_density(state) - before, rng):
+    if not accept(_beyond_normal(state) - before, rng):
         law.centre = old
     for k in range(len(values)):
         squares += weights[k] * (values[k] - law.centre) ** 2
@@ -109,7 +135,10 @@ def draw_populations(state: State, rng: Any) -> None:
         if not law.scale:  # all sectors stand at its centre, and walk with it
             continue
         for k in range(K):
-            values[k] = trait_of(state.sectors[k], i)
+            values[k] = traits_of(state.sectors[k])[i]
+        if i == LOADING:
+            _turn_opposed(state, values, rng)
+        for k in range(K):
             z = (values[k] - law.centre) / law.spread
             weights[k] = rng.chisquare(shared.tails + 1) / (shared.tails + z * z)
         squares = _draw_centre(state, law, values, weights, rng)

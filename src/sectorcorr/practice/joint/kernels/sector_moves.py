@@ -36,16 +36,18 @@ from sectorcorr.practice.joint.kernels.state import (
     unit_of,
     update_mean,
     update_shocks,
+    wide_step,
 )
 
 # Each move has a step of its own: two walks with the path held, those that carry it along, and the
 # draw. From TIME_MOVES on, a time has two walks. The first changes one partial autocorrelation and
 # holds the size of the shocks, which large counts pin down. The second changes the time alone and
 # holds the size of the path, which small counts do.
-HELD_COMMON, HELD_OWN, COMMON, OWN, NOISE, TIME_MOVES = range(6)
+HELD_COMMON, HELD_OWN, COMMON, OWN, SIZE, NOISE, REVERSE, TIME_MOVES = range(8)
 DRAW = TIME_MOVES + 2 * OWN_TIMES
 SECTOR_MOVES = DRAW + 1
-_HELD_STEPS = 12
+_HELD_STEPS = 9
+_SHARE_OF_REVERSALS = 0.15
 MOST_REGRESSORS = 30  # with more sectors, drawing the regression with the path costs too much
 
 
@@ -194,16 +196,25 @@ def step_time(sector: Any, walk: int, step: float, shared: Any) -> float:
 
 
 @in_place
-def _step(sector: Any, move: int, step: float, shared: Any) -> None:
+def _step(sector: Any, move: int, step: float, shared: Any) -> float:
+    """Takes the step, and returns its log Jacobian."""
     if move in (COMMON, HELD_COMMON):
         sector.c += step
     elif move in (OWN, HELD_OWN):
         sector.log_shock_sd += step
     elif move == NOISE:
         sector.log_noise_sd += step
+    elif move == REVERSE:
+        sector.c = -sector.c
+    elif move == SIZE:
+        sector.c *= math.exp(step)
+        sector.log_shock_sd += step
+        sector.log_noise_sd += step
+        return step
     else:
         log_scale = step_time(sector, move - TIME_MOVES, step, shared)
         sector.log_shock_sd += log_scale
+    return 0.0
 
 
 @in_place
@@ -221,7 +232,7 @@ def _walk_with_path_held(
     first_squares = _squares_left(state, work, state.u[k])
     current = sector_prior(state, k) + _shock_density(state, k, first_squares)
     for turn in range(_HELD_STEPS):
-        move = HELD_COMMON if turn % 2 else HELD_OWN
+        move = REVERSE if turn == 0 else HELD_COMMON if turn % 2 else HELD_OWN
         work.kept_sectors[k] = sector
         _step(sector, move, steps[move] * rng.standard_normal(), state.shared[0])
         change = sector.c - first_loading
@@ -248,11 +259,15 @@ def _walk_with_path_carried(
 ) -> None:
     current = _carried_density(state, work, k, True)
     time_move = TIME_MOVES + int(rng.random() * 2 * OWN_TIMES)
-    for move in (COMMON, OWN, time_move, NOISE):
+    loading_move = REVERSE if rng.random() < _SHARE_OF_REVERSALS else COMMON
+    size_move = SIZE if rng.random() < 0.5 else OWN
+    for move in (loading_move, size_move, time_move, NOISE):
         keep(state, work, k)
-        _step(state.sectors[k], move, steps[move] * rng.standard_normal(), state.shared[0])
+        is_wide = move in (SIZE, NOISE)
+        step = wide_step(steps[move], rng) if is_wide else steps[move] * rng.standard_normal()
+        jacobian = _step(state.sectors[k], move, step, state.shared[0])
         proposed = _carried_density(state, work, k, False)
-        accepted = accept(proposed - current, rng)
+        accepted = accept(proposed - current + jacobian, rng)
         steps[move] = tuned(steps[move], accepted, tuning)
         if accepted:
             current = proposed

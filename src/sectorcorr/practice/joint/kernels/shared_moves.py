@@ -11,7 +11,7 @@ import numpy as np
 
 from sectorcorr.model import Array
 from sectorcorr.practice.joint.dynamics import ORDER
-from sectorcorr.practice.joint.kernels.algebra import cholesky, fill_gram, scale
+from sectorcorr.practice.joint.kernels.algebra import add_scaled, cholesky, fill_gram, scale
 from sectorcorr.practice.joint.kernels.common_series import (
     carry_common_series,
     keep_all,
@@ -21,26 +21,30 @@ from sectorcorr.practice.joint.kernels.compiling import in_place, kernel
 from sectorcorr.practice.joint.kernels.populations import population_density, shift_centres
 from sectorcorr.practice.joint.kernels.sector_moves import Work, carry_series, step_time
 from sectorcorr.practice.joint.kernels.state import (
+    LOADING,
+    SIZE,
     State,
     accept,
     sector_density,
     sector_prior,
+    traits_of,
     tuned,
+    unit_of,
     update_mean,
+    wide_step,
 )
 
 # What a walk changes. Each time has two walks, as for a single sector: first come those of f, and
 # then those of all sectors' own parts.
-PRIOR_PERIODS, COMMON, OWN, NOISE, SWING, COMMON_TIMES = range(6)
+PRIOR_PERIODS, COMMON, OWN, NOISE, SWING, LOADINGS, ROTATION, COMMON_TIMES = range(8)
 OWN_TIMES = COMMON_TIMES + 2 * ORDER
 _END = OWN_TIMES + 2 * ORDER
 # These leave each sector's path, noise and shocks as they are, and so are cheap.
-_OF_COMMON = COMMON, COMMON_TIMES, COMMON_TIMES + 2, COMMON_TIMES + 4
+_OF_COMMON = ROTATION, COMMON, COMMON_TIMES, COMMON_TIMES + 2, COMMON_TIMES + 4
 HELD_WALKS = np.array([PRIOR_PERIODS, OWN, SWING, *_OF_COMMON, *_OF_COMMON])
-# These carry all series along. But for that of the sectors' memory, they come in some sweeps only.
-CARRYING_WALKS = np.array(
-    [COMMON, OWN, NOISE, SWING, *range(COMMON_TIMES + 1, OWN_TIMES, 2), *range(OWN_TIMES, _END)]
-)
+# These carry all series along. But for the first two, they come in some sweeps only.
+_OF_TIMES = *range(COMMON_TIMES + 1, OWN_TIMES, 2), *range(OWN_TIMES + 1, _END)
+CARRYING_WALKS = np.array([LOADINGS, OWN_TIMES, COMMON, OWN, NOISE, SWING, *_OF_TIMES])
 SHARED_MOVES = len(HELD_WALKS) + len(CARRYING_WALKS) + 1  # the last is `draw_with_counts`
 _SHARE_OF_SWEEPS = 0.4
 
@@ -71,12 +75,11 @@ def _shocks_density(state: State, work: Work) -> float:
 
 
 @in_place
-def _held_density(state: State, work: Work, what: int) -> float:
-    """Returns the part of the log density that a held walk changes."""
+def _prior_density(state: State) -> float:
     total = population_density(state)
     for k in range(len(state.sectors)):
         total += sector_prior(state, k)
-    return total + _shocks_density(state, work) if what in (PRIOR_PERIODS, OWN) else total
+    return total
 
 
 @in_place
@@ -95,6 +98,44 @@ def _step_swing(state: State, step: float, carries: bool) -> float:
 
 
 @in_place
+def _shift_loadings(state: State, step: float) -> None:
+    """Raises the atanh of each loading. The sizes stay."""
+    state.traits[LOADING].centre += step
+    for sector in state.sectors:
+        traits = traits_of(sector)
+        loading = traits[LOADING] + step
+        size = traits[SIZE]
+        sector.c = math.exp(size) * math.tanh(loading)
+        sector.log_shock_sd = size - math.log(math.cosh(loading)) - sector.log_gain
+
+
+@in_place
+def _rotate(state: State, angle: float) -> None:
+    """Lets f and w trade places, each with its loadings. No probit changes.
+
+    The cells' means hold s w, and need an update afterwards.
+    """
+    K, T = state.slow.shape
+    cos = math.cos(angle)
+    sin = math.sin(angle)
+    swing = state.columns[-1]
+    for k, sector in enumerate(state.sectors):
+        add_scaled(state.slow[k], -sector.c, state.f)
+        s = state.coefficients[k, -1]
+        swing.centre -= s / unit_of(state, k, len(state.columns) - 1) / K
+        state.coefficients[k, -1] = cos * s - sin * sector.c
+        sector.c = cos * sector.c + sin * s
+        swing.centre += state.coefficients[k, -1] / unit_of(state, k, len(state.columns) - 1) / K
+    for t in range(T):
+        w = state.design[-1, 0, t]
+        for grade in range(state.design.shape[1]):
+            state.design[-1, grade, t] = cos * w - sin * state.f[t]
+        state.f[t] = cos * state.f[t] + sin * w
+    for k, sector in enumerate(state.sectors):
+        add_scaled(state.slow[k], sector.c, state.f)
+
+
+@in_place
 def _step(state: State, what: int, step: float, carries: bool) -> float:
     """Takes the step, and returns its log Jacobian. The step -`step` would undo it.
 
@@ -108,8 +149,13 @@ def _step(state: State, what: int, step: float, carries: bool) -> float:
         return 0.0
     if what == SWING:
         return _step_swing(state, step, carries)
+    if what == LOADINGS:
+        _shift_loadings(state, step)
+        return 0.0
 
     shift_centres(state, -1.0)
+    if what == ROTATION:
+        _rotate(state, step)
     common_step = step if what == COMMON else 0.0
     own_step = step if what == OWN else 0.0
     if what >= OWN_TIMES:
@@ -134,14 +180,22 @@ def _step(state: State, what: int, step: float, carries: bool) -> float:
 
 @in_place
 def _walk_with_series_held(state: State, work: Work, steps: Array, tuning: float, rng: Any) -> None:
+    of_prior = _prior_density(state)
+    of_shocks = _shocks_density(state, work)
     for walk, what in enumerate(HELD_WALKS):
         step = steps[walk] * rng.standard_normal()
-        before = _held_density(state, work, what)
         jacobian = _step(state, what, step, False)
-        accepted = accept(_held_density(state, work, what) - before + jacobian, rng)
+        new_prior = _prior_density(state)
+        new_shocks = _shocks_density(state, work) if what in (PRIOR_PERIODS, OWN) else of_shocks
+        accepted = accept(new_prior - of_prior + new_shocks - of_shocks + jacobian, rng)
         steps[walk] = tuned(steps[walk], accepted, tuning)
-        if not accepted:
+        if accepted:
+            of_prior = new_prior
+            of_shocks = new_shocks
+        else:
             _step(state, what, -step, False)
+    for k in range(len(state.sectors)):
+        update_mean(state, k)
 
 
 @in_place
@@ -162,10 +216,12 @@ def _walk_with_series_carried(
 ) -> None:
     density = _carried_density(state, work, True)
     for walk, what in enumerate(CARRYING_WALKS):
-        if what != OWN_TIMES and rng.random() > _SHARE_OF_SWEEPS:
+        if walk > 1 and rng.random() > _SHARE_OF_SWEEPS:
             continue
         kept = keep_all(state, work)
-        jacobian = _step(state, what, steps[walk] * rng.standard_normal(), True)
+        is_wide = what in (NOISE, SWING)
+        step = wide_step(steps[walk], rng) if is_wide else steps[walk] * rng.standard_normal()
+        jacobian = _step(state, what, step, True)
         proposed = _carried_density(state, work, False)
         accepted = accept(proposed - density + jacobian, rng)
         steps[walk] = tuned(steps[walk], accepted, tuning)

@@ -54,6 +54,7 @@ def _shared(prior: Prior, design: Design, rng: np.random.Generator) -> Array:
     shared["time_offset"] = time_offset(design.per_year)
     shared["prior_periods"] = prior.fewest_periods + prior.periods_median * rng.lognormal()
     shared["outlier_share"] = 0.01
+    shared["opposed_share"] = 0.1
     return shared
 
 

@@ -40,9 +40,10 @@ LAW = _fields("mean", "centre_sd", "scale", "centre", "spread", "block", "follow
 # Near the probit `around`, a cell's log-likelihood has about this slope, and the curvature -weight.
 CELL = _fields("defaults", "survivors", "around", "slope", "weight", "mean")
 SHARED = _fields(
-    *("prior_periods", "outlier_share"),  # these move; the rest is fixed
+    *("prior_periods", "outlier_share", "opposed_share"),  # these move; the rest is fixed
     *("time_offset", "tails", "spread_weight", "common_apart", "common_tails"),
     *("fewest_periods", "periods_median", "periods_log_sd", "outliers", "ordinary"),
+    *("loading_below", "opposed", "aligned"),
 )
 LOADING, SIZE, FIRST_TIME = range(3)  # the places of the traits; after the times comes the noise
 
@@ -69,17 +70,15 @@ class State(NamedTuple):
 
 
 @in_place
-def trait_of(sector: Any, trait: int) -> float:
-    """Returns one of a sector's traits, as its population measures it."""
-    if FIRST_TIME <= trait < FIRST_TIME + ORDER:
-        return sector.times[trait - FIRST_TIME]
+def traits_of(sector: Any) -> tuple[float, ...]:
+    """Returns a sector's traits, as their populations measure them."""
     log_own_sd = sector.log_shock_sd + sector.log_gain
     ratio = sector.c * math.exp(-log_own_sd)
-    square = 1 + ratio * ratio
-    if trait == LOADING:
-        return math.copysign(math.log(abs(ratio) + math.sqrt(square)), ratio)  # asinh, but faster
-    size = log_own_sd + math.log(square) / 2
-    return size if trait == SIZE else sector.log_noise_sd - size
+    root = math.sqrt(1 + ratio * ratio)
+    loading = math.copysign(math.log(abs(ratio) + root), ratio)  # asinh, but faster
+    size = log_own_sd + math.log(root)
+    memory, momentum, smoothness = sector.times
+    return loading, size, memory, momentum, smoothness, sector.log_noise_sd - size
 
 
 @in_place
@@ -89,8 +88,19 @@ def unit_of(state: State, k: int, column: int) -> float:
     That is a probit, but for the loading on the swing: a large factor has large fast parts too.
     """
     if column == len(state.columns) - 1:
-        return math.exp(trait_of(state.sectors[k], SIZE))
+        return math.exp(traits_of(state.sectors[k])[SIZE])
     return 1.0
+
+
+@in_place
+def opposed_odds(state: State, loading: float) -> float:
+    """Returns how much likelier a loading is as the reverse of one from its population."""
+    law = state.traits[LOADING]
+    shared = state.shared[0]
+    as_aligned = shared.tails + ((loading - law.centre) / law.spread) ** 2
+    as_opposed = shared.tails + ((loading + law.centre) / law.spread) ** 2
+    odds = shared.opposed_share / (1 - shared.opposed_share)
+    return odds * (as_aligned / as_opposed) ** ((shared.tails + 1) / 2)
 
 
 @in_place
@@ -101,19 +111,19 @@ def sector_prior(state: State, k: int) -> float:
     for time in range(ORDER):
         if abs(sector.times[time]) > LARGEST_TIME:
             return -math.inf
+    traits = traits_of(sector)
+    if abs(traits[LOADING]) > LARGEST_LOADING:
+        return -math.inf
     student = 1.0
     for trait, law in enumerate(state.traits):
-        if not law.scale:
-            continue
-        value = trait_of(sector, trait)
-        if trait == LOADING and abs(value) > LARGEST_LOADING:
-            return -math.inf
-        student *= 1 + ((value - law.centre) / law.spread) ** 2 / tails
+        if law.scale:
+            student *= 1 + ((traits[trait] - law.centre) / law.spread) ** 2 / tails
+    either_way = math.log1p(opposed_odds(state, traits[LOADING]))
     law = state.columns[-1]
-    size = trait_of(sector, SIZE)
+    size = traits[SIZE]
     swing = (state.coefficients[k, -1] * math.exp(-size) - law.centre) / law.spread
     log_jacobians = -2 * size  # of the loading and the size, and of the swing's unit
-    return log_jacobians - ((tails + 1) * math.log(student) + swing**2) / 2
+    return log_jacobians + either_way - ((tails + 1) * math.log(student) + swing**2) / 2
 
 
 @in_place
@@ -175,6 +185,12 @@ def sector_density(state: State, k: int) -> float:
 def accept(log_ratio: float, rng: Any) -> bool:
     """Metropolis's rule. It refuses NaN."""
     return log_ratio > -rng.standard_exponential()
+
+
+@in_place
+def wide_step(step: float, rng: Any) -> float:
+    """Some steps are far longer, for a part that the data bounds only from above."""
+    return step * rng.standard_normal() * (4.0 if rng.random() < 0.3 else 1.0)
 
 
 @in_place
