@@ -8,7 +8,7 @@ notebooks/beyond:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/joint:
-  code: 6024c9ed6e66d2be
+  code: d0b252871a7a6584
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -38,42 +38,42 @@ research/beyond/random_panels:
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/chain_errors:
-  code: cbf68beeddc574ef
+  code: 33f27dec685ea473
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/charge_offs:
-  code: 8455ff8da17717a5
+  code: 4cc2565eb005e78d
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/flanders:
-  code: ef658b214858df7e
+  code: da0ac707ec9d33e2
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/run:
-  code: c2cacc6278eb51da
+  code: 96c9930152b0d86b
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/what_if:
-  code: b1bb50102c1ae66a
+  code: 070a5c26de7752a9
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/yearly:
-  code: 241a0a5fef86d6c1
+  code: e5c6043ae5c2179b
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6

@@ -97,11 +97,10 @@ class Period(NamedTuple):
     place: Place | None = None  # None for a mere number
 
 
-def _year(text: str) -> int:
+def _year(text: str, last_year: int) -> int:
+    """Two digits stand for one of the hundred years up to `last_year`."""
     year = int(text.lstrip("'"))
-    if year >= 100:
-        return year
-    return year + (2000 if year < 50 else 1900)
+    return year if year >= 100 else last_year - (last_year - year) % 100
 
 
 def _part_of_year(year: int, letter: str, part: int) -> Period:
@@ -113,9 +112,9 @@ def _part_of_year(year: int, letter: str, part: int) -> Period:
     return Period((year, part), kind, place.label, place)
 
 
-def _dated(fields: dict[str, str], date_order: str, fiscal: bool) -> Period:
+def _dated(fields: dict[str, str], date_order: str, fiscal: bool, last_year: int) -> Period:
     """Takes the fields of one of the forms. Raises ValueError where there is no such date."""
-    year = _year(fields["y"])
+    year = _year(fields["y"], last_year)
     letter = fields.get("kind", "")[:1]
     if letter in _PARTS:
         return _part_of_year(year, letter, int(fields["k"]))
@@ -141,7 +140,9 @@ def _dated(fields: dict[str, str], date_order: str, fiscal: bool) -> Period:
     return Period((date.toordinal(),), "date", date.isoformat(), day_place(date))
 
 
-def parse(text: str, date_order: str, fiscal: bool = False, dotted: bool = False) -> Period | None:
+def parse(
+    text: str, date_order: str, fiscal: bool = False, dotted: bool = False, last_year: int = 2049
+) -> Period | None:
     """`fiscal` reads 2001-02 as a year; `dotted` reads 2001.10 as later than 2001.9."""
     text = text.lower().lstrip("'") if len(text) > 3 else text.lower()
     with_dot = re.fullmatch(r"(\d{4})[.,](\d\d?)", text)
@@ -151,14 +152,14 @@ def parse(text: str, date_order: str, fiscal: bool = False, dotted: bool = False
 
     named_year = re.fullmatch(r"[fc]y ?(\d{4}|\d\d)", text)
     if named_year:
-        text = str(_year(named_year[1]))
+        text = str(_year(named_year[1], last_year))
     if re.fullmatch(r"[12][., ']\d{3}", text):  # a year with a thousands separator
         text = text[0] + text[2:]
     for form in _FORMS:
         match = form.fullmatch(text)
         if match:
             try:
-                return _dated(match.groupdict(), date_order, fiscal)
+                return _dated(match.groupdict(), date_order, fiscal, last_year)
             except ValueError:
                 continue
 
@@ -195,12 +196,26 @@ def _places_of_numbers(labels: list[str]) -> list[Place] | None:
     return [Place(int(match[1]), int(match[3]), parts, form) for match in matches]
 
 
+def _last_year(texts: Sequence[str], date_order: str) -> int:
+    """Years of two digits form one unbroken run, which does not end in the future."""
+    short = [text for text in texts if not re.search(r"\d{4}", text)]
+    dated = (period for text in short if (period := parse(text, date_order)))
+    years = sorted({int(each.label[:4]) % 100 for each in dated if re.match(r"\d{4}", each.label)})
+    is_fiscal = any(text.lower().startswith("fy") for text in short)  # named by its coming end
+    this_year = datetime.date.today().year + is_fiscal
+    if not years:
+        return this_year
+    gaps = [(later - year) % 100 for year, later in zip(years, [*years[1:], years[0]], strict=True)]
+    return _year(str(years[gaps.index(max(gaps))]), this_year)
+
+
 def parse_all(texts: Sequence[str], date_order: str = "dmy") -> list[Period | None]:
     """Reads the periods of one history, which together settle what one alone leaves open."""
     spans = [re.search(r"(\d{4})[/-](\d\d)$", text) for text in texts]
     fiscal = all(span and int(span[2]) == (int(span[1]) + 1) % 100 for span in spans)
     dotted = all(re.fullmatch(r"\d{4}[.,](0?[1-9]|1[0-2])", text) for text in texts)
-    periods = [parse(text, date_order, fiscal, dotted) for text in texts]
+    last_year = _last_year(texts, date_order)
+    periods = [parse(text, date_order, fiscal, dotted, last_year) for text in texts]
 
     numbers = [period for period in periods if period and period.place is None]
     places = _places_of_numbers([period.label for period in numbers])

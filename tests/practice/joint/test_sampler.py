@@ -174,7 +174,7 @@ def features(state, gamma, log_sigma):
         *np.log(state.shared[["prior_periods", "outlier_share"]][0].tolist()),
         state.ordinary.mean(),
         state.shared["opposed_share"][0],
-        np.sign(state.sectors["c"][:2]).prod(),
+        state.sectors["c"][:2].prod() > 0,
         *x[0, [0, 2, -1]],
         np.log(np.diff(state.slow[1]).var()),
         gamma,

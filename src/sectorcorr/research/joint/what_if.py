@@ -62,12 +62,6 @@ def one_case(design: dict[str, Any], case: str) -> Rows:
     return [row]
 
 
-def what_if() -> pd.DataFrame:
-    """Computes all cases at once. Copies of the second release's notebook call this."""
-    design = load("what_if")
-    return pd.DataFrame([row for case in CASES for row in one_case(design, case)]).set_index("case")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", EstimationWarning)
     chosen = load("what_if")

@@ -2,8 +2,11 @@
 
 import datetime
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from sectorcorr._support.errors import InputError
 from sectorcorr.practice.io.problems import Log, Unclear
@@ -13,6 +16,7 @@ _MARKS = re.compile(
     r"^[Xx_](?=\d{4})|(?:\s*(?:[*†‡⁰¹²³⁴-⁹ᵃ-ᵛ]+\)?|\([^)]*\)|\[[^]]*\]|(?<= )\d\))|"
     r"(?<=\d) ?[perPER]|(?<=\d) (?:prov|prel|est)[a-z.]*)+$"
 )
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
 
 
 @lru_cache(2**14)
@@ -25,7 +29,7 @@ def without_marks(text: str) -> str:
 def is_dated(text: str) -> bool:
     """Whether this is a period that names its year, and so no mere number."""
     text = without_marks(text)
-    if re.fullmatch(r"[\d.,]+", text):
+    if re.fullmatch(r"[\d.,]+", text) and not _DOTTED_DATE.fullmatch(text):
         return bool(re.fullmatch(r"(19|20)\d\d(\.0|\.?[1-4]|\.?[01]\d|[01]\d[0-3]\d)?", text))
     period = parse(text, "dmy", True) or parse(text, "mdy", True)
     return bool(period and "1800" <= period.label[:4] <= "2199" and len(period.label) > 3)
@@ -36,8 +40,19 @@ def looks_like_period(text: str) -> bool:
     return any(parse(text, order, fiscal=True) for order in ("dmy", "mdy"))
 
 
-def read_periods(places: dict[str, str], date_order: str | None, log: Log) -> dict[str, Period]:
-    """The period of each text; `places` says where each text first stands."""
+def _is_evenly_spaced(periods: Iterable[Period]) -> bool:
+    """Whether they fill at least half of an even grid. Months differ in length by some days."""
+    gaps = np.diff(sorted({period.order[0] for period in periods}))
+    if not gaps.size:
+        return True
+    steps = gaps / np.quantile(gaps, 0.25, method="lower")
+    return bool(np.allclose(steps, steps.round(), atol=0.2) and steps.sum() <= 2 * len(steps))
+
+
+def read_periods(
+    places: dict[str, str], date_order: str | None, log: Log
+) -> tuple[dict[str, Period], str]:
+    """The period of each text, and the order of their dates. `places` says where each stands."""
     texts = list(places)
     readings = {
         order: dict(zip(texts, parse_all(texts, order), strict=True))
@@ -58,19 +73,22 @@ def read_periods(places: dict[str, str], date_order: str | None, log: Log) -> di
             place=places[text],
             kind="bad data",
         )
-    periods = next(iter(whole.values()))
+    date_order, periods = next(iter(whole.items()))
     other = list(whole.values())[-1]
     if periods != other:
         text = next(text for text in texts if periods[text] != other[text])
         ambiguity = f"{text!r} could be day/month or month/day"
-        if sorted(texts, key=periods.__getitem__) != sorted(texts, key=other.__getitem__):
+        even = [order for order in whole if _is_evenly_spaced(whole[order].values())]
+        if len(even) != 1:
             raise Unclear(
-                f"{ambiguity}",
+                ambiguity,
                 *({"date_order": order} for order in whole),
                 remedy="Say which with --date-order dmy or mdy",
                 place=places[text],
             )
-        log.notes.append(f"{ambiguity}; the order is the same, and the day was taken first.")
+        (date_order,) = even
+        periods = whole[date_order]
+        log.notes.append(f"{ambiguity}; only as {date_order} are the periods evenly spaced.")
     for text in texts:
         if periods[text].kind != periods[texts[0]].kind:
             raise InputError(
@@ -86,7 +104,7 @@ def read_periods(places: dict[str, str], date_order: str | None, log: Log) -> di
                 place=places[text],
                 kind="bad data",
             )
-    return periods
+    return periods, date_order
 
 
 def _months(period: Period) -> tuple[int, int] | None:
@@ -101,11 +119,11 @@ def _months(period: Period) -> tuple[int, int] | None:
     return last - length + 1, last
 
 
-def compared(period: Period, bound: Any, date_order: str | None) -> int:
+def compared(period: Period, bound: Any, date_order: str) -> int:
     """-1 if the period lies before the bound, 1 if after it, and else 0. A year spans its parts."""
     text = bound.isoformat() if isinstance(bound, datetime.date) else str(bound).strip()
     dotted = period.kind == "period" and len(period.order) == 2
-    limit = parse(text, date_order or "dmy", period.kind == "fiscal year", dotted)
+    limit = parse(text, date_order, period.kind == "fiscal year", dotted)
     own = _months(period)
     other = limit and _months(limit)
     if limit and re.fullmatch(r"\d{4}", limit.label) and is_dated(period.label):

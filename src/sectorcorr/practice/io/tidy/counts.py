@@ -64,13 +64,14 @@ def _wanted_periods(
     places = {fact.period: header or fact.row.place for fact in reversed(facts)}
     places = {text: places[text] for text in dict.fromkeys(fact.period for fact in facts)}
     check_size("periods", len(places), MOST_PERIODS)
-    present = kept = periods.read_periods(places, options.date_order, log)
+    present, date_order = periods.read_periods(places, options.date_order, log)
+    kept = present
     for bound, outside in ((options.start, -1), (options.end, 1)):
         if bound is not None:
             kept = {
                 t: p
                 for t, p in kept.items()
-                if periods.compared(p, bound, options.date_order) != outside
+                if periods.compared(p, bound, date_order) != outside
             }
     if present and not kept:
         span = f"{min(present.values()).label} to {max(present.values()).label}"
