@@ -69,9 +69,7 @@ def _wanted_periods(
     for bound, outside in ((options.start, -1), (options.end, 1)):
         if bound is not None:
             kept = {
-                t: p
-                for t, p in kept.items()
-                if periods.compared(p, bound, date_order) != outside
+                t: p for t, p in kept.items() if periods.compared(p, bound, date_order) != outside
             }
     if present and not kept:
         span = f"{min(present.values()).label} to {max(present.values()).label}"
