@@ -16,6 +16,7 @@ from sectorcorr._support.outline import is_for_types, outline
 LEFT_OUT = (
     "cli/",
     "practice/io/",
+    "practice/pairwise/own.py",  # it hands a user's function to `estimate`, which no study does
     "practice/saved/",
     "_support/checkpoint.py",
     "_support/errors.py",

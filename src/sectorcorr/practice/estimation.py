@@ -22,7 +22,6 @@ from sectorcorr.practice.pairwise.fit import assemble, estimate_pairs
 from sectorcorr.practice.pairwise.own import OwnMethod, own_choice
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.result import Fit
-from sectorcorr.study.identity import identity
 
 ALL_METHODS = (JOINT, *METHODS)
 _COMPARED = ("bayes", "ml", "imm", "dmm", "ken", "mad")
@@ -131,7 +130,6 @@ def estimate(
     seed = seed_from(rng)
     is_own = callable(method) or isinstance(method, Mapping)
     own = OwnMethod(own_choice(method, confidence_level), seed) if is_own else None
-    code = (identity(own.choice.source) or "unreadable") if own else None
     settings = Settings(
         own.choice.name if own else any_method(str(method)),
         interval or "none",
@@ -151,7 +149,7 @@ def estimate(
         if name:
             raise InputError(f"{name} is an option of the joint model", remedy="add --method joint")
         fit = estimate_quietly(as_panel(panel), settings, seed, progress)
-        fit = replace(fit, method_digest=code, _own=own)
+        fit = replace(fit, method_digest=own.code_digest if own else None, _own=own)
     announce(fit.warnings[len(fit.panel.warnings) :])  # read_panel has raised its own already
     return fit
 

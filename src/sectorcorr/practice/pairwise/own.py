@@ -12,6 +12,7 @@ from sectorcorr.methods import METHODS, Method
 from sectorcorr.model import Array, History
 from sectorcorr.study.calling import Caller
 from sectorcorr.study.choices import Choice, check_signature, estimators_from
+from sectorcorr.study.identity import identity
 from sectorcorr.study.panels import Block
 from sectorcorr.study.returned import Values
 
@@ -50,6 +51,7 @@ class OwnMethod:
     def __init__(self, choice: Choice, seed: int) -> None:
         self.choice = choice
         self.seed = seed
+        self.code_digest = identity(choice.source) or "unreadable"
         self.caller: Caller | None = None
         self.warned: Counter[str] = Counter()
         self.gave_interval = False
