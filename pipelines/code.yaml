@@ -38,42 +38,42 @@ research/beyond/random_panels:
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/chain_errors:
-  code: 33f27dec685ea473
+  code: a4fdcf9ed03138dc
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/charge_offs:
-  code: 4cc2565eb005e78d
+  code: 36fe2ffc291da25c
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/flanders:
-  code: da0ac707ec9d33e2
+  code: 83af72e35b775fc4
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/run:
-  code: 96c9930152b0d86b
+  code: 76a5ea87eef825e6
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/what_if:
-  code: 070a5c26de7752a9
+  code: 5a88297099363c55
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/yearly:
-  code: e5c6043ae5c2179b
+  code: cfa9a2b4aa0b340e
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
