@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+from contextlib import contextmanager
 from functools import partial
 from unittest import mock
 
@@ -33,12 +34,22 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session", autouse=True)
 def whole_runs():
-    """Keeps chains from going on until they agree, but within the context that it gives."""
+    """Keeps chains from going on until they agree, and so lets a fit pass whose chains do not.
+
+    Within the context that it gives, both are as a user has them.
+    """
+    from sectorcorr.practice import notices
     from sectorcorr.practice.joint import sampler  # not before tqdm's setting is made
 
-    usual = sampler.MOST_DOUBLINGS
-    with mock.patch.object(sampler, "MOST_DOUBLINGS", 0):
-        yield partial(mock.patch.object, sampler, "MOST_DOUBLINGS", usual)
+    @contextmanager
+    def runs(doublings, blocking):
+        lengths = mock.patch.object(sampler, "MOST_DOUBLINGS", doublings)
+        with lengths, mock.patch.object(notices, "BLOCKING", blocking):
+            yield
+
+    as_usual = partial(runs, sampler.MOST_DOUBLINGS, notices.BLOCKING)
+    with runs(0, [kind for kind in notices.BLOCKING if kind != "not converged"]):
+        yield as_usual
 
 
 @pytest.fixture

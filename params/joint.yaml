@@ -4,6 +4,7 @@ design:  # each history draws from these ranges; each sector has its own n, grow
   histories: 300
   methods: [bayes, joint]
   draws: 2000  # a quarter of what a user gets, and never lengthened
+  counts: keep  # the option `outliers` of each joint fit
   sectors: 10
   families: [one factor, blocks, no structure, Census matrix]
   T: [18, 40]  # uniform, in years
@@ -28,7 +29,7 @@ design:  # each history draws from these ranges; each sector has its own n, grow
 studies:  # what each changes
   clean: {loss: true}
   persistent: {persistence: [0.7, 0.9], loss: true}
-  outliers: {outliers: 0.05, loss: true}
+  outliers: {outliers: 0.05, counts: discount, loss: true}
   two_sectors: {sectors: 2, histories: 600}
   contrarian: {families: [contrarian], histories: 60}
   contrarian_thin: {families: [contrarian], n: [200, 600], histories: 60}

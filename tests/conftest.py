@@ -3,10 +3,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from quarterly_counts import quarterly_example
 
 import sectorcorr
 from sectorcorr.model import Sector, simulate_pair
-from sectorcorr.practice.example import quarterly_example
 from sectorcorr.research.examples import as_long, example_history
 
 ROOT = Path(__file__).parent.parent

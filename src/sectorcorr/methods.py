@@ -45,7 +45,6 @@ _NO_RHO = "a sector shows no variance beyond binomial noise"
 _TIES = "a sector has the same default rate in most periods"
 _FLAT = "the likelihood is flat, so the data says nothing about gamma"
 
-DEFAULT = "bayes"
 METHODS = {
     "bayes": Method(
         partial(_from_profile, "bayes"), "posterior mean", _FLAT, imm, likelihood=True, shrinks=True

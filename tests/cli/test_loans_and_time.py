@@ -8,10 +8,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from quarterly_counts import quarterly_example
 
 import sectorcorr
 from sectorcorr.cli import main
-from sectorcorr.practice.example import example_loans, quarterly_example
+from sectorcorr.practice.example import example_loans
 
 read_excel = partial(pd.read_excel, engine="openpyxl")
 FEW = "sector in ['Construction', 'Energy', 'Retail']"

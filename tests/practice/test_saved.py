@@ -8,12 +8,13 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from quarterly_counts import quarterly_example
 from writers import csv, history
 
 import sectorcorr
 from sectorcorr import InputError, load_fit
 from sectorcorr.cli import main
-from sectorcorr.practice.example import example_loans, quarterly_example
+from sectorcorr.practice.example import example_loans
 from sectorcorr.practice.report import text
 
 DOCUMENT = "sectorcorr-fit.json"

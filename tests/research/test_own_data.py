@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from sectorcorr.practice.report.keywords import in_keywords
 
 import sectorcorr
 from sectorcorr import InputError
-from sectorcorr.practice.report.keywords import in_keywords
 from sectorcorr.research import own_data
 
 pytestmark = pytest.mark.usefixtures("short_runs")

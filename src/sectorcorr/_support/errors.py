@@ -8,6 +8,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from sectorcorr._support import PACKAGE
+from sectorcorr._support.wording import Option, options_in
+
+MOST_COUNT = 100_000  # of draws, replicates and the like
 
 
 class InputError(ValueError):
@@ -19,6 +22,8 @@ class InputError(ValueError):
         "bad argument", "unreadable", "unclear" (an option can settle it), "bad data" or "limit".
     place, cause, remedy : str
         The parts of the message. The first and the last may be empty.
+    options : list of (name, value)
+        The keywords that the message advises. A value is None where it only names one.
 
     Examples
     --------
@@ -37,11 +42,16 @@ class InputError(ValueError):
         remedy: str = "",
         place: str = "",
         kind: str = "bad argument",
-        option: str = "",
     ) -> None:
         super().__init__(cause)
-        self.cause, self.remedy, self.place, self.kind = str(cause), remedy, place, kind
-        self.option = option  # the reader's keyword that the remedy asks for, if there is one
+        self.cause = cause if isinstance(cause, str) else str(cause)
+        self.remedy = remedy
+        self.place = place
+        self.kind = kind
+
+    @property
+    def options(self) -> list[Option]:
+        return options_in(self.cause, self.remedy)
 
     def __str__(self) -> str:
         told = f"{self.place}: {self.cause}" if self.place else self.cause
@@ -60,7 +70,7 @@ class InputError(ValueError):
         return self.but(place=f"{outer}{joint}{self.place}" if self.place else outer)
 
     def adding(self, sentence: str) -> Self:
-        return self.but(remedy=f"{self.remedy}. {sentence}" if self.remedy else sentence)
+        return self.but(remedy=self.remedy + ". " + sentence if self.remedy else sentence)
 
 
 class EstimationWarning(UserWarning):
@@ -73,7 +83,7 @@ class EstimationWarning(UserWarning):
     >>> import warnings
     >>> import sectorcorr
     >>> with warnings.catch_warnings(action="ignore", category=sectorcorr.EstimationWarning):
-    ...     fit = sectorcorr.estimate(sectorcorr.example_panel())
+    ...     fit = sectorcorr.estimate(sectorcorr.example_panel(), "imm", interval=None)
     >>> any("Fewer defaults than periods" in message for message in fit.warnings)
     True
     """
@@ -107,7 +117,7 @@ def described(error: BaseException) -> str:
     return f"{text} ({Path(theirs[0].filename).name}, line {theirs[0].lineno})" if theirs else text
 
 
-def check_count(name: str, value: Any, least: int, most: int = 100_000) -> None:
+def check_count(name: str, value: Any, least: int, most: int = MOST_COUNT) -> None:
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")
 

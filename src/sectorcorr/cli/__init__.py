@@ -11,7 +11,7 @@ from typing import Any
 
 import sectorcorr
 from sectorcorr._support.errors import EstimationWarning, InputError, is_ctrl_c
-from sectorcorr.cli import commands, flags
+from sectorcorr.cli import commands, flags, spelling
 from sectorcorr.cli.study import study
 from sectorcorr.practice.io import advice
 from sectorcorr.practice.io.problems import Unclear
@@ -40,7 +40,7 @@ def _parser() -> argparse.ArgumentParser:
 
     sub = command(commands.example, "print a simulated history to try the other commands on")
     sub.add_argument("--portfolio", action="store_true", help="print a portfolio for it instead")
-    sub.add_argument("--quarterly", action="store_true", help="quarters by grade; or their loans")
+    sub.add_argument("--quarterly", action="store_true", help="a rating history; or its loans")
 
     history = flags.history()
     estimation = flags.estimation()
@@ -78,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("-o", "--output", type=Path, default=Path("report.html"))
 
     summary = "simulate what precision a history allows"
-    sub = command(commands.plan, summary, flags.seeded(), flags.reading())
+    sub = command(commands.plan, summary, flags.seeded(), flags.reading(), flags.accepting())
     sub.add_argument(
         "file", nargs="?", metavar="FILE", help=f"supplies T, n, p and rho; {flags.FILE}"
     )
@@ -123,7 +123,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         if isinstance(error, Unclear) and error.readings:  # advise the command that was given
             kept = flags.reading().parse_known_args(argv)[1]
-            error = advice.offering(error, [advice.command(kept, each) for each in error.readings])
+            tries = [spelling.command(kept, advice.given(each)) for each in error.readings]
+            error = advice.offering(error, tries)
+        if isinstance(error, InputError):
+            error = spelling.error_in_flags(error)
         commands.say(f"sectorcorr: error: {error}")
         return 2
     except (KeyboardInterrupt, SystemError) as error:

@@ -15,22 +15,23 @@ from sectorcorr._support.spreadsheets import no_formulas
 from sectorcorr.cli import flags
 from sectorcorr.cli.output import check_output, emit, emit_workbook, format_of, say, warn
 from sectorcorr.cli.source import USUAL_SEED, Source, method_named
-from sectorcorr.methods import DEFAULT
+from sectorcorr.cli.spelling import in_flags
 from sectorcorr.practice import example as examples
 from sectorcorr.practice.estimation import other_prior, with_other_methods
-from sectorcorr.practice.io.portfolio import Portfolio, read_portfolio
+from sectorcorr.practice.io.portfolio import Portfolio
 from sectorcorr.practice.joint.backtesting import tested_spans
 from sectorcorr.practice.joint.fit import JOINT
 from sectorcorr.practice.joint.forecasting import MOST_STEPS
+from sectorcorr.practice.joint.notices import unseen_migration
 from sectorcorr.practice.pairwise import planning
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.report import loss_text, plan_text, text, time_text, workbook
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk import change
 from sectorcorr.practice.risk.against import Comparison, compare_with, read_other
+from sectorcorr.practice.risk.horizon import adds_up_a_year
 from sectorcorr.practice.risk.job import Job, check_choices, job_of
-from sectorcorr.practice.risk.portfolio_loss import compute
-from sectorcorr.practice.risk.positions import under_names
+from sectorcorr.practice.risk.portfolio_loss import checked_portfolio, compute, usable
 from sectorcorr.practice.risk.result import Loss
 from sectorcorr.practice.risk.scenarios import check_scenario
 
@@ -49,24 +50,30 @@ class Analysis(NamedTuple):
         return [message for message in of_loss if message not in given]
 
 
-def _portfolio(args: argparse.Namespace, file: str, panel: Panel, method: str) -> Portfolio:
-    portfolio = read_portfolio(file, flags.portfolio_options(args), panel.sectors)
+def _is_yearly(args: argparse.Namespace, source: Source) -> bool:
+    return adds_up_a_year(source.panel, source.method, args.per_period)
+
+
+def _portfolio(args: argparse.Namespace, file: str, source: Source) -> Portfolio:
+    panel = source.panel
+    grades = panel.grades if source.method == JOINT else []
+    options = flags.portfolio_options(args)
+    portfolio = checked_portfolio(
+        file, options, panel, grades, _is_yearly(args, source), panel.accepted
+    )
     say("\n".join(portfolio.reading))
-    grades = panel.grades if method == JOINT else []
-    under_names(portfolio.frame, panel.sectors, grades, "the history")
     return portfolio
 
 
-def _earlier(args: argparse.Namespace, later: Source, method: str) -> tuple[Source, Portfolio]:
+def _earlier(args: argparse.Namespace, later: Source) -> tuple[Source, Portfolio]:
     if not args.portfolio or args.scenario:
         raise sectorcorr.InputError(
             "--since and --since-portfolio explain the loss of a period drawn at random",
             remedy="give --portfolio, and no --scenario",
         )
-    source = later.earlier(args.since, method) if args.since else later
-    change.check_horizons((source.panel, source.yearly), (later.panel, later.yearly))
-    file = args.since_portfolio or args.portfolio
-    return source, _portfolio(args, file, source.panel, source.method(method))
+    source = later.earlier(args.since) if args.since else later
+    change.check_horizons(*((each.panel, _is_yearly(args, each)) for each in (source, later)))
+    return source, _portfolio(args, args.since_portfolio or args.portfolio, source)
 
 
 def _with_earlier(loss: Loss, old: Job, portfolio: Portfolio) -> Loss:
@@ -85,39 +92,50 @@ def _with_earlier(loss: Loss, old: Job, portfolio: Portfolio) -> Loss:
 def _analyse(args: argparse.Namespace, source: Source) -> Analysis:
     """All files are read and matched before the long work starts."""
     panel = source.panel
-    method = source.method(JOINT if args.portfolio else DEFAULT)
     assumptions = check_choices(args.level, args.t_copula, args.downturn_lgd)
     other = read_other(args.against) if args.against else None
     scenario = flags.scenario(args.scenario)
     portfolio = None
+    if args.per_period and args.yearly:
+        raise sectorcorr.InputError(
+            "--per-period and --yearly ask for unlike horizons", remedy="give one"
+        )
     if args.portfolio:
-        check_scenario(scenario, panel.sectors, panel, method == JOINT, source.yearly)
-        portfolio = _portfolio(args, args.portfolio, panel, method)
-    elif scenario or any(assumptions):
-        raise sectorcorr.InputError("a scenario or an assumption needs --portfolio")
-    earlier = _earlier(args, source, method) if args.since or args.since_portfolio else None
+        check_scenario(
+            scenario, panel.sectors, panel, source.method == JOINT, _is_yearly(args, source)
+        )
+        portfolio = _portfolio(args, args.portfolio, source)
+    elif scenario or any(assumptions) or args.per_period:
+        raise sectorcorr.InputError("a scenario, a horizon or an assumption needs --portfolio")
+    earlier = _earlier(args, source) if args.since or args.since_portfolio else None
 
-    fit = source.fit(method)
+    fit = source.fit()
     warn(fit.warnings)
+    priced = usable(fit, args.per_period, None) if portfolio else fit
     loss = None
     steps = None
     if portfolio:
-        job = job_of(fit, portfolio.frame, scenario, assumptions, args.level, source.seed)
+        job = job_of(priced, portfolio.frame, scenario, assumptions, args.level, source.seed)
         loss = compute(job, portfolio, {"Against": other})
         if earlier:
             old_source, old_portfolio = earlier
-            old_fit = fit if old_source is source else old_source.fit(method)
+            old_fit = (
+                priced if old_source is source else usable(old_source.fit(), args.per_period, None)
+            )
             old = job_of(old_fit, old_portfolio.frame, None, assumptions, args.level, source.seed)
-            steps = change.steps_between(old, job, portfolio.frame)
+            steps = change.steps_between(old, job, (old_portfolio, portfolio))
             loss = _with_earlier(loss, old, old_portfolio)
-    against = compare_with(fit, other) if other else None
+        loss = in_flags(loss)
+    against = in_flags(compare_with(priced, other)) if other else None
     warn(against.warnings if against else [])
-    return Analysis(fit, loss, against, steps)
+    # A year's pds by grade would be too low, and this loss has not used them.
+    shown = fit if any(unseen_migration(panel)) else priced
+    return Analysis(shown, loss, against, steps)
 
 
 def example(args: argparse.Namespace) -> None:
     if args.quarterly:
-        table = examples.example_loans() if args.portfolio else examples.quarterly_example()
+        table = examples.example_loans() if args.portfolio else examples.example_ratings()
     else:
         table = (
             examples.example_portfolio() if args.portfolio else examples.example_panel().to_frame()
@@ -138,13 +156,15 @@ def clean(args: argparse.Namespace) -> None:
 
 
 def estimate(args: argparse.Namespace) -> None:
-    method_named(args.method or DEFAULT)  # refuses before the reading
+    method_named(args.method or JOINT)  # refuses before the reading
     form = format_of(args, list(text.FORMATS))
-    fit = Source(args).fit(DEFAULT)
+    fit = Source(args).fit()
     if form == "xlsx":
         emit_workbook(workbook.of_fit(fit), args.output)
     else:
         emit(text.FORMATS[form](fit), form, args.output)
+    if fit.method == JOINT and fit.panel._timeline.per_year > 1 and not fit.is_yearly:
+        say("For the figures of one year, add --yearly.")
     warn(fit.warnings)
 
 
@@ -152,9 +172,9 @@ def forecast(args: argparse.Namespace) -> None:
     form = format_of(args, ("table", "json"))
     check_count("steps", args.steps, 1, MOST_STEPS)
     source = Source(args, own_flags=("seed", "confidence_level"))
-    fit = source.fit(JOINT)
+    fit = source.fit()
     level = flags.given(args, ["confidence_level"])
-    ahead = sectorcorr.forecast(fit, args.steps, rng=source.seed, **level)
+    ahead = in_flags(sectorcorr.forecast(fit, args.steps, rng=source.seed, **level))
     if form == "xlsx":
         emit_workbook(workbook.of_forecast(ahead), args.output)
     else:
@@ -169,6 +189,7 @@ def backtest(args: argparse.Namespace) -> None:
     test = sectorcorr.backtest(
         source.panel, args.first_tested, yearly=source.yearly, rng=source.seed, **options
     )
+    test = in_flags(test)
     if form == "xlsx":
         emit_workbook(workbook.of_backtest(test), args.output)
     else:
@@ -201,9 +222,9 @@ def loss(args: argparse.Namespace) -> None:
         form = "table"
         output = None
     if form == "table":
-        lines = "\n".join(text.settings_lines(fit))
+        lines = "\n".join(text.settings_lines(result._job.fit))
         table = loss_text.as_table(result, against, args.sensitivity, steps)
-        emit(f"{lines}\n\n{table}", form, output)
+        emit(f"{table}\n\n{lines}", form, output)
         return
     warn(analysis.further_warnings)
     if form == "json":
@@ -242,7 +263,9 @@ def report(args: argparse.Namespace) -> None:
     if args.backtest is not None:
         yearly = fit.is_yearly and _has_a_whole_year(panel, start)
         options = source.joint_options()
-        test = sectorcorr.backtest(panel, start, yearly=yearly, rng=source.seed, **options)
+        test = in_flags(
+            sectorcorr.backtest(panel, start, yearly=yearly, rng=source.seed, **options)
+        )
     second = other_prior(fit) if fit.posterior else None
     write_text(args.output, page(with_other_methods(fit), result, against, second, test, steps))
     say(f"Wrote {args.output}")

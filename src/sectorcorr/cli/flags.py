@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from sectorcorr._support.errors import InputError
+from sectorcorr.cli.spelling import flag
 from sectorcorr.intervals.pair import INTERVALS
 from sectorcorr.practice.estimation import ALL_METHODS
 from sectorcorr.practice.io.detect.portfolio_columns import ROLES
-from sectorcorr.practice.io.options import CHOICES, COHORT_ROLES, Options, flag
+from sectorcorr.practice.io.options import CHOICES, COHORT_ROLES, Options
 from sectorcorr.practice.io.portfolio import KEYWORDS, KINDS_OF_ROW
 from sectorcorr.practice.joint.history import OUTLIERS, SEASONS
 from sectorcorr.practice.joint.model import PRIORS
@@ -81,8 +82,15 @@ def seeded() -> argparse.ArgumentParser:
     return parser
 
 
+def accepting() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False)
+    text = "go on after a stop of this kind, which its message names; may be repeated"
+    parser.add_argument("--accept", action="append", metavar="KIND", help=text)
+    return parser
+
+
 def history() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False, parents=[reading()])
+    parser = argparse.ArgumentParser(add_help=False, parents=[reading(), accepting()])
     parser.add_argument("file", metavar="FILE", help=FILE)
     return parser
 
@@ -93,7 +101,7 @@ def joint(confidence: float) -> argparse.ArgumentParser:
         "--confidence-level", type=float, metavar="LEVEL", help=f"default: {confidence}"
     )
     group = parser.add_argument_group("the joint model")
-    group.add_argument("--outliers", choices=OUTLIERS, help="default: discount")
+    group.add_argument("--outliers", choices=OUTLIERS, help="default: keep")
     group.add_argument("--detrend", action="store_true", help="take out each sector's trend")
     group.add_argument("--prior", choices=PRIORS, help="default: credit")
     group.add_argument("--season", choices=SEASONS, help="auto: one for periods under a year")
@@ -106,7 +114,7 @@ def fitted(confidence: float) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(add_help=False, parents=[joint(confidence)])
     text = "of a bootstrap (default: 1000), or of joint's posterior (default: 8000)"
     parser.add_argument("--draws", type=int, help=text)
-    parser.add_argument("--yearly", action="store_true", help="one-year figures, by joint")
+    parser.add_argument("--yearly", action="store_true", help="p, rho and gamma of one year")
     parser.add_argument("--save", type=Path, metavar="FIT", help="keep the fit, to use as FILE")
     return parser
 
@@ -115,8 +123,7 @@ def estimation() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(add_help=False, parents=[fitted(0.95)])
     parser.add_argument(
         "--method",
-        help=f"{', '.join(ALL_METHODS)}, or FILE.py:FUNCTION (default: bayes; with a portfolio, "
-        "joint)",
+        help=f"{', '.join(ALL_METHODS)}, or FILE.py:FUNCTION (default: joint)",
     )
     parser.add_argument(
         "--interval",
@@ -134,6 +141,7 @@ def portfolio(required: bool) -> argparse.ArgumentParser:
     text = "a table of sector, exposure and lgd; optionally id, borrower, grade, pd, rho, obligors"
     add("--portfolio", metavar="FILE", required=required, help=text)
     add("--level", type=float, default=0.999, help="of VaR and ES (default: 0.999)")
+    add("--per-period", action="store_true", help="the loss of one period, and not of a year")
     add("--against", metavar="MATRIX", help="another matrix, to test and to price")
     text = "next, a period to replay, or SECTOR=FACTOR such as Energy=-2.33, which may be repeated"
     add("--scenario", action="append", help=text)
@@ -148,6 +156,7 @@ def portfolio(required: bool) -> argparse.ArgumentParser:
     add("--portfolio-column", metavar="ROLE=NAME", action="append", help=text)
     add("--portfolio-rows", choices=KINDS_OF_ROW, help="what a row without obligors is")
     add("--portfolio-lgd", type=float, metavar="LGD", help="one for all rows, such as 0.45")
+    add("--portfolio-pd-unit", choices=CHOICES["rate_unit"], help="of pds without a percent sign")
     return parser
 
 

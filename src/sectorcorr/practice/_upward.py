@@ -16,7 +16,7 @@ def _deferred(module: str, function: str) -> Callable[..., Any]:
     return call
 
 
-yearly_fit = _deferred("joint.fit", "yearly")
+yearly_fit = _deferred("estimation", "yearly")
 save_fit = _deferred("saved.fits", "save_fit")
 
 fit_text = _deferred("report.text", "as_table")

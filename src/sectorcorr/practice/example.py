@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from sectorcorr.model import Sector
+from sectorcorr.model import Array, Sector
 from sectorcorr.practice.io.read import read_panel
 from sectorcorr.practice.panel import Panel
 
@@ -29,6 +29,9 @@ _SECTORS = pd.DataFrame(
 )
 # Each grade's share of the obligors, and its default rate as a multiple of the sector's.
 _GRADES = {"A": (0.35, 0.1), "B": (0.45, 0.6), "C": (0.2, 3.5)}
+_OF_RATINGS = _SECTORS.iloc[1:6]
+_LEAVING = 0.02  # this and the next: chances in a quarter
+_MOVING = 0.01  # to each neighbouring grade
 
 
 def example_counts() -> pd.DataFrame:
@@ -73,26 +76,58 @@ def example_panel() -> Panel:
     return replace(panel, reading=(NOTICE, *panel.reading[1:]))
 
 
-def quarterly_example() -> pd.DataFrame:
-    """Returns simulated quarters of five of those sectors, with grades, a season and two speeds."""
-    rng = np.random.RandomState(2)
-    sectors = _SECTORS.iloc[[1, 2, 3, 4, 5]]
-    quarters = pd.period_range("2009Q1", "2024Q4", freq="Q")
-    slow = rng.standard_normal((len(quarters), len(sectors) + 1))
+def _quarterly_pds(quarters: pd.PeriodIndex, rng: np.random.RandomState) -> Array:
+    """Returns them by quarter, sector and grade. They have a cycle, a season and a shared swing."""
+    slow = rng.standard_normal((len(quarters), len(_OF_RATINGS) + 1))
     for t in range(1, len(slow)):
         slow[t] = 0.85 * slow[t - 1] + np.sqrt(1 - 0.85**2) * slow[t]
     shared = np.array([0.08, 0.0, -0.12, 0.04])[quarters.quarter - 1]
     shared += 0.04 * rng.standard_normal(len(quarters))
+    pds = np.empty((len(quarters), len(_OF_RATINGS), len(_GRADES)))
+    for k, row in enumerate(_OF_RATINGS.itertuples()):
+        factor = row.loading * slow[:, 0] + np.sqrt(1 - row.loading**2) * slow[:, k + 1]
+        for g, (_, multiple) in enumerate(_GRADES.values()):
+            model = Sector(multiple * row.p / 4, row.rho / 2, row.n)
+            pds[:, k, g] = ndtr(model.mu - model.sigma * factor + shared)
+    return pds
+
+
+def example_ratings() -> pd.DataFrame:
+    """Returns a simulated rating history of five of those sectors, with a row for each change.
+
+    One who defaults or leaves is replaced by a new obligor of the same sector.
+    """
+    rng = np.random.RandomState(2)
+    quarters = pd.period_range("2009Q1", "2024Q4", freq="Q")
+    pds = _quarterly_pds(quarters, rng)
+    shares = [share for share, _ in _GRADES.values()]
+    names = np.array(list(_GRADES))
+    sector = np.repeat(np.arange(len(_OF_RATINGS)), 2 * _OF_RATINGS.n)
+    grade = rng.choice(len(names), len(sector), p=shares)
+    ids = np.arange(len(sector)) + 1
     parts = []
-    for row, own in zip(sectors.itertuples(), slow.T[1:], strict=True):
-        factor = row.loading * slow[:, 0] + np.sqrt(1 - row.loading**2) * own
-        for grade, (share, multiple) in _GRADES.items():
-            obligors = np.round(3 * share * row.n * np.linspace(0.8, 1.2, len(slow))).astype(int)
-            model = Sector(multiple * row.p / 4, row.rho / 2, obligors)
-            defaults = rng.binomial(obligors, ndtr(model.mu - model.sigma * factor + shared))
-            counts = {"grade": grade, "obligors": obligors, "defaults": defaults}
-            parts.append(pd.DataFrame({"period": quarters.map(str), "sector": row.sector} | counts))
-    return pd.concat(parts).sort_values("period", kind="stable", ignore_index=True)
+
+    def rate(chosen: Array, day: Array, rating: Array | str) -> None:
+        columns = {"id": ids[chosen], "sector": _OF_RATINGS.sector.to_numpy()[sector[chosen]]}
+        parts.append(pd.DataFrame(columns | {"date": day[chosen], "grade": rating}))
+
+    rate(ids > 0, np.full(len(ids), np.datetime64("2008-12-31")), names[grade])
+    for quarter, by_grade in zip(quarters, pds, strict=True):
+        length = (quarter.end_time - quarter.start_time).days + 1
+        day = np.datetime64(quarter.start_time, "D") + rng.randint(length, size=len(ids))
+        defaults = rng.uniform(size=len(ids)) < by_grade[sector, grade]
+        leaves = ~defaults & (rng.uniform(size=len(ids)) < _LEAVING)
+        is_gone = defaults | leaves
+        rate(defaults, day, "D")
+        rate(leaves, day, "NR")
+
+        step = rng.choice([-1, 0, 1], len(ids), p=[_MOVING, 1 - 2 * _MOVING, _MOVING])
+        moved = (grade + step).clip(0, len(names) - 1)
+        is_rated = is_gone | (moved != grade)
+        grade = np.where(is_gone, rng.choice(len(names), len(ids), p=shares), moved)
+        ids[is_gone] = ids.max() + 1 + np.arange(is_gone.sum())
+        rate(is_rated, day, names[grade[is_rated]])
+    return pd.concat(parts).sort_values(["id", "date"], ignore_index=True)
 
 
 def example_portfolio() -> pd.DataFrame:
@@ -101,9 +136,9 @@ def example_portfolio() -> pd.DataFrame:
 
 
 def example_loans() -> pd.DataFrame:
-    """Returns 2,000 invented loans, in the sectors and the grades of the quarterly example."""
+    """Returns 2,000 invented loans, in the sectors and the grades of `example_ratings`."""
     rng = np.random.RandomState(3)
-    sectors = _SECTORS.iloc[1:6]
+    sectors = _OF_RATINGS
     owner = rng.randint(1500, size=2000)
     sector = rng.choice(sectors.index, 1500, p=sectors.exposure / sectors.exposure.sum())[owner]
     grade = rng.choice(list(_GRADES), 1500, p=[share for share, _ in _GRADES.values()])[owner]

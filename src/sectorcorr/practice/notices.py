@@ -4,25 +4,45 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from sectorcorr._support.errors import EstimationWarning
+from sectorcorr._support.errors import EstimationWarning, InputError, check_choice
+from sectorcorr._support.wording import Option, option, options_in
 
-# These change what a reader may conclude, the gravest first. The report lists them first.
-GRAVE = (
-    "assumed obligors",
-    "loans or pools",
+# Each says that a figure may be wrong, and that only the user can tell. So each stops the work,
+# unless it is accepted.
+BLOCKING = (
+    # of a history
+    "copied sector",
+    "holds the others",
+    "incomplete period",
+    "no defaults anywhere",
     "nobody leaves",
-    "not yearly",
+    "repeated defaults",
+    "single days",
+    "unsaved formulas",
+    "vintages",
+    "yearly counts",
+    # of a history or a portfolio
+    "repeated loans",
+    # of a portfolio
+    "loans or pools",
+    "pds in per cent",
+    "unclear status",
+    "unused grades",
+    "unused pd",
+    # of a fit
+    "no migration",
     "not converged",
+)
+Accept = str | Iterable[str] | None
+# These change what a reader may conclude, the gravest first. The report lists them first.
+_GRAVE = (
+    *BLOCKING,
+    "assumed obligors",
     "long run unknown",
     "matrix too low",
     "matrix too high",
     "unlikely scenario",
-    "single days",
     "sum of sectors",
-    "holds the others",
-    "copied sector",
-    "no defaults anywhere",
-    "no migration",
     "pds far from history",
     "outlier discounted",
     "outlier",
@@ -64,6 +84,14 @@ class Notice(str):
     def __getnewargs__(self) -> tuple[Any, ...]:
         return self.kind, self.cause, self.remedy, self.place
 
+    @property
+    def options(self) -> list[Option]:
+        """The keywords that it advises."""
+        return options_in(self.cause, self.remedy)
+
+    def about(self, prefix: str) -> "Notice":
+        return Notice(self.kind, f"{prefix}: " + self.cause, self.remedy, self.place)
+
 
 def as_notice(message: str) -> Notice:
     """A caller who builds a Panel may give plain strings, which get the kind "other"."""
@@ -75,7 +103,7 @@ def of_kind(messages: Iterable[str], *kinds: str) -> list[Notice]:
 
 
 def gravest_first(messages: Iterable[str]) -> list[Notice]:
-    order = {kind: place for place, kind in enumerate(GRAVE)}
+    order = {kind: place for place, kind in enumerate(_GRAVE)}
     return sorted(map(as_notice, messages), key=lambda notice: order.get(notice.kind, len(order)))
 
 
@@ -83,8 +111,39 @@ def as_records(messages: Iterable[str]) -> list[dict[str, Any]]:
     """Returns one dict for each warning, for JSON."""
     return [
         {"kind": n.kind, "place": list(n.place), "cause": n.cause, "remedy": n.remedy}
+        | {"options": [option._asdict() for option in n.options]}
         for n in map(as_notice, messages)
     ]
+
+
+def accepted_kinds(accept: Accept, already: Iterable[str] = ()) -> tuple[str, ...]:
+    """Checks the user's argument, and adds it to what was accepted at an earlier step."""
+    kinds = [accept] if isinstance(accept, str) else accept or []
+    if not isinstance(kinds, Iterable):
+        raise InputError(option("accept") + f" takes a list of kinds, not {accept!r}")
+    kinds = [*already, *kinds]
+    for kind in kinds:
+        check_choice("a kind to accept", kind, sorted(BLOCKING))
+    return tuple(sorted(set(kinds)))
+
+
+def stop_unless_accepted(messages: Iterable[str], accepted: Iterable[str]) -> None:
+    """Names all that stands in the way at once, so that it is mended in one go."""
+    blocking = of_kind(dict.fromkeys(messages), *set(BLOCKING).difference(accepted))
+    if not blocking:
+        return
+    *others, last = blocking
+    cause = ""
+    for notice in others:
+        cause += notice.cause + ". " + notice.remedy + ".\n"
+    kinds = list(dict.fromkeys(notice.kind for notice in blocking))
+    refusal = InputError(cause + last.cause, remedy=last.remedy, kind="unclear")
+    raise refusal.adding("To go on as it is, give " + option("accept", kinds))
+
+
+def accepted_line(accepted: Iterable[str]) -> list[str]:
+    """Returns what a result's record says of them."""
+    return [f"Accepted: {', '.join(accepted)}."] if accepted else []
 
 
 def announce(messages: Iterable[str], depth: int = 1) -> None:

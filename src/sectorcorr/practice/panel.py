@@ -32,6 +32,8 @@ class Panel:
         With `grade_column`: the same counts, with a column for each sector and grade.
     summed_over : tuple of str
         The columns whose rows were added up.
+    accepted : tuple of str
+        The kinds of blocking notice that the user has accepted.
 
     Examples
     --------
@@ -55,6 +57,7 @@ class Panel:
     # Those whose grade was not the one that they had as the year began: period, sector, origin (""
     # for one who joined later), grade, obligors and defaults. None where moves cannot be seen.
     _moves: pd.DataFrame | None = None
+    accepted: tuple[str, ...] = ()
 
     @property
     def sectors(self) -> list[str]:

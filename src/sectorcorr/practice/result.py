@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr.practice import _upward
+from sectorcorr.practice.notices import Accept, accepted_line
 from sectorcorr.practice.panel import Panel
 
 if TYPE_CHECKING:
@@ -73,6 +74,8 @@ class Fit:
         True where `yearly` has turned the figures of shorter periods into those of a year.
     options : dict
         The `outliers`, `detrend`, `prior`, `season` and `breaks` that were used.
+    accepted : tuple of str
+        The kinds of blocking notice that the user has accepted, those of the panel too.
 
     Examples
     --------
@@ -132,6 +135,7 @@ class Fit:
     _versions: dict[str, str] | None = None
     method_digest: str | None = None
     _own: Any = None  # someone's function, which is never saved
+    accepted: tuple[str, ...] = ()
 
     @property
     def asset_correlation(self) -> pd.DataFrame:
@@ -140,10 +144,15 @@ class Fit:
             return self.gamma * self._loadings
         return self.gamma * np.sqrt(np.outer(self.rho, self.rho))
 
-    def yearly(self) -> "Fit":
+    def yearly(self, accept: Accept = None) -> "Fit":
         """p, rho and gamma of one-year default rates, with their posterior.
 
         Those who default leave the pool within the year. A yearly history gives the same fit.
+
+        Parameters
+        ----------
+        accept : list of str, optional
+            Counts by grade that cannot show migration are refused, without "no migration" here.
 
         Returns
         -------
@@ -157,7 +166,7 @@ class Fit:
         >>> fit.yearly().gamma.equals(fit.gamma)
         True
         """
-        return _upward.yearly_fit(self)
+        return _upward.yearly_fit(self, accept)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a file, with its history, its options and its posterior draws.
@@ -173,7 +182,7 @@ class Fit:
         --------
         >>> import tempfile
         >>> import sectorcorr
-        >>> fit = sectorcorr.estimate(sectorcorr.example_panel())
+        >>> fit = sectorcorr.estimate(sectorcorr.example_panel(), "bayes")
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     fit.save(f"{folder}/history.fit")
         """
@@ -181,8 +190,8 @@ class Fit:
 
     @property
     def _record(self) -> list[str]:
-        """Names the function that made the fit, and the file that it was loaded from, if any."""
-        lines = []
+        """Names what was accepted, and any function or saved file that the fit comes from."""
+        lines = accepted_line(self.accepted)
         if self.method_digest:
             lines.append(f"Function: {self.method}, whose code has the digest {self.method_digest}")
         if self._origin:
@@ -233,7 +242,7 @@ class Fit:
         >>> import sectorcorr
         >>> figure = sectorcorr.estimate(sectorcorr.example_panel()).plot()
         >>> figure.get_suptitle()
-        'Factor correlations (bayes)'
+        'Factor correlations (joint)'
         """
         return _upward.fit_figure(self)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr.model import History, Sector, draw_history
-from sectorcorr.practice.example import NOTICE, quarterly_example
+from sectorcorr.practice.example import NOTICE, example_ratings
 from sectorcorr.practice.io.read import read_panel
 from sectorcorr.practice.panel import Panel
 
@@ -44,5 +44,5 @@ def example_history(seed: int) -> pd.DataFrame:
 
 
 def quarterly_panel() -> Panel:
-    panel = read_panel(quarterly_example(), grade_column="grade")
+    panel = read_panel(example_ratings(), cohorts="quarter", grade_column="grade")
     return replace(panel, reading=(NOTICE, *panel.reading[1:]))

@@ -4,7 +4,7 @@ import base64
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -20,7 +20,6 @@ from sectorcorr.practice.joint.fit import JOINT
 from sectorcorr.practice.joint.forecasting import forecast
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.report import text
-from sectorcorr.practice.report.keywords import in_keywords
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk.portfolio_loss import loss
 from sectorcorr.practice.risk.result import Loss
@@ -37,26 +36,13 @@ _STEPS_AHEAD = 4
 
 
 @contextmanager
-def _advising_keywords() -> Iterator[None]:
+def _advising_options() -> Iterator[None]:
+    """The notebook takes the reader's keywords as one parameter."""
     try:
         yield
-    except InputError as error:
-        if isinstance(error, Unclear) and error.readings:
-            settings = [f"options = {advice.given(reading)}" for reading in error.readings]
-            error = advice.offering(error, settings)
-        raise InputError(in_keywords(str(error)), kind=error.kind) from None
-
-
-class Shown(NamedTuple):
-    """A result whose advice names keywords, and not the command's flags."""
-
-    result: Any
-
-    def _repr_html_(self) -> str | None:
-        return in_keywords(self.result._repr_html_()) if isinstance(self.result, Fit) else None
-
-    def __repr__(self) -> str:
-        return in_keywords(repr(self.result))
+    except Unclear as error:
+        settings = [f"options = {advice.given(reading)}" for reading in error.readings]
+        raise advice.offering(error, settings) if settings else error from None
 
 
 def check_files(*files: Any) -> None:
@@ -68,7 +54,7 @@ def check_files(*files: Any) -> None:
             )
 
 
-@_advising_keywords()
+@_advising_options()
 def opened(file: str | None, options: dict[str, Any]) -> tuple[Panel, Fit | None]:
     """Returns a file's history, and its fit if it is a saved one. None stands for the example."""
     check_files(file)
@@ -79,7 +65,6 @@ def opened(file: str | None, options: dict[str, Any]) -> tuple[Panel, Fit | None
     return saved.panel, saved
 
 
-@_advising_keywords()
 def fitted(
     panel: Panel,
     saved: Fit | None,
@@ -101,7 +86,6 @@ def fitted(
             if not saved._origin.startswith(paths.EXAMPLE_FIT):
                 raise
             print("The example's saved fit has other settings, so its history is fitted anew.")
-    asked.setdefault("method", JOINT)
     return estimate(panel, **asked, rng=_USUAL_SEED if seed is None else seed)
 
 
@@ -115,7 +99,7 @@ def yearly_if_possible(fit: Fit) -> Fit:
     try:
         return fit.yearly()
     except InputError as error:
-        print(f"The figures below are those of one period: {in_keywords(str(error))}")
+        print(f"The figures below are those of one period: {error}")
         return fit
 
 
@@ -163,7 +147,6 @@ def _invented_portfolio(fit: Fit) -> pd.DataFrame:
     return portfolio[portfolio.sector.isin(estimated)]
 
 
-@_advising_keywords()
 def loss_of(
     fit: Fit, portfolio: Any, level: float, against: Any, seed: int | None, **options: Any
 ) -> Loss | None:

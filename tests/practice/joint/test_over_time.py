@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from quarterly_counts import quarterly_example
 from scipy import stats
 from scipy.special import ndtr
 
 import sectorcorr
 from sectorcorr import InputError, backtest, estimate, forecast
 from sectorcorr.practice.checks.over_time import find_changes
-from sectorcorr.practice.example import quarterly_example
 from sectorcorr.practice.joint.predictions import crps
 from sectorcorr.practice.timeline import timeline
 from sectorcorr.research.joint.designs import as_panel

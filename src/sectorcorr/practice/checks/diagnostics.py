@@ -1,98 +1,51 @@
-"""Takes a panel and its estimates, and returns flags and warnings about single sectors."""
+"""Puts the sectors' flags and the suspect counts into warnings."""
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from sectorcorr._support.errors import listing
-from sectorcorr.estimators.direct import moments
-from sectorcorr.model import History
-from sectorcorr.practice.checks.over_time import FALSE_ALARMS, Findings
+from sectorcorr._support.wording import option, words
 from sectorcorr.practice.notices import Notice
-from sectorcorr.practice.panel import Panel
 
-USE_JOINT = "--method joint"
-
-
-def _is_serial(history: History, places: np.ndarray, level: float) -> bool:
-    """Whether the probit rates show lag-1 correlation."""
-    periods = len(places)
-    if periods < 6 or np.ptp(history.rate) == 0:
-        return False
-    g = history.probit - history.probit.mean()
-    lag_one = (g[1:] * g[:-1]) @ (np.diff(places) == 1) / (g @ g)
-    # The mean and the standard deviation of this statistic for independent normal periods.
-    mean = -1 / periods
-    sd = (periods - 2) / (periods * (periods - 1) ** 0.5)
-    return bool(lag_one > mean - ndtri(level) * sd)
-
-
-def sector_flags(
-    panel: Panel, rho: pd.Series, outliers: pd.DataFrame, changes: Findings, in_matrix: np.ndarray
-) -> pd.DataFrame:
-    """Returns a row for each sector, and a column of truth values for each kind of trouble."""
-    rows = []
-    for sector, covered in zip(panel.sectors, in_matrix, strict=True):
-        places = np.flatnonzero(panel.obligors[sector].notna())
-        (history,) = panel.histories(sector)
-        events = history.defaults.sum()
-        survivors = (history.obligors - history.defaults).sum()
-        mixed = ((history.rate > 0) & (history.rate < 1)).any()
-        rows.append(
-            {
-                "no defaults": events == 0,
-                "no survivors": survivors == 0,
-                "few defaults": 0 < events < len(places),
-                "only noise": mixed and (rho[sector] == 0 or moments(history)[1] == 0),
-                "all or none": events * survivors > 0 and (rho[sector] >= 0.999 or not mixed),
-                "serial correlation": _is_serial(history, places, FALSE_ALARMS / len(in_matrix)),
-                "trend": changes.trend[sector],
-                "outlier": sector in set(outliers.sector),
-                "left out": not covered,
-                "season": changes.season[sector],
-                "break": sector in changes.shifts,
-            }
-        )
-    return pd.DataFrame(rows, index=panel.sectors)
+JOINT_MODEL = words("the joint model ({method})", method="joint")
+MERGE = words("Merge such a sector with a similar one ({merge})")
 
 
 def sector_warnings(
     flags: pd.DataFrame, shifts: dict[str, str], joint: bool, block: bool
 ) -> Iterator[Notice]:
     """The wording differs for the joint model, and for intervals from the block bootstrap."""
-    merge = "Merge such a sector with a similar one (--merge)"
-    borrow = merge if joint else f"{merge}, or let it borrow from the others ({USE_JOINT})"
-    serial = (
-        "The block bootstrap allows for part of this; long cycles leave even its intervals short. "
-        f"The joint model allows for all of it ({USE_JOINT})"
-        if block
-        else "Intervals and tests assume independent periods, so they overstate the precision: "
-        f"use the joint model ({USE_JOINT}), or else the block bootstrap (--interval block)"
-    )
+    by_joint = "" if joint else ", under " + JOINT_MODEL
+    borrow = MERGE if joint else MERGE + ", or let it borrow from the others" + by_joint
+    serial = "Intervals and tests assume independent periods, so they overstate the precision"
+    if block:
+        serial = "The block bootstrap allows for part of this, and long cycles defeat it"
+    serial += ": use " + JOINT_MODEL
+    serial += "" if block else words(", or else {interval}", interval="block")
     trend = "A shared trend counts as correlation"
     flat = "rho is 0 or close to it, so gamma has little meaning there"
-    season = f"The joint model takes it out, and gives one-year figures ({USE_JOINT} --yearly)"
+    season = "To take it out, use " + JOINT_MODEL
     if joint:
         flat = "its rho and gammas rest on the prior and the other sectors"
         trend = "The model reads a trend as persistence, which raises rho"
-        season = "Leave out --season none to have it taken out"
+        season = words("Leave out {season} to have it taken out", season="none")
+    trend += words(
+        ": check for a change of definition, and whether a later window ({start}) gives the same "
+        "result. {detrend} takes trends out",
+        detrend=True,
+    )
     messages = {
-        "no defaults": ("No defaults at all in {}, so gamma is undefined there", merge),
+        "no defaults": ("No defaults at all in {}, so gamma is undefined there", MERGE),
         "no survivors": ("All obligors default in {}, so gamma is undefined", "Check the columns"),
         "few defaults": ("Fewer defaults than periods in {}: too thin to trust", borrow),
         "only noise": (f"No variance beyond binomial noise in {{}}: {flat}", borrow),
         "all or none": (
             "In each period all obligors default or none do in {}, so rho cannot be told from 1",
-            merge,
+            MERGE,
         ),
         "serial correlation": ("Default rates show serial correlation in {}", serial),
-        "trend": (
-            "Default rates show a trend in {}",
-            f"{trend}: check for a change of definition, and whether a later window (--from) gives "
-            f"the same result. The joint model can take trends out ({USE_JOINT} --detrend)",
-        ),
+        "trend": ("Default rates show a trend in {}", trend + by_joint),
         "season": ("Default rates follow a season in {}, which raises gamma and rho", season),
     }
     for kind, (cause, remedy) in messages.items():
@@ -101,41 +54,36 @@ def sector_warnings(
             yield Notice(kind, cause.format(listing(names, "sectors")), remedy, names)
     if shifts:
         where = [f"{sector} from {period}" for sector, period in shifts.items()]
+        named = option("breaks", [pd.Series(shifts).mode()[0]]) + by_joint
         yield Notice(
             "break",
             f"The level of the default rate seems to shift in {listing(where, 'sectors')}",
-            "If a definition changed then, name the first period of the new level "
-            f"({USE_JOINT} --break {pd.Series(shifts).mode()[0]}). Otherwise it counts as risk",
+            "It counts as risk. If a definition changed then, give " + named,
             where,
         )
 
 
-def named_cells(outliers: pd.DataFrame) -> str:
-    cells = [
-        f"{cell.sector} in {cell.period} with {cell.observed:,} defaults where "
-        f"{cell.expected:,.{int(cell.expected < 10)}f} were expected"
-        for cell in outliers.itertuples()
-    ]
-    return listing(cells, "counts, all listed in the report and in JSON", 12)
-
-
 def outlier_warnings(outliers: pd.DataFrame, joint: bool) -> Iterator[Notice]:
     places = [f"{cell.sector} in {cell.period}" for cell in outliers.itertuples()]
+    cells = [
+        f"{place} with {cell.observed:,} defaults where "
+        f"{cell.expected:,.{int(cell.expected < 10)}f} were expected"
+        for place, cell in zip(places, outliers.itertuples(), strict=True)
+    ]
+    named = listing(cells, "counts, all listed in the report and in JSON", 12)
     if outliers.discounted.any():
-        yield Notice(
-            "outlier discounted",
-            f"Discounted as an outlier: {named_cells(outliers)}",
-            "Check the source. A real crisis in one sector looks the same as a typing error, and "
-            "discounting it lowers that sector's rho and understates its risk: if it is real, use "
-            "--outliers keep",
-            places,
+        remedy = words(
+            "A real crisis in one sector looks the same as a typing error, and discounting it "
+            "understates that sector's risk: if it is real, leave out {outliers}",
+            outliers="discount",
         )
+        yield Notice("outlier discounted", f"Discounted as an outlier: {named}", remedy, places)
     elif places:
-        remedy = "leave out --outliers keep" if joint else f"use {USE_JOINT}"
-        yield Notice(
-            "outlier",
-            f"Possible outlier: {named_cells(outliers)}",
-            "Check the source: one wrong count can move gamma far. To have such counts "
-            f"discounted, {remedy}",
-            places,
+        remedy = words(
+            "If it is mistyped, correct it or leave its cell empty. {outliers} discounts all such "
+            "counts",
+            outliers="discount",
         )
+        remedy += "" if joint else ", under " + JOINT_MODEL
+        cause = f"Taken as real, though it looks like an outlier: {named}"
+        yield Notice("outlier", cause, remedy, places)

@@ -3,7 +3,6 @@
 Such a sector would be correlated with its parts by arithmetic alone.
 """
 
-import shlex
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import pandas as pd
 from scipy.special import chdtr
 
 from sectorcorr._support.errors import listing
+from sectorcorr._support.wording import option, words
 from sectorcorr.model import Array
 from sectorcorr.practice.notices import Notice
 
@@ -167,7 +167,7 @@ def holder_of_the_others(counts: Array, lacks_a_sector: bool) -> int | None:
 
 
 def _choices(labels: pd.DataFrame, counts: Array, leaves: Array) -> Iterator[str]:
-    """Yields each --where that keeps all the obligors just once, as that of a tree's level does."""
+    """Yields each selection that keeps all the obligors just once, as a tree's level does."""
     once = np.nansum(counts[0][:, leaves])
     for column, by_sector in labels.items():
         for value in by_sector.unique() if by_sector.nunique() <= _MOST_LEVELS else ():
@@ -180,7 +180,7 @@ def _choices(labels: pd.DataFrame, counts: Array, leaves: Array) -> Iterator[str
                 and chosen.shape[2] > 1
                 and not find(chosen)
             ):
-                yield f"--where {shlex.quote(f'{column}={value}')}"
+                yield option("where", {column: value})
 
 
 def without_sums(
@@ -206,10 +206,14 @@ def without_sums(
     parts = list(names[leaves])
     if keep or not all(each.is_sure for each in sums):
         cause = "A sector is the sum of others, or close to it, so the same obligors count twice"
-        levels = " or ".join(_choices(labels.reindex(names), counts, leaves))
-        advice = f"{levels} (one level)" if levels and not keep else ""
-        advice = advice or f"--sectors {shlex.join(parts)} (their parts)"
-        remedy = f"To leave the sums out, give {advice}"
-        return list(names), [Notice("sum of sectors", f"{cause}: {listed}", remedy, told)]
+        levels = [] if keep else list(_choices(labels.reindex(names), counts, leaves))
+        advice = (
+            levels[0] + " (one level)" if levels else option("sectors", parts) + " (their parts)"
+        )
+        kind = "sum of sectors" if keep else "holds the others"
+        remedy = "To leave the sums out, give " + advice
+        return list(names), [Notice(kind, f"{cause}: {listed}", remedy, told)]
     cause = f"Left out as the sum of other sectors, or close to it: {listed}"
-    return parts, [Notice("sum of sectors", cause, "To keep one, list it in --sectors", told)]
+    return parts, [
+        Notice("sum of sectors", cause, words("To keep one, list it in {sectors}"), told)
+    ]

@@ -1,27 +1,38 @@
 """Takes a history's counts, and names what cannot be real. Its cause lies in the file."""
 
+import datetime
 import re
-import shlex
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from sectorcorr._support.errors import listing
+from sectorcorr._support.wording import option, words
 from sectorcorr.practice.checks import sums
 from sectorcorr.practice.notices import Notice, of_kind
 from sectorcorr.practice.panel import Panel
-from sectorcorr.practice.periods import parse
+from sectorcorr.practice.periods import day_place, parse
+from sectorcorr.practice.timeline import timeline
 
-KINDS = "copied sector", "holds the others", "no defaults anywhere", "single days"
 # Defaults that a period without any was due: at the usual rate, and at that of a very good period.
 _DUE_AS_USUAL = 50
 _DUE_AT_BEST = 10
+_WHOLE = 0.85  # of a period: with less of it, the period is incomplete
+_FEWEST_PERIODS = 3
 _MOST_GAPS = 0.6
 _FEW_LOANS = 3  # of a sector on one day
+_OF_A_MISREADING = (
+    "copied sector",
+    "holds the others",
+    "no defaults anywhere",
+    "single days",
+    "vintages",
+)
 
 
 def _keeping(names: pd.Index, unwanted: list[int]) -> str:
-    return f"--sectors {shlex.join(names.delete(unwanted))}"
+    return option("sectors", list(names.delete(unwanted)))
 
 
 def _of_sectors(obligors: pd.DataFrame, defaults: pd.DataFrame, lacks: bool) -> Iterator[Notice]:
@@ -35,7 +46,9 @@ def _of_sectors(obligors: pd.DataFrame, defaults: pd.DataFrame, lacks: bool) -> 
             "copied sector",
             "A sector equals another, or is closer to it than chance allows, so their gamma is "
             f"near 1 by arithmetic alone: {listing(told, 'pairs')}",
-            f"Give {_keeping(names, list(copies))} (without the copies)" * can_go,
+            "Give " + _keeping(names, list(copies)) + " (without the copies)"
+            if can_go
+            else "Check the file",
             told,
         )
     whole = sums.holder_of_the_others(counts, lacks)
@@ -44,7 +57,7 @@ def _of_sectors(obligors: pd.DataFrame, defaults: pd.DataFrame, lacks: bool) -> 
             "holds the others",
             f"{names[whole]} seems to be the sum of the other sectors and of a part that is not "
             "shown, so that the same obligors count twice",
-            f"If so, give {_keeping(names, [whole])} (its parts)",
+            "If so, give " + _keeping(names, [whole]) + " (its parts)",
             [names[whole]],
         )
 
@@ -62,9 +75,43 @@ def _no_defaults_anywhere(obligors: pd.DataFrame, defaults: pd.DataFrame) -> Ite
         yield Notice(
             "no defaults anywhere",
             f"No sector has a default in {listing(told, 'periods', 3)}. That raises gamma and rho",
-            "If a gap was filled with 0, leave those cells empty, or cut the period off with "
-            "--from or --to",
+            words(
+                "If a gap was filled with 0, leave those cells empty, or cut the period off with "
+                "{start} or {end}"
+            ),
             due.index,
+        )
+
+
+def _why_incomplete(obligors: pd.DataFrame, defaults: pd.DataFrame) -> str:
+    line = timeline(list(obligors.index))
+    if line.places is None or line.stride is None or len(line.places) < _FEWEST_PERIODS:
+        return ""
+    *earlier, last = line.places
+    if last.day is not None:
+        gaps = np.diff([place.day.toordinal() for place in line.places if place.day])
+        is_early = gaps[-1] < _WHOLE * gaps[:-1].min() and line.per_year <= 12
+        return (
+            f"it comes {gaps[-1]} days after the one before, and not {np.median(gaps[:-1]):.0f}"
+            if is_early
+            else ""
+        )
+    elapsed = (day_place(datetime.date.today()).in_years - last.in_years) * last.parts
+    rates = defaults.sum(axis=1) / obligors.sum(axis=1)
+    # A fiscal year may have ended long before the calendar's, and then it has its usual defaults.
+    is_low = (
+        rates.iloc[-1] < rates.iloc[-1 - min(line.year_length, len(earlier))] * (1 + elapsed) / 2
+    )
+    return "it has not ended yet" if 0 <= elapsed < _WHOLE and is_low else ""
+
+
+def _incomplete(obligors: pd.DataFrame, defaults: pd.DataFrame) -> Iterator[Notice]:
+    why = _why_incomplete(obligors, defaults)
+    if why:
+        before, last = obligors.index[-2:]
+        cause = f"The last period, {last}, seems incomplete: {why}. It would pass for a boom"
+        yield Notice(
+            "incomplete period", cause, words("Leave it out with {end}", end=before), [last]
         )
 
 
@@ -77,7 +124,7 @@ def _single_days(obligors: pd.DataFrame) -> Iterator[Notice]:
             f"The {len(obligors):,} periods from {obligors.index[0]} on are single days with a "
             "loan or two, so each loan seems to stand once, under a date of its own. That is no "
             "history of default rates",
-            "Add the date of each default and each loan's end, and use --cohorts",
+            words("Add the date of each default and each loan's end, and use {cohorts}"),
         )
 
 
@@ -86,7 +133,7 @@ def _named_like_totals(names: pd.Index) -> Iterator[Notice]:
     if named:
         cause = f"Read as a sector, though named like a total: {listing(named, 'sectors')}"
         yield Notice(
-            "named like a total", cause, "If it is one, list the others in --sectors", named
+            "named like a total", cause, words("If it is one, list the others in {sectors}"), named
         )
 
 
@@ -108,10 +155,13 @@ def checked(
         found += () if chosen else _named_like_totals(obligors.columns)
         names, of_sums = sums.without_sums(obligors, defaults, chosen, labels)
         found += of_sums
-    holds_sums = len(names) == obligors.shape[1] and of_kind(found, "sum of sectors")
+    holds_sums = len(names) == obligors.shape[1] and of_kind(
+        found, "sum of sectors", "holds the others"
+    )
     if not holds_sums:  # whose own advice comes first
         found += _of_sectors(obligors[names], defaults[names], bool(of_kind(said, "empty sector")))
     found += _single_days(obligors[names])
+    found += _incomplete(obligors[names], defaults[names])
     found += _no_defaults_anywhere(obligors[names], defaults[names])
     return names, found
 
@@ -122,5 +172,5 @@ def is_sound(panel: Panel) -> bool:
     Where a column of other numbers is taken for the sectors or the periods, most cells are gaps.
     """
     is_scattered = panel.obligors.isna().to_numpy().mean() > _MOST_GAPS
-    is_flawed = is_scattered or of_kind(panel.warnings, *KINDS, "vintages")
+    is_flawed = is_scattered or of_kind(panel.warnings, *_OF_A_MISREADING)
     return not is_flawed and not sums.find(sums.compared(panel.obligors, panel.defaults))

@@ -1,18 +1,15 @@
-"""Turns a refusal's options into commands that can be pasted into a shell.
+"""Turns a refusal's options into whole readings that can be pasted.
 
 On a small file each reading is tried first, and only those that give a sound panel are offered.
 """
 
-import os
-import shlex
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
 from sectorcorr._support.errors import InputError
 from sectorcorr.practice.checks.unreal import is_sound
-from sectorcorr.practice.io.formats.source import Source
-from sectorcorr.practice.io.options import Options, as_list, flag
+from sectorcorr.practice.io.options import Options
 from sectorcorr.practice.io.problems import BadCells, Unclear
 
 _MOST_COMMANDS = 4
@@ -50,59 +47,12 @@ def working(
     return readable or further_on[:_MOST_COMMANDS]
 
 
-def _quoted(text: object, marks: str) -> str:
-    """In quotation marks, as in a CSV file, if it holds one of the marks."""
-    return (
-        '"{}"'.format(str(text).replace('"', '""'))
-        if set(f'{marks}"') & set(str(text))
-        else str(text)
-    )
-
-
-def _words(name: str, value: Any) -> list[str]:
-    if value is True:
-        return [flag(name)]
-    if name == "merge":
-        value = {
-            new: ",".join(_quoted(p, ",") for p in as_list(parts)) for new, parts in value.items()
-        }
-    if isinstance(value, Mapping):
-        marks = name != "assume_obligors"  # whose value is a number, so the last sign splits it
-        pairs = (
-            (_quoted(key, "=") if marks else key, each)
-            for key in value
-            for each in as_list(value[key])
-        )
-        value = [f"{key}={each}" for key, each in pairs]
-    texts = [os.fspath(v) if isinstance(v, os.PathLike) else str(v) for v in as_list(value)]
-    texts = ["tab"] if texts == ["\t"] else texts
-    # A value that starts with a dash would be taken for a flag.
-    each = (
-        [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text] for text in texts
-    )
-    return [word for words in each for word in words]
-
-
 def given(options: Options) -> dict[str, Any]:
     values = {field.name: getattr(options, field.name) for field in fields(options)}
     return {name: x for name, x in values.items() if x is not None and x is not False}
 
 
-def command(start: Sequence[str], options: Options) -> str:
-    """`start` is the command line without the program's name and the reader's flags."""
-    words = [word for name, value in given(options).items() for word in _words(name, value)]
-    cut = list(start).index("--") if "--" in start else len(start)
-    return shlex.join(["sectorcorr", *start[:cut], *words, *start[cut:]])
-
-
-def call(source: Source, options: Options) -> str:
-    """Returns a command where all inputs are files, and else a call in Python."""
-    if all(
-        isinstance(path, str | os.PathLike)
-        for path in (source, given(options).get("obligors_from", ""))
-    ):
-        path = str(source)
-        return command(["estimate", f"./{path}" if path[:1] == "-" != path else path], options)
+def call(options: Options) -> str:
     keywords = (
         f"{k}={'...' if k == 'obligors_from' else repr(v)}" for k, v in given(options).items()
     )

@@ -1,10 +1,10 @@
 """Looks for signs that cohorts were formed from too little: a missed column is the usual cause."""
 
-import shlex
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from sectorcorr._support.wording import option, words
 from sectorcorr.model import Array
 from sectorcorr.practice.io.coded import Coded
 from sectorcorr.practice.io.event_dates import Days
@@ -38,11 +38,11 @@ def of_unused_dates(
             name = table.rows.name_of(role)
             used = table.rows.name_of("end") if "end" in table.rows.columns else ""
             yield Notice(
-                "unused columns",
+                "nobody leaves",
                 f"{name!r} was not used, and in {count:,} rows it holds a day on which the obligor "
                 "counts as open",
-                f"If they left on that day, give --cohort-column {shlex.quote(f'end={name}')} and "
-                f"if not, --cohort-column {shlex.quote(f'end={used}')} ends this warning",
+                words("If they left on that day, give {cohort_column}", cohort_column={"end": name})
+                + words(" and if not, {cohort_column}", cohort_column={"end": used}),
                 [name],
             )
 
@@ -54,8 +54,8 @@ def of_counts(counts: Array, left: int, labels: list[str], options: Options) -> 
     would_have_many = obligors[:first].sum() * defaults.sum() > 10 * obligors[first:].sum()
     if defaults.any() and would_have_many:
         cause = f"No cohort before {labels[first]} has a default, where many would be expected"
-        remedy = f"If the file lacks the earlier defaults, use --from {labels[first]}"
-        yield Notice("late defaults", cause, remedy)
+        remedy = words("If the file lacks the earlier defaults, use {start}", start=labels[first])
+        yield Notice("no defaults anywhere", cause, remedy)
 
     years = MONTHS_IN[options.cohorts or ""] / 12
     obligor_years = years * obligors.sum()
@@ -66,8 +66,10 @@ def of_counts(counts: Array, left: int, labels: list[str], options: Options) -> 
             "nobody leaves",
             f"Only {left:,} obligors left without a default, in {obligor_years:,.0f} obligor-years"
             ". If more did, they still count, and the default rates are too low",
-            "Name the date on which they left with --cohort-column end=NAME, or say that there is "
-            "none with --cohort-column end= and no name",
+            "Name the date on which they left with "
+            + option("cohort_column", {"end": "NAME"})
+            + ", or say that there is none with "
+            + option("cohort_column", {"end": ""}),
         )
 
     last_full = np.flatnonzero(obligors >= _LEFTOVERS * obligors.max())[-1]
@@ -77,6 +79,6 @@ def of_counts(counts: Array, left: int, labels: list[str], options: Options) -> 
             "leftovers",
             f"After {labels[last_full]} the cohorts hold only leftovers: at most "
             f"{leftovers.max():,} obligors, where there were {obligors.max():,}",
-            f"Check that the file says when these left, or cut them off with --to "
-            f"{labels[last_full]}",
+            "Check that the file says when these left, or cut them off with "
+            + option("end", labels[last_full]),
         )

@@ -1,7 +1,6 @@
 """Takes a loan tape or a rating history, and returns the counts of its cohorts."""
 
 import itertools
-import shlex
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from sectorcorr._support.cores import streamed
 from sectorcorr._support.errors import InputError
+from sectorcorr._support.wording import option, words
 from sectorcorr.model import Array
 from sectorcorr.practice.io import cohort_warnings
 from sectorcorr.practice.io.coded import Coded
@@ -46,7 +46,7 @@ class Tally(NamedTuple):
 
 
 def _as_of(given: object, file_order: str | None) -> int:
-    """The flag is read like the file. A month or a year stands for its last day."""
+    """The option is read like the file. A month or a year stands for its last day."""
     text = cell(given)
     readings = {}
     for order in ("dmy", "mdy"):
@@ -57,12 +57,12 @@ def _as_of(given: object, file_order: str | None) -> int:
         if abs(day) < NEVER:
             readings[order] = int(day)
     if not readings:
-        raise InputError(f"--as-of takes a date such as 2024-12-31, not {given!r}")
+        raise InputError(option("as_of") + f" takes a date such as 2024-12-31, not {given!r}")
     if file_order in readings:
         return readings[file_order]
     if len(set(readings.values())) > 1:
         raise Unclear(
-            f"--as-of {text} could be day/month or month/day",
+            option("as_of", text) + " could be day/month or month/day",
             *({"as_of": dates.written(day)} for day in readings.values()),
             remedy="Write the year first",
         )
@@ -79,7 +79,7 @@ def _calendar(table: Coded, dated: Dates, options: Options, log: Log) -> Calenda
         return Calendar(length, latest)
     as_of = _as_of(options.as_of, dated.order)
     if as_of - latest > YEAR:
-        cause = f"--as-of is over a year after the latest event, on {dates.written(latest)}"
+        cause = words("{as_of} is over a year after the latest event, on ") + dates.written(latest)
         log.warn("as of", cause, "The periods between count as free of defaults")
     return Calendar(length, as_of)
 
@@ -146,8 +146,8 @@ def _notes(table: Coded, calendar: Calendar, touched: Counter[str], options: Opt
     notes = [f"Columns: {rows.describe()}."]
     if calendar.period(np.array(calendar.as_of)) == calendar.end:
         notes.append(
-            f"Left out as incomplete: {calendar.label(calendar.end)}. If the file covers all of "
-            "it, say so with --as-of."
+            f"Left out as incomplete: {calendar.label(calendar.end)}. "
+            + words("If the file covers all of it, say so with {as_of}.")
         )
     if options.grade_column and not are_ratings:
         notes.append("A tape has one grade for each loan, which counts for all its life.")
@@ -156,8 +156,8 @@ def _notes(table: Coded, calendar: Calendar, touched: Counter[str], options: Opt
         and not options.grade_column
         and rows.columns["rating"] != rows.columns["sector"]
     ):
-        keep = f"--grade-column {shlex.quote(rows.name_of('rating'))}"
-        notes.append(f"The ratings were summed, which lowers rho: {keep} keeps them.")
+        keep = option("grade_column", rows.name_of("rating"))
+        notes.append("The ratings were summed, and " + keep + " keeps them apart.")
 
     what = f"{len(table):,} {'ratings' if are_ratings else 'loans'}"
     source = "" if options.as_of else ", its latest event"

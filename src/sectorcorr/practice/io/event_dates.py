@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sectorcorr._support.errors import listing
+from sectorcorr._support.wording import words
 from sectorcorr.model import Array
 from sectorcorr.practice.io.coded import Coded
 from sectorcorr.practice.io.options import CHOICES, PLANNED, Options
@@ -87,7 +88,7 @@ def _in_one_order(table: Coded, roles: list[str], options: Options) -> Dates:
         f"{differing[0]!r} could be day/month or month/day",
         {"date_order": "dmy"},
         {"date_order": "mdy"},
-        remedy="Say which with --date-order dmy or mdy",
+        remedy=words("Say which with {date_order}, as dmy or mdy"),
     )
 
 
@@ -179,7 +180,7 @@ def _check_origin(table: Coded, days: Days) -> None:
             f"the dates are numbers of days. {text!r} is {sas} if they count from 1960, as in SAS "
             f"and Stata, and {unix} if from 1970, as in R",
             *({"days_since": year} for year in CHOICES["days_since"]),
-            remedy="Say which with --days-since",
+            remedy=words("Say which with {days_since}"),
         )
 
 

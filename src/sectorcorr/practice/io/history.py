@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.wording import words
 from sectorcorr.practice.checks.unreal import checked
 from sectorcorr.practice.io import cohorts, loans
 from sectorcorr.practice.io.detect import roles
@@ -90,8 +91,10 @@ def _only_layout(sheets: list[Sheet], need: str, options: Options) -> Layout:
             f"the sheets {listing(list(map(repr, titles)), 'in all')} hold one measure each",
             *({"sheet": a, "obligors_sheet": b} for a, b in itertools.permutations(titles[:4], 2)),
             *closest.tries,
-            remedy="Name that of the defaults with --sheet, and that of the obligors with "
-            "--obligors-sheet",
+            remedy=words(
+                "Name that of the defaults with {sheet}, and that of the obligors with "
+                "{obligors_sheet}"
+            ),
         )
     raise closest
 
@@ -205,7 +208,7 @@ def read_history(main: Loaded, second: Loaded | None, options: Options) -> Panel
     facts = _counts(main.name, layout, options, log)
     if second is not None:
         if second.sha256 == main.sha256 and options.sheet == options.obligors_sheet:
-            raise InputError("--obligors-from names the same table as that of the defaults")
+            raise InputError(words("{obligors_from} names the same table as that of the defaults"))
         checksum = hashlib.sha256(f"{main.sha256} {second.sha256}".encode()).hexdigest()
     if options.obligors_apart:
         facts = pd.concat([facts, _obligors(second or main, options, log)], ignore_index=True)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sectorcorr._support.wording import words
 from sectorcorr.model import Array
 from sectorcorr.practice.io.detect.single_loans import is_origination, loan_columns
 from sectorcorr.practice.io.formats.grid import Row
@@ -27,20 +28,22 @@ def _warn(rows: LongTable, seen: list[Array], defaulted: list[Array], log: Log) 
     name = rows.name_of("period")
     if is_origination(name):
         cause = f"{name!r} says when a loan began, so each default is booked to its vintage"
-        remedy = "That is no default rate of a period. With the dates of default, use --cohorts"
+        remedy: str = words(
+            "That is no default rate of a period. With the dates of default, use {cohorts}"
+        )
         log.warn("vintages", cause, remedy, [name])
     if not seen:
         return
     repeats = _repeats(seen)
     if repeats:
         cause = f"{repeats:,} rows repeat a {rows.name_of('id')!r} within a period and sector"
-        log.warn("repeated loans", f"{cause}, and were each counted")
+        log.warn("repeated loans", cause, "Keep one row for each loan and period")
     repeats = _repeats(defaulted)
     if repeats:
         cause = (
             f"{repeats:,} defaults are of a {rows.name_of('id')!r} that defaults in another row too"
         )
-        remedy = "Each was counted: a loan should have no rows while it stays in default"
+        remedy = "Delete the rows of a loan while it stays in default, or each would count"
         log.warn("repeated defaults", cause, remedy)
 
 

@@ -59,7 +59,7 @@ def _holds_data(column: Column) -> Array:
 
 @dataclass
 class _Condition:
-    """One --where, and the labels that its column has shown so far."""
+    """One condition of `where`, and the labels that its column has shown so far."""
 
     name: str
     wanted: Any
@@ -186,10 +186,10 @@ class LongTable:
             raise InputError(f"no rows under the header at {table.header.place}", kind="bad data")
 
     def selected(self, options: Options, log: Log, *numeric: str) -> Iterator[Batch]:
-        """Yields the batches with just the rows that --where asks for, in any letter case."""
+        """Yields the batches with just the rows that `where` asks for, in any letter case."""
         conditions = [_Condition(str(name), x) for name, x in (options.where or {}).items()]
         for condition in conditions:
-            self.columns[condition.role] = named_column(self.table, condition.name, "--where")
+            self.columns[condition.role] = named_column(self.table, condition.name, "where")
         for batch in self.batches(*numeric):
             for condition in conditions:
                 codes = self.labels(batch, condition.role, condition.seen, needed=False)

@@ -121,7 +121,9 @@ def read_matrix(source: Source) -> Input:
     try:
         return _read(source)
     except InputError as error:
-        if error.option:  # the reading flags are those of the history, and do not reach this file
+        if (
+            error.options
+        ):  # the reading options are those of the history, and do not reach this file
             error = error.but(remedy="save it as xlsx, or as CSV in UTF-8 with a decimal point")
         if error.kind == "limit":
             error = error.but(remedy="a matrix has one row and one column for each sector")

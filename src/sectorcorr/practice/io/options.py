@@ -6,15 +6,17 @@ from numbers import Real
 from typing import Any
 
 from sectorcorr._support.errors import InputError, check_choice
+from sectorcorr._support.wording import option, words
 
 MOST_OBLIGORS = 10**9
 MOST_SECTORS = 1_000
 MOST_PERIODS = 5_000
 MOST_COLUMNS = 16_384
+RATE_SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}
 CHOICES = {
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy"),
-    "rate_unit": ("fraction", "percent", "bp"),
+    "rate_unit": tuple(RATE_SCALES),
     "cohorts": ("year", "quarter", "month"),
     "leavers": ("stay", "drop"),
     "days_since": ("1960", "1970"),
@@ -33,11 +35,6 @@ _OF_COHORTS = (
     "default_statuses",
     "days_since",
 )
-_RENAMED = {"start": "--from", "end": "--to"}
-
-
-def flag(option: str) -> str:
-    return _RENAMED.get(option, f"--{option.replace('_', '-')}")
 
 
 def check_size(what: str, count: int, most: int) -> None:
@@ -101,17 +98,23 @@ class Options:
             if assumed is not None and not (
                 isinstance(n, Real) and 2 <= float(n) <= MOST_OBLIGORS and float(n).is_integer()
             ):
-                raise InputError(f"--assume-obligors takes a whole number from 2 up, not {n!r}")
+                raise InputError(
+                    words("{assume_obligors} takes a whole number from 2 up, not ") + repr(n)
+                )
         for role in self.cohort_column or ():
-            check_choice("a role in --cohort-column", role, COHORT_ROLES)
+            check_choice("the role of a cohort's column", role, COHORT_ROLES)
         for name in _OF_COHORTS if self.cohorts is None else ():
             if getattr(self, name) is not None:
-                raise InputError(f"{flag(name)} is an option of --cohorts", remedy="add that")
+                raise InputError(
+                    option(name) + words(" is an option of {cohorts}"), remedy="add that"
+                )
         sources = assumed is not None, self.obligors_apart, self.one_row_per_loan, self.cohorts
         if sum(map(bool, sources)) > 1:
             raise InputError(
-                "--assume-obligors, --obligors-from or --obligors-sheet, --one-row-per-loan and "
-                "--cohorts each say where the obligors come from",
+                words(
+                    "{assume_obligors}, {obligors_from} or {obligors_sheet}, {one_row_per_loan} "
+                    "and {cohorts} each say where the obligors come from"
+                ),
                 remedy="give one of them",
             )
 

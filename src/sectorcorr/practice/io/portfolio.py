@@ -1,7 +1,5 @@
 """Reads a portfolio of loans or pools, and returns it as a checked table."""
 
-import re
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -10,21 +8,22 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr._support.errors import InputError, check_choice, listing
-from sectorcorr.practice.io.detect.portfolio_columns import ROLES, portfolio_columns
+from sectorcorr._support.wording import Option, Words, option, parts_of
+from sectorcorr.practice.io.detect.portfolio_columns import ROLES, may_be_a_pd, portfolio_columns
 from sectorcorr.practice.io.formats.source import Source, name_of
 from sectorcorr.practice.io.long_table import LongTable, long_table
-from sectorcorr.practice.io.options import Options
+from sectorcorr.practice.io.options import CHOICES, Options
 from sectorcorr.practice.io.parse import columns as parse
 from sectorcorr.practice.io.parse import names as known
-from sectorcorr.practice.io.parse import statuses
-from sectorcorr.practice.io.parse.statuses import Status
+from sectorcorr.practice.io.parse.units import unit_of
 from sectorcorr.practice.io.portfolio_rows import no_borrower, read_rows
+from sectorcorr.practice.io.portfolio_states import mark_states
 from sectorcorr.practice.notices import Notice, as_notice
 
 MOST_ROWS = 5_000_000
 KINDS_OF_ROW = ("loans", "pools")
 _FORMAT = ("sheet", "encoding", "delimiter", "decimal")
-KEYWORDS = [f"portfolio_{name}" for name in (*_FORMAT, "column", "rows", "lgd")]
+KEYWORDS = [f"portfolio_{name}" for name in (*_FORMAT, "column", "rows", "lgd", "pd_unit")]
 _KEPT = ("sector", "exposure", "lgd", "pd", "rho", "obligors", "grade", "id", "borrower")
 # A number that may stand for no borrower, and the neighbour that would show it to be a real one.
 _ROUND_IDS = {"0": "1", "-1": "-2"} | {"9" * n: "9" * (n - 1) + "8" for n in range(3, 19)}
@@ -40,6 +39,9 @@ class Portfolio(NamedTuple):
     record: str  # its name and checksum
     reading: list[str]
     warnings: list[str]
+    has_ids: bool  # of its own
+    has_bare_pds: bool  # which state no unit
+    accepted: tuple[str, ...] = ()
 
 
 def _check_one_currency(rows: LongTable, frame: pd.DataFrame) -> None:
@@ -51,37 +53,8 @@ def _check_one_currency(rows: LongTable, frame: pd.DataFrame) -> None:
             f"{rows.name_of('currency')!r} shows exposures in {listing(currencies, 'currencies')}, "
             "and a loss needs them in one unit",
             remedy=f"Convert them. If {rows.name_of('exposure')!r} is converted already, give "
-            "--portfolio-column currency=",
+            + option("portfolio_column", {"currency": ""}),
             kind="bad data",
-        )
-
-
-def _mark_defaulted(rows: LongTable, frame: pd.DataFrame, role: str) -> Iterator[Notice]:
-    """Gives the pd 1 to the rows whose status or flag says that they are in default."""
-    column = rows.name_of(role)
-    texts = frame[role].cat.categories
-    stage = "stage" if role == "status" and "stage" in column.lower() else ""
-    meaning_of = statuses.of_flag if role == "flag" else statuses.of_words
-    meanings = np.array([meaning_of(stage + text if text.isdigit() else text) for text in texts])
-    in_default = frame[role].isin(texts[meanings == Status.DEFAULTED])
-    changed = in_default & (frame.pd != 1)
-    frame.loc[changed, "pd"] = 1.0
-    if changed.any():
-        yield Notice(
-            "defaulted loans",
-            f"{changed.sum():,} rows are in default by their {column!r}, first at "
-            f"{rows.place(changed.idxmax())}, and so get the pd 1",
-            f"To take them as performing, give --portfolio-column {role}= and no name",
-            [column],
-        )
-    unclear = [repr(text) for text in texts[np.isin(meanings, (Status.UNKNOWN, Status.CLOSED))]]
-    if unclear:
-        yield Notice(
-            "unused columns",
-            f"Rows whose {column!r} is {listing(unclear, 'values')} count as open and performing",
-            f"Give a defaulted loan the pd 1. If there is none, --portfolio-column {role}= ends "
-            "this warning",
-            [column],
         )
 
 
@@ -118,7 +91,7 @@ def _borrowers(rows: LongTable, frame: pd.DataFrame, warnings: list[str]) -> pd.
             f"the borrower {str(here.borrower)!r} is in {here.sector}, and at "
             f"{rows.place(there.name)} in {there.sector} ({len(strays):,} such rows)",
             remedy="A borrower has one sector. To let its loans default apart, give "
-            "--portfolio-column borrower=",
+            + option("portfolio_column", {"borrower": ""}),
             place=rows.place(here.name),
             kind="bad data",
         )
@@ -126,21 +99,25 @@ def _borrowers(rows: LongTable, frame: pd.DataFrame, warnings: list[str]) -> pd.
 
 
 def _loans_or_pools(rows: LongTable, frame: pd.DataFrame) -> Iterator[Notice]:
-    """Warns where the columns leave open what a row is."""
+    """Says where the columns leave open what a row is."""
+    as_pools = option("portfolio_rows", "pools")
     name = rows.name_of("obligors") if "obligors" in frame else ""
     if known.is_named(name, "number|obligor"):
-        cause = f"{name!r} was taken for the number of loans in a row"
-        as_id = f"--portfolio-column {shlex.quote(f'id={name}')}"
-        remedy = f"If it names a loan, give {as_id} and if not, --portfolio-rows pools"
-        yield Notice("loans or pools", cause, remedy, [name])
+        cause = f"{name!r} may be the number of loans in a row, or name one loan"
+        remedy = "If it names a loan, give " + option("portfolio_column", {"id": name})
+        yield Notice("loans or pools", cause, remedy + " and if not, " + as_pools, [name])
     keys = [role for role in ("sector", "grade") if role in frame]
-    if not {"obligors", "id", "borrower"} & set(frame) and frame.duplicated(keys).any():
+    if {"obligors", "id", "borrower"} & set(frame):
+        return
+    again = frame.duplicated(keys)
+    if again.any():
+        place = rows.place(again.idxmax())
         cause = (
-            "A sector has several rows, and no column names a loan, so each was taken for an "
-            "infinitely fine pool. If they are loans, the VaR is too low"
+            f"A sector has several rows, first at {place}, and no column names a loan. They may be "
+            "single loans, or infinitely fine pools, whose VaR is lower"
         )
-        remedy = "Settle it with --portfolio-rows loans, or --portfolio-rows pools"
-        yield Notice("loans or pools", cause, remedy)
+        remedy = "Say which with " + option("portfolio_rows", "loans") + " or " + as_pools
+        yield Notice("loans or pools", cause, remedy, [place])
 
 
 def _repeated_ids(rows: LongTable, frame: pd.DataFrame) -> Iterator[Notice]:
@@ -150,11 +127,10 @@ def _repeated_ids(rows: LongTable, frame: pd.DataFrame) -> Iterator[Notice]:
     if len(again):
         cause = (
             f"{len(again):,} rows repeat an id, first {str(again.iloc[0])!r} at "
-            f"{rows.place(again.index[0])}. Each counts as a loan of its own"
+            f"{rows.place(again.index[0])}. Such rows may default together or apart"
         )
-        as_borrower = shlex.quote(f"borrower={rows.name_of('id')}")
-        remedy = f"If the column names borrowers, give --portfolio-column {as_borrower}"
-        yield Notice("repeated loans", cause, remedy)
+        remedy = "If together, give " + option("portfolio_column", {"borrower": rows.name_of("id")})
+        yield Notice("repeated loans", cause, remedy, [rows.place(again.index[0])])
 
 
 def _settle_rows(
@@ -185,34 +161,53 @@ def _settle_rows(
         borrowers = len(frame.borrower.cat.categories)
         return f"{taken} of {borrowers:,} borrowers, who default as a whole"
     del frame["borrower"]
-    cause = "Some rows are pools, so the borrowers were ignored: each row defaults on its own"
-    warnings.append(Notice("unused columns", cause, place=[rows.name_of("borrower")]))
+    cause = "Some rows are pools, so a borrower's loans cannot be made to default together"
+    remedy = "Give each borrower one row, and " + option("portfolio_column", {"borrower": ""})
+    warnings.append(Notice("loans or pools", cause, remedy, [rows.name_of("borrower")]))
     return taken
 
 
+def _for_a_portfolio(text: str) -> str:
+    """Returns the file reader's advice with the portfolio's own options."""
+    return Words(
+        part._replace(name=f"portfolio_{part.name}")
+        if isinstance(part, Option) and part.name in _FORMAT
+        else part
+        for part in parts_of(text)
+    )
+
+
 def _of_the_file(rows: LongTable) -> Iterator[Notice]:
-    """The file's own warnings, in the portfolio's terms."""
     for notice in map(as_notice, rows.table.sheet.warnings):
-        remedy = notice.remedy
-        if notice.kind == "encoding":
-            remedy = "If a name looks wrong, give --portfolio-encoding"
-        yield Notice(notice.kind, f"In the portfolio: {notice.cause}", remedy, notice.place)
+        cause = "In the portfolio: " + notice.cause
+        yield Notice(notice.kind, cause, _for_a_portfolio(notice.remedy), notice.place)
 
 
-def _unused_numbers(rows: LongTable) -> Iterator[Notice]:
+def _unused_numbers(rows: LongTable, may_lack_a_pd: bool) -> Iterator[Notice]:
     table = rows.table
     others = [i for i, name in enumerate(table.names) if name and i not in rows.columns.values()]
-    unused = [table.names[i] for i in others if table.is_numeric(i)]
-    if not unused:
-        return
-    like_a_pd = [name for name in unused if re.search(r"(?i)(?<![a-z])pd|pd$|prob", name)]
-    remedy = ""
-    if like_a_pd and "pd" not in rows.columns:
-        remedy = f"To use it as the pd, give --portfolio-column {shlex.quote(f'pd={like_a_pd[0]}')}"
-    shown = list(map(repr, unused))
-    yield Notice(
-        "unused columns", f"Unused in the portfolio: {listing(shown, 'columns')}", remedy, shown
-    )
+    unused = list(filter(table.is_numeric, others))
+    like_a_pd = [table.names[i] for i in unused if may_lack_a_pd and may_be_a_pd(table, i)]
+    if like_a_pd:
+        yield Notice(
+            "unused pd",
+            f"The portfolio's column {like_a_pd[0]!r} may be the pd",
+            "If so, give "
+            + option("portfolio_column", {"pd": like_a_pd[0]})
+            + " and if not, "
+            + option("portfolio_column", {"pd": ""}),
+            like_a_pd,
+        )
+    elif unused:
+        shown = [repr(table.names[i]) for i in unused]
+        cause = f"Unused in the portfolio: {listing(shown, 'columns')}"
+        yield Notice("unused columns", cause, place=shown)
+
+
+def _has_bare_pds(rows: LongTable) -> bool:
+    if "pd" not in rows.columns or unit_of(rows.name_of("pd")).kind == "rate":
+        return False
+    return not any("%" in text for text in rows.table.sample(rows.columns["pd"]))
 
 
 def _given_columns(given: Mapping[str, Any]) -> Mapping[str, str]:
@@ -220,22 +215,28 @@ def _given_columns(given: Mapping[str, Any]) -> Mapping[str, str]:
     if not isinstance(columns, Mapping):
         raise InputError(f"portfolio_column must be a dict, not {columns!r}")
     for role in columns:
-        check_choice("a role in --portfolio-column", role, ROLES)
+        check_choice("the role of a portfolio's column", role, ROLES)
     check_choice("portfolio_rows", given.get("portfolio_rows") or "loans", KINDS_OF_ROW)
+    check_choice("portfolio_pd_unit", given.get("portfolio_pd_unit") or "bp", CHOICES["rate_unit"])
     lgd = given.get("portfolio_lgd")
     if lgd is not None and not (isinstance(lgd, Real) and 0 <= float(lgd) <= 1):
-        raise InputError(f"--portfolio-lgd takes a share from 0 to 1, such as 0.45, not {lgd!r}")
+        raise InputError(
+            option("portfolio_lgd") + f" takes a share from 0 to 1, such as 0.45, not {lgd!r}"
+        )
     return columns
 
 
-def _read(source: Source, given: Mapping[str, Any], sectors: Sequence[str]) -> Portfolio:
+def _read(
+    source: Source, given: Mapping[str, Any], sectors: Sequence[str], grades: Sequence[str]
+) -> Portfolio:
     columns = _given_columns(given)
     one_lgd = given.get("portfolio_lgd")
+    pd_unit = given.get("portfolio_pd_unit")
     options = Options(**{name: given.get(f"portfolio_{name}") for name in _FORMAT})  # type: ignore[arg-type]
     with long_table(source, options, MOST_ROWS) as rows:
         rows.find(lambda table: portfolio_columns(table, columns, sectors, one_lgd is None))
         warnings: list[str] = list(_of_the_file(rows))
-        frame = read_rows(rows, options.decimal, warnings)
+        frame = read_rows(rows, options.decimal, pd_unit, warnings)
         taken = _settle_rows(rows, frame, given.get("portfolio_rows"), warnings)
 
     no_grades = pd.Categorical.from_codes(np.full(len(frame), -1), [])
@@ -244,10 +245,8 @@ def _read(source: Source, given: Mapping[str, Any], sectors: Sequence[str]) -> P
             frame[role] = absent
     if "currency" in frame:
         _check_one_currency(rows, frame)
-    for role in ("status", "flag"):
-        if role in frame:
-            warnings += _mark_defaulted(rows, frame, role)
-    warnings += _unused_numbers(rows)
+    warnings += mark_states(rows, frame, grades)
+    warnings += _unused_numbers(rows, "pd" not in {*rows.columns, *columns})
 
     of_lgd = ""
     if one_lgd is not None:
@@ -262,19 +261,28 @@ def _read(source: Source, given: Mapping[str, Any], sectors: Sequence[str]) -> P
         f"Rows: {taken}.",
     ]
     frame = frame[[role for role in _KEPT if role in frame]].reset_index(drop=True)
-    return Portfolio(frame, f"{rows.name}, SHA-256 {rows.sha256}", reading, warnings)
+    return Portfolio(
+        frame,
+        f"{rows.name}, SHA-256 {rows.sha256}",
+        reading,
+        warnings,
+        has_ids=bool({"id", "borrower"} & set(rows.columns)),
+        has_bare_pds=pd_unit is None and _has_bare_pds(rows),
+    )
 
 
 def read_portfolio(
-    source: Source, given: Mapping[str, Any] | None = None, sectors: Sequence[str] = ()
+    source: Source,
+    given: Mapping[str, Any] | None = None,
+    sectors: Sequence[str] = (),
+    grades: Sequence[str] = (),
 ) -> Portfolio:
-    """`given` holds any of KEYWORDS. The history's `sectors` help to find their column."""
+    """`given` holds any of KEYWORDS. The history's sectors and grades help to read it."""
     try:
-        return _read(source, given or {}, sectors)
+        return _read(source, given or {}, sectors, grades)
     except InputError as error:
-        if error.option in _FORMAT:
-            error = error.but(remedy=f"Name the {error.option} with --portfolio-{error.option}")
-        if error.kind == "limit":  # the history's flags would not help
+        error = error.but(remedy=_for_a_portfolio(error.remedy))
+        if error.kind == "limit":  # the history's options would not help
             error = error.but(remedy=f"A CSV or Parquet file may hold {MOST_ROWS:,} rows")
         name = "" if name_of(source).startswith("the ") else f" {name_of(source)}"
         raise error.within(f"the portfolio{name}") from None

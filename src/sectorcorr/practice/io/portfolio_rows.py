@@ -13,7 +13,7 @@ from sectorcorr.practice.io.detect.portfolio_columns import NUMBERS
 from sectorcorr.practice.io.formats import arrow
 from sectorcorr.practice.io.formats.stream import Batch
 from sectorcorr.practice.io.long_table import LongTable
-from sectorcorr.practice.io.options import MOST_OBLIGORS
+from sectorcorr.practice.io.options import MOST_OBLIGORS, RATE_SCALES
 from sectorcorr.practice.io.parse import columns as parse
 from sectorcorr.practice.io.parse.names import is_total, names_a_total
 from sectorcorr.practice.io.parse.numbers import decimal_mark
@@ -49,10 +49,12 @@ def _decimal(rows: LongTable, batch: Batch, roles: list[str]) -> str | None:
     return decimal_mark(entries, rows.table.sheet.delimiter)
 
 
-def _numbers(rows: LongTable, batch: Batch, role: str, mark: str) -> Array:
+def _numbers(rows: LongTable, batch: Batch, role: str, mark: str, pd_unit: str | None) -> Array:
     values, percent, bad = parse.numbers(batch.columns[role], mark)
     unit = unit_of(rows.name_of(role))
     per = unit.scale if unit.kind == "rate" and role != "exposure" else 1
+    if role == "pd" and pd_unit:
+        per = RATE_SCALES[pd_unit]
     values = values / np.where(percent, 100, per)
     if role == "obligors":
         values *= unit.scale if unit.kind == "count" else 1
@@ -116,7 +118,9 @@ def _check_percent(rows: LongTable, frame: pd.DataFrame) -> None:
             raise InputError(f"under {name!r} no value is above 1%", remedy=remedy, kind="bad data")
 
 
-def read_rows(rows: LongTable, mark: str | None, warnings: list[str]) -> pd.DataFrame:
+def read_rows(
+    rows: LongTable, mark: str | None, pd_unit: str | None, warnings: list[str]
+) -> pd.DataFrame:
     """Returns the columns that were found, with the numbers of the rows as their index."""
     numeric = [role for role in NUMBERS if role in rows.columns]
     labels = {role: parse.Labels() for role in _LABELS if role in rows.columns}
@@ -131,7 +135,7 @@ def read_rows(rows: LongTable, mark: str | None, warnings: list[str]) -> pd.Data
             batch = batch.take(np.flatnonzero(~is_a_total))
         mark = mark or _decimal(rows, batch, numeric)
         for role in numeric:
-            parts[role].append(_numbers(rows, batch, role, mark or "."))
+            parts[role].append(_numbers(rows, batch, role, mark or ".", pd_unit))
         for role, known in labels.items():
             parts[role].append(rows.labels(batch, role, known, needed=role == "sector"))
         for role in named:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sectorcorr._support.errors import InputError
+from sectorcorr._support.wording import words
 from sectorcorr.practice.io.options import Options
 from sectorcorr.practice.notices import Notice
 
@@ -64,7 +65,7 @@ def too_wide(place: str, fields: int, width: int) -> InputError:
     )
 
 
-def refuse(faults: list[str], count: int = 0, skippable: bool = False) -> None:
+def refuse(faults: list[str], count: int = 0, skippable: bool = False, hint: str = "") -> None:
     """Raises all the faults at once, so that the file is mended in one go.
 
     `count` is their number, where `faults` holds only the first few.
@@ -76,14 +77,17 @@ def refuse(faults: list[str], count: int = 0, skippable: bool = False) -> None:
     more = [f"and {count - len(shown):,} more"] if count > len(shown) else []
     lines = [f"{count:,} cells cannot be used:", *shown, *more] if count > 1 else faults
     tries = [{"skip_impossible": True}] if skippable else []
-    remedy = "Correct the file, or leave out what is impossible with --skip-impossible" * skippable
-    raise BadCells("\n  ".join(lines), *tries, kind="bad data", remedy=remedy)
+    skip = words("Correct the file, or leave out what is impossible with {skip_impossible}")
+    refusal = BadCells("\n  ".join(lines), *tries, kind="bad data", remedy=hint)
+    raise refusal.adding(skip) if skippable else refusal
 
 
-def refuse_or_skip(faults: list[str], count: int, total: int, options: Options, log: Log) -> None:
+def refuse_or_skip(
+    faults: list[str], count: int, total: int, options: Options, log: Log, hint: str = ""
+) -> None:
     """Skipping is offered for a few of the `total`: with more, the table was probably misread."""
     if not options.skip_impossible:
-        refuse(faults, count, skippable=10 * count <= total)
+        refuse(faults, count, 10 * count <= total, hint)
     elif faults:
         cause = f"Left out as impossible ({count:,}): {'; '.join(faults[:3])}"
         remedy = "If these are real counts, the estimates miss them"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.wording import words
 from sectorcorr.model import Array
 from sectorcorr.practice.io.coded import Coded
 from sectorcorr.practice.io.event_dates import Dates
@@ -60,7 +61,7 @@ def _states(texts: list[str], column: str, options: Options) -> Array:
     # On a scale that runs on to E, a D is just another grade.
     if not options.default_ratings and (DEFAULT not in states or {"D", "E"} <= set(texts)):
         cause = f"the ratings {shown} do not show which means a default"
-        raise Unclear(cause, remedy="Name it with --default-ratings")
+        raise Unclear(cause, remedy=words("Name it with {default_ratings}"))
     return states
 
 
@@ -195,7 +196,7 @@ class Ratings:
                 f"{len(later):,} rows rate an id a second time on one day: {'; '.join(told[:3])}"
             )
             remedy = "The later row counts, and so does any default"
-            self._log.warn("repeated loans", cause, remedy, told)
+            self._log.warn("same day", cause, remedy, told)
 
     def lives(self, rows: slice) -> Lives:
         """Returns each row's date as a start, and nothing else."""

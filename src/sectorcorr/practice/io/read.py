@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -15,7 +16,7 @@ from sectorcorr.practice.io.formats.source import Source, name_of
 from sectorcorr.practice.io.history import Loaded, load, read_history, read_loans
 from sectorcorr.practice.io.options import Options
 from sectorcorr.practice.io.problems import Unclear
-from sectorcorr.practice.notices import announce
+from sectorcorr.practice.notices import Accept, accepted_kinds, announce, stop_unless_accepted
 from sectorcorr.practice.panel import Panel
 
 _SMALL = 2**18  # bytes: advice on a larger input is not tried first, to keep its refusal quick
@@ -39,7 +40,7 @@ def _load_obligors(source: Source | None) -> Loaded | None:
     try:
         return load(source)
     except InputError as error:
-        raise error.within(f"--obligors-from {name_of(source)}") from None
+        raise error.within(f"the obligors in {name_of(source)}") from None
 
 
 def _is_small(source: Source, main: Loaded | None) -> bool:
@@ -69,7 +70,7 @@ def _read(source: Source, options: Options) -> Panel:
         if not readings:
             raise
         advised = error.but(readings=readings, own_remedy=error.remedy)
-        raise advice.offering(advised, [advice.call(source, each) for each in readings]) from None
+        raise advice.offering(advised, list(map(advice.call, readings))) from None
 
 
 def read_panel(
@@ -106,6 +107,7 @@ def read_panel(
     skip_impossible: bool = False,
     default_statuses: Sequence[str] | None = None,
     days_since: int | str | None = None,
+    accept: Accept = None,
 ) -> Panel:
     """Read a history of default counts. Most files need no option.
 
@@ -163,6 +165,9 @@ def read_panel(
         The statuses in a tape that mean a default. By default, words such as "Charged off".
     days_since : {1960, 1970}, optional
         Where the dates of a tape or of ratings are numbers of days: SAS and Stata count from 1960.
+    accept : list of str, optional
+        The kinds of blocking notice to go on after, such as "copied sector". The refusal names
+        them. They stay among the warnings.
 
     Returns
     -------
@@ -172,8 +177,8 @@ def read_panel(
     Raises
     ------
     InputError
-        Where the input is impossible or ambiguous. It names the place, and the option that
-        settles it as on the command line: --date-order is `date_order`, and --from is `start`.
+        Where the input is impossible or ambiguous. It names the place, and the options that
+        settle it.
 
     Examples
     --------
@@ -188,15 +193,22 @@ def read_panel(
     1   2023  Retail      1250        31
     """
     keywords = {name: value for name, value in locals().items() if name != "source"}
+    accepted = accepted_kinds(keywords.pop("accept"))
     keywords["days_since"] = days_since and str(days_since)
     try:
         with _without_cycle_checks():
             panel = _read(source, Options(**keywords))
+        stop_unless_accepted(panel.warnings, accepted)
     except InputError as error:
         raise error.within(name_of(source)) from None
     announce(panel.warnings)
-    return panel
+    return replace(panel, accepted=accepted)
 
 
-def as_panel(data: Panel | pd.DataFrame | Source) -> Panel:
-    return data if isinstance(data, Panel) else read_panel(data)
+def as_panel(data: Panel | pd.DataFrame | Source, accept: Accept = None) -> Panel:
+    """Returns a panel that holds all that was accepted, and no other blocking notice."""
+    if not isinstance(data, Panel):
+        return read_panel(data, accept=accept)
+    accepted = accepted_kinds(accept, data.accepted)
+    stop_unless_accepted(data.warnings, accepted)
+    return data if accepted == data.accepted else replace(data, accepted=accepted)

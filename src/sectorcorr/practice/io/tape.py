@@ -7,6 +7,7 @@ import numpy as np
 
 from sectorcorr._support.cores import streamed
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.wording import option, words
 from sectorcorr.model import Array
 from sectorcorr.practice.io.coded import Coded
 from sectorcorr.practice.io.event_dates import Days
@@ -37,7 +38,7 @@ def _months(text: str, role: str, column: str) -> int:
             f"{column!r} does not say whether {text} is in months or in years",
             {"cohort_column": {"term_months": column}},
             {"cohort_column": {"term_years": column}},
-            remedy="Say which with --cohort-column term_months=NAME or term_years=NAME",
+            remedy=words("Say which with {cohort_column}, as term_months or term_years"),
         )
     return round(float(number.replace(",", ".")) * unit)
 
@@ -103,7 +104,7 @@ class Tape:
             raise Unclear(
                 f"loans close with {listing(texts, 'statuses', 12)} in {column!r}, which may or "
                 "may not be a default",
-                remedy="Name all that are with --default-statuses",
+                remedy=words("Name all that are with {default_statuses}"),
             )
         table.check_filled(role, end < NEVER)
 
@@ -113,8 +114,8 @@ class Tape:
             raise InputError(
                 f"{table.rows.name_of('end')!r} holds planned ends, since open loans have one too, "
                 f"so {column!r} says whether a loan defaulted, but not when",
-                remedy="Add the date of each default, or name its column with --cohort-column "
-                "default=NAME",
+                remedy="Add the date of each default, or name its column with "
+                + option("cohort_column", {"default": "NAME"}),
                 kind="bad data",
             )
         is_default = status == Status.DEFAULTED
@@ -173,9 +174,9 @@ class Tape:
                     f"No status in {column!r} is known to mean a default, so the dates of default "
                     f"were not held against it. It has {listing(unknown, 'statuses', 12)}"
                 )
-                remedy = (
-                    "Name those that do with --default-statuses, or give --cohort-column status= "
-                    "and no name"
+                remedy = words(
+                    "Name those that do with {default_statuses}, or give {cohort_column}",
+                    cohort_column={"status": ""},
                 )
                 self._log.warn("unused columns", cause, remedy, [column])
             return
@@ -195,7 +196,9 @@ class Tape:
         if told and not self._options.skip_impossible:
             is_few = 10 * len(at) <= is_marked.sum()
             has_dates = "default" in table.rows.columns
-            by_dates = f"To go by the dates alone, give --cohort-column {role}= and no name. "
+            by_dates = words(
+                "To go by the dates alone, give {cohort_column}. ", cohort_column={role: ""}
+            )
             raise Unclear(
                 f"{column!r} shows {is_marked.sum():,} defaults, and the dates show "
                 f"{(day['default'] < NEVER).sum():,}. They disagree in {len(at):,} rows:\n  "
@@ -203,7 +206,7 @@ class Tape:
                 *[{"skip_impossible": True}] * bool(is_few),
                 kind="bad data",
                 remedy=(by_dates if has_dates else "")
-                + "Correct the file, or leave those loans out with --skip-impossible",
+                + words("Correct the file, or leave those loans out with {skip_impossible}"),
             )
         table.rows.fault(table.codes["line"][at], told.__getitem__)
 
@@ -220,7 +223,9 @@ class Tape:
                 f"stay in the cohorts and lower the rates. The first is at "
                 f"{self._table.place(at[0])}"
             )
-            remedy = "Name the date on which they closed with --cohort-column end=NAME"
+            remedy = "Name the date on which they closed with " + option(
+                "cohort_column", {"end": "NAME"}
+            )
             self._log.warn("nobody leaves", cause, remedy)
 
     def _check_ids(self) -> None:
@@ -239,14 +244,14 @@ class Tape:
         name = table.rows.name_of("id")
         if sureness("id", name) is None and sureness("borrower", name) is not None:
             cause = f"{len(repeated):,} loans are of a borrower that has another: {told[0]}"
-            remedy = "Each counts as an obligor. Loans that default together raise rho"
+            remedy = "Loans that default together raise rho: keep one row for each borrower"
             self._log.warn("repeated loans", cause, remedy, told)
             return
         try:
             refuse(told, len(repeated))
         except InputError as error:
-            remedy = (
-                "A tape has one row for each loan. To count every row, give --cohort-column id="
+            remedy = "A tape has one row for each loan. To count every row, give " + option(
+                "cohort_column", {"id": ""}
             )
             raise error.adding(remedy) from None
 

@@ -1,6 +1,6 @@
 """`backtest` takes a panel, predicts each period from those before it, and scores the result."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr._support.cores import on_all_cores
-from sectorcorr._support.errors import InputError, check_choice, check_count, check_level, listing
+from sectorcorr._support.errors import InputError, check_choice, check_count, check_level
 from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import seed_from
+from sectorcorr._support.wording import words
 from sectorcorr.intervals.bootstrap import FEWEST_DRAWS
 from sectorcorr.practice import _upward
 from sectorcorr.practice.io.read import as_panel
 from sectorcorr.practice.joint.fit import JOINT, check_yearly
 from sectorcorr.practice.joint.history import break_places, joint_options
-from sectorcorr.practice.joint.notices import unseen_migration
-from sectorcorr.practice.joint.posterior import LARGEST_R_HAT
+from sectorcorr.practice.joint.notices import of_backtest, unseen_migration
 from sectorcorr.practice.joint.predictions import FORECAST, TAIL_POINTS, YEAR_AGO, Trial
-from sectorcorr.practice.notices import Notice, announce
+from sectorcorr.practice.notices import Accept, announce, stop_unless_accepted
 from sectorcorr.practice.panel import Panel
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ def tested_spans(panel: Panel, start: object, yearly: bool) -> dict[str, range]:
     if not tested:
         raise InputError(
             f"the history has no whole year from {labels[first]} on: it ends in {labels[-1]}",
-            remedy="Start earlier, or leave out --yearly",
+            remedy=words("Start earlier, or leave out {yearly}"),
         )
     return tested
 
@@ -121,31 +121,6 @@ def _passed(totals: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(above).groupby(totals.way, sort=False).mean()
 
 
-def _warnings(panel: Panel, spans: dict[str, range], sectors: pd.DataFrame) -> Iterator[Notice]:
-    scored = set(zip(sectors.period, sectors.sector, strict=True))
-    has_count = panel.obligors.notna().set_axis(panel._timeline.steps)
-    missed = [
-        f"{sector} in {label}"
-        for label, span in spans.items()
-        for sector, seen in has_count.loc[span[0] : span[-1]].any().items()
-        if seen and (label, sector) not in scored
-    ]
-    if missed:
-        reason = "as the sector had no defaults before, or lacks a count then or a year earlier"
-        yield Notice(
-            "undefined", f"Not scored, {reason}: {listing(missed, 'counts')}", place=missed
-        )
-    unsettled = list(sectors.period[sectors.r_hat > LARGEST_R_HAT].unique())
-    if unsettled:
-        yield Notice(
-            "not converged",
-            f"The chains disagreed (R-hat above {LARGEST_R_HAT}) in the fits that predict "
-            f"{listing(unsettled, 'periods')}",
-            "Lengthen them with more --draws",
-            unsettled,
-        )
-
-
 def backtest(
     panel: Panel | pd.DataFrame,
     start: object = None,
@@ -158,6 +133,7 @@ def backtest(
     prior: str | None = None,
     season: str | None = None,
     breaks: Sequence[object] | None = None,
+    accept: Accept = None,
     rng: np.random.Generator | int | None = None,
     progress: bool = True,
 ) -> Backtest:
@@ -176,7 +152,7 @@ def backtest(
         The posterior draws of each fit, 2,048 by default. More make the far tail steadier.
     confidence_level : float
         Of the intervals, which are for the observed rate, binomial noise included.
-    outliers, detrend, prior, season, breaks
+    outliers, detrend, prior, season, breaks, accept
         As for `estimate`. A break counts only once its first period has been seen.
     rng : int or Generator, optional
         The result records the seed.
@@ -198,13 +174,15 @@ def backtest(
     check_choice("yearly", yearly, (False, True))
     draws = DRAWS if draws is None else draws
     check_count("draws", draws, FEWEST_DRAWS)
-    panel = as_panel(panel)
+    panel = as_panel(panel, accept)
     seed = seed_from(rng)
     yearly = yearly and check_yearly(panel, JOINT)
     options = joint_options(outliers, detrend, prior, season, breaks)
     break_labels = panel.obligors.index[break_places(panel, options.breaks)]
     options = options._replace(breaks=list(break_labels))
     spans = tested_spans(panel, start, yearly)
+    warnings: list[str] = list(unseen_migration(panel)) if yearly else []
+    stop_unless_accepted(warnings, panel.accepted)
 
     trial = Trial(panel, options, draws, confidence_level, seed)
     done = on_all_cores(lambda label: trial.scored(label, spans[label]), spans)
@@ -214,9 +192,8 @@ def backtest(
     sectors = rows[rows.sector.notna()]
     totals = rows[rows.sector.isna()]
 
-    warnings: list[str] = list(_warnings(panel, spans, sectors))
-    if yearly:
-        warnings += unseen_migration(panel)
+    warnings += of_backtest(panel, spans, sectors, draws)
+    stop_unless_accepted(warnings, panel.accepted)
     announce(warnings)
     of_sectors = sectors.loc[sectors.way == FORECAST, ["period", "sector", *_COLUMNS]]
     tail_points = [f"var_{name}" for name in TAIL_POINTS]

@@ -19,7 +19,7 @@ from sectorcorr.practice.timeline import waves
 class Term:
     # Whether a slow factor can pass for this term, so that the sampler must move them together.
     follows_factor: ClassVar[bool] = False
-    # Whether the term changes the level over the years. The fit's own p leaves such a term out.
+    # Whether the term changes the level over the years. The fit's own p takes its latest value.
     drifts: ClassVar[bool] = False
 
     def columns(self, steps: Array) -> Array:
@@ -118,10 +118,12 @@ class Design(NamedTuple):
 
     def drifts_in(self, span: range) -> bool:
         """Whether the level at these steps is another than the fit's own."""
-        return any(term.drifts and term.columns(np.array(span)).any() for term in self.terms)
+        steps = np.array(span)
+        return bool((self.matrix(steps) != self.matrix(steps, drift=False)).any())
 
     def matrix(self, steps: Array, drift: bool = True) -> Array:
-        """Returns an array by column, grade and step. Without `drift`, such terms are 0."""
+        """Returns an array by column, grade and step. Without `drift`, the level is today's."""
         ones = np.ones((self.grades, len(steps)))
-        blocks = [term.columns(steps) * ones * (drift or not term.drifts) for term in self.terms]
+        today = steps if drift else np.array([self.periods - 1])
+        blocks = [term.columns(today if term.drifts else steps) * ones for term in self.terms]
         return np.concatenate(blocks)

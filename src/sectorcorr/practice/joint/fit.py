@@ -8,17 +8,18 @@ import pandas as pd
 
 from sectorcorr._support.cores import available_cores
 from sectorcorr._support.errors import InputError
+from sectorcorr._support.wording import words
 from sectorcorr.intervals.pair import Settings
 from sectorcorr.likelihood.noise import probit_noise
 from sectorcorr.model import Array
 from sectorcorr.practice.checks import diagnostics
+from sectorcorr.practice.checks.flags import sector_flags
 from sectorcorr.practice.checks.outliers import find_outliers, outlier_table
 from sectorcorr.practice.checks.over_time import find_changes
 from sectorcorr.practice.joint import notices
 from sectorcorr.practice.joint.design import Season
 from sectorcorr.practice.joint.history import JointOptions, Sampled, break_places, sample_panel
 from sectorcorr.practice.joint.law import Vasicek
-from sectorcorr.practice.notices import announce
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.result import Fit
 
@@ -152,7 +153,7 @@ def assemble(
 
     changes = find_changes(panel, outliers, breaks, options.detrend)
     fitted = estimates["p"].notna().to_numpy()
-    flags = diagnostics.sector_flags(panel, estimates["rho"], outliers, changes, fitted)
+    flags = sector_flags(panel, estimates["rho"], outliers, changes, fitted)
     flags["serial correlation"] = False  # the model allows for it
     flags["season"] &= options.season == "none"
     partners = fitted.sum() - 1
@@ -218,16 +219,13 @@ def check_yearly(panel: Panel, method: str) -> bool:
     if method != JOINT:
         raise InputError(
             "one-year figures from shorter periods need the joint model",
-            remedy="add --method joint",
+            remedy=words("give {method}", method=JOINT),
         )
     return True
 
 
-def yearly(fit: Fit) -> Fit:
-    if fit.is_yearly or not check_yearly(fit.panel, fit.method):
-        return fit
+def over_periods(fit: Fit, length: int) -> Fit:
+    """Returns a joint fit with the figures of one period, or of those that make up a year."""
     level = None if fit.interval == "none" else fit.confidence_level
-    estimates = _estimates(fit.panel, fit._sampled, fit.panel._timeline.year_length, level)
-    added = list(notices.unseen_migration(fit.panel))
-    announce(added, depth=2)
-    return replace(fit, is_yearly=True, warnings=[*fit.warnings, *added], **estimates)
+    estimates = _estimates(fit.panel, fit._sampled, length, level)
+    return replace(fit, is_yearly=length > 1, **estimates)

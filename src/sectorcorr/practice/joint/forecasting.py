@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,8 +10,17 @@ import pandas as pd
 
 from sectorcorr._support.errors import InputError, check_count, check_level, listing
 from sectorcorr._support.seeds import seed_from, stream
+from sectorcorr._support.wording import words
 from sectorcorr.practice import _upward
-from sectorcorr.practice.notices import Notice, announce, of_kind
+from sectorcorr.practice.notices import (
+    BLOCKING,
+    Accept,
+    Notice,
+    accepted_kinds,
+    announce,
+    of_kind,
+    stop_unless_accepted,
+)
 from sectorcorr.practice.result import Fit
 
 if TYPE_CHECKING:
@@ -65,9 +74,7 @@ class Forecast:
 
 
 def _warnings(fit: Fit) -> Iterator[Notice]:
-    yield from of_kind(
-        fit.warnings, "assumed obligors", "not converged", "ends early", "no migration"
-    )
+    yield from of_kind(fit.warnings, "assumed obligors", "ends early", *BLOCKING)
     unknown = list(fit.p.index[fit.p.isna()])
     if unknown:
         cause = f"No forecast for {listing(unknown, 'sectors')}, which the fit could not estimate"
@@ -78,7 +85,12 @@ def _warnings(fit: Fit) -> Iterator[Notice]:
         cause = (
             f"The forecast ignores the latest count of {listing(ignored, 'sectors')}, an outlier"
         )
-        yield Notice("outlier discounted", cause, "If it is real, use --outliers keep", ignored)
+        yield Notice(
+            "outlier discounted",
+            cause,
+            words("If it is real, leave out {outliers}", outliers="discount"),
+            ignored,
+        )
     if fit.options["detrend"]:
         yield Notice("detrended", "The forecast assumes that the trends go on")
 
@@ -88,6 +100,7 @@ def forecast(
     steps: int = 1,
     *,
     confidence_level: float = 0.9,
+    accept: Accept = None,
     rng: np.random.Generator | int | None = None,
 ) -> Forecast:
     """The coming default rates, given where the factors stand, with the parameters' uncertainty.
@@ -100,6 +113,8 @@ def forecast(
         How many periods to look ahead; for `fit.yearly()`, how many years.
     confidence_level : float
         Of the intervals. They are for the default probability: a count has binomial noise too.
+    accept : list of str, optional
+        As for `estimate`. Only a fit that an earlier release saved can need it.
     rng : int or Generator, optional
         The result records the seed.
 
@@ -117,9 +132,11 @@ def forecast(
     check_count("steps", steps, 1, MOST_STEPS)
     check_level("confidence_level", confidence_level)
     if not isinstance(fit, Fit) or fit.posterior is None:
-        raise InputError('a forecast needs a fit of the joint model: estimate(panel, "joint")')
+        raise InputError(words("a forecast needs a fit by {method}", method="joint"))
     if fit._sampled is None:
         raise InputError("fewer than two sectors could be fitted, so there is no forecast")
+    fit = replace(fit, accepted=accepted_kinds(accept, fit.accepted))
+    stop_unless_accepted(fit.warnings, fit.accepted)
     seed = seed_from(rng)
     law = fit._sampled.law
     length = fit._model.length

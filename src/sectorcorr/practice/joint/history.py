@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr._support.errors import InputError, check_choice
+from sectorcorr._support.wording import words
 from sectorcorr.intervals.pair import FEWEST_PERIODS
 from sectorcorr.model import Array
 from sectorcorr.practice.joint.design import Breaks, Design, Grades, Level, Season, Term, Trend
@@ -20,14 +21,14 @@ from sectorcorr.practice.timeline import Timeline
 MOST_SECTORS = 120
 MOST_CELLS = 60_000  # sectors times periods
 MOST_GRADES = 40
-OUTLIERS = ("discount", "keep")
+OUTLIERS = ("keep", "discount")
 SEASONS = ("auto", "none")
 YEARS_FOR_A_SEASON = 2
 _FEWEST_FOR_OUTLIERS = 8  # periods: with fewer, nothing says what is usual
 
 
 class JointOptions(NamedTuple):
-    outliers: str = "discount"
+    outliers: str = "keep"
     detrend: bool = False
     prior: str = "credit"
     season: str = "auto"
@@ -45,7 +46,7 @@ def joint_options(
     if isinstance(breaks, str | int):
         breaks = [breaks]
     options = JointOptions(
-        outliers=outliers or "discount",
+        outliers=outliers or "keep",
         detrend=detrend,
         prior=prior or "credit",
         season=season or "auto",
@@ -107,13 +108,17 @@ def _check_size(sectors: int, periods: int, grades: int) -> None:
         raise InputError(
             f"joint takes at most {MOST_SECTORS} sectors, and {MOST_CELLS:,} sectors times "
             f"periods; this history has {sectors:,} sectors and {periods:,} periods",
-            remedy="Use --merge, --sectors or --from, or a pairwise method",
+            remedy=words(
+                "Use {merge}, {sectors} or {start}, or fit each pair with {method}", method="bayes"
+            ),
             kind="limit",
         )
     if grades > MOST_GRADES:
         raise InputError(
             f"joint takes at most {MOST_GRADES} grades; this history has {grades:,}",
-            remedy="Put like grades together in the file, or add them all up with --sum-over",
+            remedy=words(
+                "Put like grades together in the file, or add them all up with {sum_over}"
+            ),
             kind="limit",
         )
 

@@ -219,7 +219,7 @@ class RateLaw(NamedTuple):
     def long_run(self, length: int) -> Vasicek:
         """Returns the model of one period of an average season, or of a whole year.
 
-        It holds at the latest level, and at the middle of any trend.
+        It holds at today's level: after any break, and at the end of any trend.
         """
         span = self.coming(length)
         weights = self._weights(span)

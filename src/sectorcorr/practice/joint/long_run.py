@@ -9,6 +9,8 @@ from sectorcorr.model import Array
 from sectorcorr.practice.joint.predictions import observed_counts
 from sectorcorr.practice.result import Fit
 
+_FARTHEST_OVER_WORST = 5  # with room: `reach_of` can be a seventh below the simulated VaR
+_LEAST_PERIODS_WORTH = 2
 _DRAWS = 1000
 _TAIL = 0.001
 _EDGES = np.linspace(-1, 5, 61)  # of the book's factor, in standard deviations
@@ -18,6 +20,11 @@ class Reach(NamedTuple):
     over_worst: float  # the predictive 99.9% loss over that of the worst period seen
     over_mean: float  # the expected loss over the mean of the periods seen
     periods_worth: float  # so many independent periods would tell the mean loss as well
+
+    @property
+    def is_unknown(self) -> bool:
+        """Whether figures for a period drawn at random rest on states that were never seen."""
+        return self.over_worst > _FARTHEST_OVER_WORST or self.periods_worth < _LEAST_PERIODS_WORTH
 
 
 def _observed_losses(fit: Fit, stakes: Array) -> Array:

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from sectorcorr._support.errors import listing
+from sectorcorr._support.errors import MOST_COUNT, listing
+from sectorcorr._support.wording import words
 from sectorcorr.intervals.pair import FEWEST_PERIODS
 from sectorcorr.practice.joint.design import Season
 from sectorcorr.practice.joint.history import YEARS_FOR_A_SEASON
@@ -23,7 +24,7 @@ def ends_early(panel: Panel, sectors: Sequence[str]) -> Iterator[Notice]:
             "ends early",
             f"The history runs to {latest}, but ends earlier for {listing(stale, 'sectors', 12)}. "
             "Such a sector is taken to keep its level, and its factor follows from the others",
-            "Add the missing counts, or leave the sector out (--sectors)",
+            words("Add the missing counts, or leave the sector out ({sectors})"),
             stale,
         )
     if panel.obligors_by_grade is None:
@@ -51,7 +52,10 @@ def unseen_migration(panel: Panel) -> Iterator[Notice]:
             "no migration",
             "These counts do not show who moves between grades, so everyone is taken to keep their "
             "grade all year. The one-year pds of good grades are then too low, often by half",
-            "Read the rating history itself (--cohorts quarter), or give counts of yearly cohorts",
+            words(
+                "Read the rating history itself ({cohorts}), or give counts of yearly cohorts",
+                cohorts="quarter",
+            ),
         )
 
 
@@ -62,7 +66,7 @@ def of_fit(fit: Fit) -> Iterator[Notice]:
             "undefined",
             f"Fewer than {FEWEST_PERIODS} periods for {listing(short, 'sectors')}, so gamma is "
             "undefined there",
-            "Add history, or leave the sector out (--sectors)",
+            words("Add history, or leave the sector out ({sectors})"),
             short,
         )
     if fit._sampled is None:
@@ -77,7 +81,7 @@ def of_fit(fit: Fit) -> Iterator[Notice]:
             "borrows",
             "gamma rests mostly on the prior and the other sectors for "
             f"{listing(borrowing, 'pairs')}: their own counts say little",
-            "See how far the other prior moves it (--prior, or the report)",
+            words("See how far the other prior moves it ({prior}, or the report)"),
             borrowing,
         )
     posterior = fit._sampled.posterior
@@ -87,7 +91,7 @@ def of_fit(fit: Fit) -> Iterator[Notice]:
             f"The chains did not converge in {posterior.sweeps:,} sweeps each (R-hat up to "
             f"{posterior.r_hat.max():.3f}, effective draws down to "
             f"{posterior.effective.min():.0f})",
-            f"Lengthen them with --draws {2 * fit.draws}",
+            words("Lengthen them with {draws}", draws=min(2 * fit.draws, MOST_COUNT)),
         )
     design = posterior.law.design
     if design.per_year > 1 and not design.has(Season) and fit.options["season"] == "auto":
@@ -100,6 +104,32 @@ def of_fit(fit: Fit) -> Iterator[Notice]:
         yield Notice(
             "detrended",
             "A linear trend was taken out of each sector, which changes the question: gamma and "
-            "rho describe the movement about the trends, and p holds at the middle of the history",
+            "rho describe the movement about the trends, and p is that of today's level",
         )
     yield from ends_early(fit.panel, fit._sampled.sectors)
+
+
+def of_backtest(
+    panel: Panel, spans: dict[str, range], sectors: pd.DataFrame, draws: int
+) -> Iterator[Notice]:
+    scored = set(zip(sectors.period, sectors.sector, strict=True))
+    has_count = panel.obligors.notna().set_axis(panel._timeline.steps)
+    missed = [
+        f"{sector} in {label}"
+        for label, span in spans.items()
+        for sector, seen in has_count.loc[span[0] : span[-1]].any().items()
+        if seen and (label, sector) not in scored
+    ]
+    if missed:
+        reason = "as the sector had no defaults before, or lacks a count then or a year earlier"
+        yield Notice(
+            "undefined", f"Not scored, {reason}: {listing(missed, 'counts')}", place=missed
+        )
+    unsettled = list(sectors.period[~sectors.converged].unique())
+    if unsettled:
+        yield Notice(
+            "not converged",
+            f"The chains did not converge in the fits that predict {listing(unsettled, 'periods')}",
+            words("Lengthen them with {draws}", draws=min(2 * draws, MOST_COUNT)),
+            unsettled,
+        )

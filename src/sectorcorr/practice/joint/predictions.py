@@ -141,7 +141,7 @@ class Trial(NamedTuple):
                 "period": label,
                 "sector": [*itertools.compress(panel.sectors, scored), None],
                 "predicted": _with_total(expected) / sizes,
-                "r_hat": sampled.posterior.r_hat.max(),
+                "converged": sampled.posterior.settled.all(),
                 **self._scores(_with_total(drawn) / sizes, observed),
             }
             parts.append(pd.DataFrame(columns))

@@ -10,6 +10,7 @@ from sectorcorr._support.jit import compile_for
 from sectorcorr._support.memory import check_memory
 from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import stream
+from sectorcorr._support.wording import words
 from sectorcorr.model import Array
 from sectorcorr.practice.joint.convergence import r_hat_and_bulk_size
 from sectorcorr.practice.joint.design import Design
@@ -142,7 +143,7 @@ def sample(
     check_memory(
         _bytes_a_draw(*counts.defaults.shape) * most_held * CHAINS,
         f"{first * CHAINS:,} draws of {sectors} sectors",
-        "Ask for fewer --draws, or merge sectors (--merge)",
+        words("Ask for fewer {draws}, merge sectors ({merge}), or give {method}", method="bayes"),
     )
     sweeps = 1  # for each draw
     chains = _Chains(counts, design, prior, seed, workers)

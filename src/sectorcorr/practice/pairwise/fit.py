@@ -13,6 +13,7 @@ from sectorcorr.estimators.direct import moments
 from sectorcorr.intervals.pair import PairEstimate, Settings, estimate_pair
 from sectorcorr.model import History
 from sectorcorr.practice.checks import diagnostics
+from sectorcorr.practice.checks.flags import sector_flags
 from sectorcorr.practice.checks.outliers import find_outliers
 from sectorcorr.practice.checks.over_time import find_changes
 from sectorcorr.practice.pairwise.notices import pair_warnings, repair_warnings
@@ -67,7 +68,7 @@ def assemble(panel: Panel, settings: Settings, seed: int, pairs: pd.DataFrame) -
     moves = np.nan_to_num(repaired - gamma.to_numpy())
     outliers = find_outliers(panel)
     changes = find_changes(panel, outliers)
-    flags = diagnostics.sector_flags(panel, own.rho, outliers, changes, kept)
+    flags = sector_flags(panel, own.rho, outliers, changes, kept)
     blank = set(flags.index[flags["no defaults"] | flags["no survivors"]])
     automatic = "profile" if likelihood else "parametric"
     if settings.own and settings.own.gave_interval:

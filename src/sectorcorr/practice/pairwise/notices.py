@@ -6,8 +6,9 @@ import pandas as pd
 
 from sectorcorr._support.errors import listing
 from sectorcorr._support.guard import told
+from sectorcorr._support.wording import words
 from sectorcorr.intervals.pair import FEWEST_PERIODS, Settings
-from sectorcorr.practice.checks.diagnostics import USE_JOINT
+from sectorcorr.practice.checks.diagnostics import JOINT_MODEL, MERGE
 from sectorcorr.practice.notices import Notice
 
 _SHORT = 10
@@ -27,14 +28,14 @@ def pair_warnings(pairs: pd.DataFrame, settings: Settings, blank: set[str]) -> I
             "undefined",
             too_short,
             f"gamma is undefined for {{}}: fewer than {FEWEST_PERIODS} common periods",
-            "Add history, or leave a sector out (--sectors)",
+            words("Add history, or leave a sector out ({sectors})"),
         ),
         (
             "undefined",
             undefined & ~too_short,
             f"gamma is undefined for {{}}: in the common periods, {method.undefined_when}",
-            "Merge thin sectors (--merge)"
-            + f", or fit all sectors at once ({USE_JOINT})" * joint_can,
+            words("Merge thin sectors ({merge})")
+            + (", or use " + JOINT_MODEL if joint_can else ""),
         ),
         (
             "short",
@@ -56,7 +57,7 @@ def pair_warnings(pairs: pd.DataFrame, settings: Settings, blank: set[str]) -> I
             "as one",
         ),
         (
-            "not converged",
+            "no maximum",
             ~undefined & ~pairs.converged & method.likelihood,
             "The likelihood's maximum did not converge for {}",
             "Compare with another method",
@@ -78,10 +79,9 @@ def repair_warnings(left_out: list[str], largest_move: float, blank: set[str]) -
             "left out",
             f"The repaired matrix (gamma_psd) leaves out {listing(left_out, 'sectors')}, "
             "because undefined pairs are never filled in",
-            "Merge such a sector with a similar one (--merge)"
+            MERGE
             if blank.issuperset(left_out)
-            else f"The joint model ({USE_JOINT}) covers every sector that has both defaults and "
-            "survivors",
+            else "To cover every sector that has both defaults and survivors, use " + JOINT_MODEL,
             left_out,
         )
     if largest_move > 1e-6:  # a singular matrix is lifted by less, and is no fault

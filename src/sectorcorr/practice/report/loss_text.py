@@ -24,9 +24,8 @@ from sectorcorr.practice.risk.sensitivities import REPLAY
 
 JSON_FORMAT = 1
 TWO_FIGURES = (
-    "The interval says where the true VaR may lie, given so short a history. The predictive "
-    "figures average that uncertainty into the loss distribution, and are the ones to hold capital "
-    "against."
+    "The predictive figures count the uncertainty of the estimates, and are the ones to hold "
+    "capital against. The others take the estimates as exact."
 )
 PURPOSE = "For internal capital, benchmarking and validation. This is no regulatory formula."
 ORDER_OF_STEPS = (
@@ -60,11 +59,30 @@ def scenario_words(loss: Loss) -> str:
 
 
 def headline(loss: Loss) -> str:
+    """Returns the one figure to act on."""
+    is_predictive = "predictive" in loss.figures.index
+    var = amount(loss.predictive_var if is_predictive else loss.var, loss)
+    name = f"{100 * loss.level:g}% VaR"
+    figure = f"Predictive {name}" if is_predictive else f"{name} at the estimates"
+    return f"{figure} over {loss.period}, {scenario_words(loss)}: {var}."
+
+
+def doubt_line(loss: Loss) -> str:
+    if math.isnan(loss.var_low):
+        return "It takes the estimates as exact, and is exceeded more often than its level says."
+    ends = f"{amount(loss.var_low, loss)} to {amount(loss.var_high, loss)}"
+    error = amount(loss.figures.var_se["predictive"], loss)
+    return (
+        f"The history leaves the true VaR in doubt: its {100 * loss.confidence_level:g}% interval "
+        f"is {ends}. Other random numbers would move the figure by about {error}."
+    )
+
+
+def expected_line(loss: Loss) -> str:
     exposure = re.sub(r"\.0+$", "", amount(loss.sectors.exposure.sum(), loss))
     defaulted = f", of which {amount(loss.defaulted_loss, loss)} is on loans already in default"
     return (
-        f"Default loss over {loss.period}, {scenario_words(loss)}, at {100 * loss.level:g}%, on an "
-        f"exposure of {exposure}. Expected loss: {amount(loss.expected_loss, loss)}"
+        f"Exposure: {exposure}. Expected loss: {amount(loss.expected_loss, loss)}"
         f"{defaulted if loss.defaulted_loss else ''}."
     )
 
@@ -76,13 +94,6 @@ def unexpected_line(loss: Loss) -> str:
     return f"{line} at the estimates, {amount(loss.predictive_unexpected_loss, loss)} predictive."
 
 
-def interval_line(loss: Loss) -> str:
-    if math.isnan(loss.var_low):
-        return ""
-    ends = f"{amount(loss.var_low, loss)} to {amount(loss.var_high, loss)}"
-    return f"{100 * loss.confidence_level:g}% interval of the VaR: {ends}."
-
-
 def crisis_line(loss: Loss) -> str:
     if not loss.scenario.startswith(FROM_TODAY):
         return ""
@@ -91,8 +102,12 @@ def crisis_line(loss: Loss) -> str:
     )
 
 
+def predictive_first(loss: Loss) -> pd.DataFrame:
+    return loss.figures.sort_index(key=lambda names: names != "predictive", kind="stable")
+
+
 def figure_table(loss: Loss) -> pd.DataFrame:
-    figures = loss.figures
+    figures = predictive_first(loss)
     errors = pd.concat(
         [figures.var_se / figures["var"], figures.es_se / figures.es], axis=1
     ).fillna(0)
@@ -204,10 +219,9 @@ def as_table(
     sensitivity: bool = False,
     steps: pd.DataFrame | None = None,
 ) -> str:
-    interval = interval_line(loss)
-    parts = [prose(headline(loss)), aligned(figure_table(loss)), unexpected_line(loss)]
-    parts += [f"{interval}\n{prose(TWO_FIGURES)}"] if interval else []
-    parts += [crisis_line(loss)]
+    lead = [headline(loss), doubt_line(loss), crisis_line(loss), expected_line(loss)]
+    parts = ["\n".join(map(prose, filter(None, lead))), aligned(figure_table(loss))]
+    parts += [unexpected_line(loss), "" if math.isnan(loss.predictive_var) else prose(TWO_FIGURES)]
     parts += ["\n".join(loss.reading[1:]), *loss.warnings, aligned(sector_table(loss))]
     parts += [concentration_line(loss), aligned(borrower_table(loss)) if len(loss.largest) else ""]
     parts += [aligned(sensitivity_table(loss)), replay_line(loss)] if sensitivity else []

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr.practice.joint.backtesting import Backtest
-from sectorcorr.practice.notices import gravest_first, of_kind
+from sectorcorr.practice.notices import gravest_first
 from sectorcorr.practice.report import loss_text, text, time_text
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk.against import Comparison
@@ -115,8 +115,6 @@ def page(
     )
     results = [result for result in (fit, loss, test, against) if result is not None]
     messages = dict.fromkeys(message for result in results for message in result.warnings)
-    for repeated in of_kind(loss.warnings if loss else [], "outlier discounted"):
-        del messages[repeated]  # the fit's own warning names the same counts
     record = [line for line in text.made_by(fit) if not line.startswith("Seed")]  # see the settings
     if loss and loss.seed != fit.seed:
         record.append(f"Seed of the loss: {loss.seed}")

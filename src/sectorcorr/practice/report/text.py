@@ -17,7 +17,7 @@ from sectorcorr.practice.io.parse.periods import looks_like_period
 from sectorcorr.practice.io.tidy.records import ASSUMED
 from sectorcorr.practice.joint.backtesting import Backtest
 from sectorcorr.practice.joint.fit import JOINT
-from sectorcorr.practice.notices import as_records
+from sectorcorr.practice.notices import accepted_line, as_records
 from sectorcorr.practice.pairwise import own
 from sectorcorr.practice.pairwise.repair import rounded
 from sectorcorr.practice.periods import MONTHS
@@ -97,7 +97,7 @@ def _time_lines(fit: Fit) -> list[str]:
     if fit.is_yearly:
         lines.append("p, rho and gamma are those of one-year default rates.")
     elif fit._sampled is not None and line.per_year > 1:
-        lines.append(f"p, rho and gamma are those of one {length}; --yearly gives those of a year.")
+        lines.append(f"p, rho and gamma are those of one {length}, and not of a year.")
     return lines
 
 
@@ -134,7 +134,7 @@ def settings_lines(fit: Fit) -> list[str]:
 
 def made_by(result: Fit | Backtest) -> list[str]:
     """Returns the input, the saved fit if there was one, the seed and the version of a result."""
-    saved = result._record if isinstance(result, Fit) else []
+    saved = result._record if isinstance(result, Fit) else accepted_line(result.panel.accepted)
     release = f"Made by sectorcorr {version('sectorcorr')}."
     return [f"SHA-256 of the input: {result.panel.sha256}", *saved, f"Seed: {result.seed}", release]
 
@@ -314,6 +314,7 @@ def as_json(fit: Fit) -> str:
     content |= {name: getattr(fit, name) for name in plain}
     content |= {"method_digest": fit.method_digest} if fit.method_digest else {}
     content["outliers"] = json.loads(fit.outliers.to_json(orient="records"))
+    content["accepted"] = fit.accepted
     content["obligors_assumed"] = fit.panel.obligors_assumed
     if fit.posterior is not None:
         arrays = "p_low p_high rho_low rho_high persistence memory borrowed r_hat effective_draws"

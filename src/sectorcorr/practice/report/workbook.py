@@ -64,9 +64,12 @@ def of_loss(
 ) -> Sheets:
     warnings = [*loss.warnings, *(against.warnings if against else [])]
     order = [] if steps is None else [loss_text.ORDER_OF_STEPS]
-    sheets = of_fit(fit, warnings, [*loss.record, *loss.reading, *order])
+    sheets: Sheets = {}
     sheets["loss"] = [
-        *_rows(loss.figures.rename_axis("figure").reset_index()),
+        [loss_text.headline(loss)],
+        [loss_text.doubt_line(loss)],
+        [],
+        *_rows(loss_text.predictive_first(loss).rename_axis("figure").reset_index()),
         [],
         *map(list, loss_text.summary(loss).items()),
         [],
@@ -74,6 +77,7 @@ def of_loss(
         [],
         *([line] for line in loss.warnings),
     ]
+    sheets |= of_fit(fit, warnings, [*loss.record, *loss.reading, *order])
     tables = {
         "against": against and against.pairs,
         "largest": loss.largest if len(loss.largest) else None,
@@ -113,8 +117,9 @@ def _fill(sheet: Any, rows: list[list[Any]]) -> None:
             written.alignment = Alignment(wrap_text=True)
         return written
 
-    # A line of prose below a table runs on across the columns, and sets no width.
-    in_columns = [len(row) > 1 or len(rows[0]) == 1 for row in rows]
+    # A line of prose beside a table runs on across the columns, and sets no width.
+    has_one_column = max(map(len, rows)) == 1
+    in_columns = [len(row) > 1 or has_one_column for row in rows]
     for row in itertools.compress(rows[:1000], in_columns):
         for j, value in enumerate(row, 1):
             column = sheet.column_dimensions[get_column_letter(j)]

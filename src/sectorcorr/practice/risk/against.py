@@ -1,30 +1,27 @@
 """Takes a fit and someone else's matrix, and says where the data speaks against that."""
 
-import shlex
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
 from sectorcorr._support.errors import InputError, listing
-from sectorcorr._support.seeds import stream
+from sectorcorr._support.wording import words
 from sectorcorr.intervals.pair import Settings
-from sectorcorr.model import Array, History
+from sectorcorr.model import Array
 from sectorcorr.practice.estimation import estimate_quietly
 from sectorcorr.practice.io.formats.source import Source
 from sectorcorr.practice.io.matrix import Input, read_matrix
 from sectorcorr.practice.io.parse.names import matched
 from sectorcorr.practice.notices import Notice
-from sectorcorr.practice.pairwise.repair import nearest_correlation
 from sectorcorr.practice.result import Fit
+from sectorcorr.practice.risk.whole_matrix import rejection
 from sectorcorr.practice.saved.archive import is_saved_fit
 
-_REPLICATES = 1000  # histories under the other matrix
 
-
-class Comparison(NamedTuple):
+@dataclass(frozen=True)
+class Comparison:
     pairs: pd.DataFrame  # sector_1, sector_2, other, gamma, low, high, outside
     confidence_level: float  # that all the intervals hold at once
     warnings: list[str]
@@ -32,13 +29,10 @@ class Comparison(NamedTuple):
 
 
 def read_other(source: Source | Fit) -> Input:
-    if isinstance(source, Fit):
-        raise InputError("`against` takes a matrix, and no fit", remedy="give its gamma_psd")
-    if is_saved_fit(source):
-        command = shlex.join(["sectorcorr", "estimate", str(source), "--format", "matrix"])
+    if isinstance(source, Fit) or is_saved_fit(source):
         raise InputError(
-            f"{source} is a saved fit, and --against takes a matrix",
-            remedy=f"Write its matrix first: {command} -o matrix.csv",
+            words("{against} takes a matrix, and no fit"),
+            remedy="Give the fit's gamma_psd, or the workbook that `estimate` writes of it",
         )
     return read_matrix(source)
 
@@ -54,62 +48,21 @@ def simultaneous(draws: Array, level: float) -> Array:
     return np.tanh(middle + stretch * (np.array([low, high]) - middle))
 
 
-def _mean_correlation(defaults: Array, obligors: Array) -> float:
-    """Of the sectors' probit rates, which run by sector and period. A gap has no obligors."""
-    seen = obligors > 0
-    probits = History(defaults, obligors).probit * seen
-    apart = (probits - probits.sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True)) * seen
-    squares = apart**2 @ seen.T  # over the periods that a pair has in common
-    correlations = apart @ apart.T / np.sqrt(squares * squares.T + 1e-300)
-    return correlations[np.triu_indices(len(seen), 1)].mean()
-
-
-def _chance_by_simulation(fit: Fit, other: pd.DataFrame) -> float:
-    """Returns the share of histories under the other matrix that look more correlated than ours."""
-    names = other.index
-    obligors = fit.panel.obligors[names].fillna(0).to_numpy(np.int64).T
-    observed = _mean_correlation(fit.panel.defaults[names].fillna(0).to_numpy().T, obligors)
-    threshold = ndtri(fit.p[names].to_numpy())[:, None]
-    rho = fit.rho[names].to_numpy().clip(0, 0.999)[:, None]
-    root = np.linalg.cholesky(nearest_correlation(other.to_numpy()))
-    rng = stream(fit.seed, "against")
-    simulated = np.empty(_REPLICATES)
-    for replicate in range(_REPLICATES):
-        factors = root @ rng.standard_normal(obligors.shape)
-        rates = ndtr((threshold + np.sqrt(rho) * factors) / np.sqrt(1 - rho))
-        simulated[replicate] = _mean_correlation(rng.binomial(obligors, rates), obligors)
-    return float(np.mean(simulated > observed))
-
-
 def as_a_whole(fit: Fit, other: pd.DataFrame) -> Iterator[Notice]:
-    """Tests the matrix's mean correlation. Every entry may be plausible, and yet all be too low."""
-    estimated = sorted(fit.gamma.index[(fit.gamma_psd.count() > 0) & fit.rho.notna()])
-    theirs = matched(estimated, list(other.index))
-    names = list(theirs)
-    if len(names) < 2:
+    found = rejection(fit, other)
+    if found is None:
         return
-    other = other.loc[list(theirs.values()), list(theirs.values())].set_axis(names)
-    first, second = np.triu_indices(len(names), 1)
-    their_mean = other.to_numpy()[first, second].mean()
-    places = fit.gamma.index.get_indexer(names)
-    our_mean = fit.gamma.to_numpy()[places[first], places[second]].mean()
-
-    if fit.posterior is not None:
-        means = fit.posterior["gamma"][:, places[first], places[second]].mean(axis=1)
-        chance_below = np.mean(means < their_mean)
-        evidence = "The posterior gives a mean so {} a chance of {}"
-    else:
-        chance_below = _chance_by_simulation(fit, other)
+    evidence = "The posterior gives a mean so {} a chance of {}"
+    if fit.posterior is None:
         evidence = "With a mean so {} and independent periods, such a history has a chance of {}"
-    chance = min(chance_below, 1 - chance_below)
-    if chance < (1 - fit.confidence_level) / 2:
-        word, effect = ("low", "understates") if chance_below < 0.5 else ("high", "overstates")
-        yield Notice(
-            f"matrix too {word}",
-            f"As a whole, the other matrix is too {word}, and so {effect} the risk: its mean "
-            f"correlation is {their_mean:.2f}, and ours {our_mean:.2f}. "
-            + evidence.format(word, f"{chance:.1%}" if chance >= 0.001 else "under 0.1%"),
-        )
+    effect = "understates" if found.side == "low" else "overstates"
+    chance = f"{found.chance:.1%}" if found.chance >= 0.001 else "under 0.1%"
+    yield Notice(
+        f"matrix too {found.side}",
+        f"As a whole, the other matrix is too {found.side}, and so {effect} the risk: its mean "
+        f"correlation is {found.their_mean:.2f}, and ours {found.our_mean:.2f}. "
+        + evidence.format(found.side, chance),
+    )
 
 
 def compare_with(fit: Fit, other: Input) -> Comparison:

@@ -3,24 +3,25 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sectorcorr._support.errors import InputError, listing
 from sectorcorr._support.seeds import seed_from
+from sectorcorr._support.wording import words
 from sectorcorr.practice.io.formats.source import Source
 from sectorcorr.practice.io.portfolio import Portfolio
-from sectorcorr.practice.notices import Notice, announce, as_notice
+from sectorcorr.practice.notices import Accept, Notice, announce, as_notice
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.result import Fit
-from sectorcorr.practice.risk.earlier import covering, recentred, sector_places
+from sectorcorr.practice.risk.earlier import covering, earlier_pds, recentred, sector_places
 from sectorcorr.practice.risk.job import Job, job_of
 from sectorcorr.practice.risk.laws import Law
 from sectorcorr.practice.risk.portfolio_loss import prepared
 
 _ROUNDING = 1e-9  # as a share of the figure
+Books = tuple[Portfolio, Portfolio]  # the old one and the new one, as they were read
 
 
 def check_horizons(*histories: tuple[Panel, bool]) -> None:
@@ -30,7 +31,9 @@ def check_horizons(*histories: tuple[Panel, bool]) -> None:
         raise InputError(
             f"the fits are of unlike horizons: the earlier one's period is {old or 'not stated'}, "
             f"and the later one's {new or 'not stated'}",
-            remedy="Give both the same period: --yearly turns quarters or months into years",
+            remedy=words(
+                "Give both the same period. Without {per_period}, both are turned into years"
+            ),
         )
 
 
@@ -61,14 +64,21 @@ def _with_gamma_of(job: Job, other: Job) -> Job:
     return replace(job, gamma=gamma, scenario=scenario)
 
 
-def _stages(old: Job, new: Job, loans: pd.DataFrame) -> Iterator[tuple[str, dict[str, float]]]:
+def _stages(old: Job, new: Job, books: Books) -> Iterator[tuple[str, dict[str, float]]]:
     """Yields the figures after each step."""
     assert old.fit is not None and new.fit is not None
     yield "before", _at_estimates(old) | _predictive(old)
 
     fit = covering(old.fit, new.fit, new.positions)
-    job = job_of(fit, loans, None, new.assumptions, new.level, new.seed)
-    yield "portfolio", _at_estimates(job) | _predictive(job)
+    loans = books[1].frame
+    earlier = earlier_pds(old.positions, new.positions, by_id=all(book.has_ids for book in books))
+    job = job_of(fit, loans.assign(pd=earlier), None, new.assumptions, new.level, new.seed)
+    figures = _at_estimates(job) | _predictive(job)
+    yield "portfolio", figures
+    if not np.array_equal(earlier, loans.pd, equal_nan=True):
+        job = job_of(fit, loans, None, new.assumptions, new.level, new.seed)
+        figures = _at_estimates(job) | _predictive(job)
+    yield "own pds", figures
     for name in ("pd", "rho"):
         job = _with_rows_of(job, new, name)
         yield name, _at_estimates(job) | _predictive(job)
@@ -78,9 +88,8 @@ def _stages(old: Job, new: Job, loans: pd.DataFrame) -> Iterator[tuple[str, dict
     yield "estimation error", at_new_estimates | _predictive(new)
 
 
-def steps_between(old: Job, new: Job, loans: pd.DataFrame) -> pd.DataFrame:
-    """`loans` are the new portfolio, as it was read."""
-    levels = pd.DataFrame(dict(_stages(old, new, loans))).T
+def steps_between(old: Job, new: Job, books: Books) -> pd.DataFrame:
+    levels = pd.DataFrame(dict(_stages(old, new, books))).T
     steps = levels.diff()
     steps = steps.mask(steps.abs() <= _ROUNDING * levels.abs(), 0.0)
     steps.loc["before"] = levels.iloc[0]
@@ -94,7 +103,7 @@ def notices(old: Job, new: Job) -> Iterator[Notice]:
         yield Notice(
             "no estimation error",
             "The steps of the predictive figures are undefined, as a fit has no posterior",
-            "Fit both histories with --method joint",
+            words("Fit both histories with {method}", method="joint"),
         )
     sectors = new.positions.sectors
     added = np.array(sectors)[sector_places(old.fit, sectors) < 0].tolist()
@@ -109,8 +118,7 @@ def notices(old: Job, new: Job) -> Iterator[Notice]:
 def of_earlier(old: Job, portfolio: Portfolio) -> Iterator[Notice]:
     """Yields the warnings about how the earlier portfolio was taken."""
     for notice in map(as_notice, [*portfolio.warnings, *old.positions.warnings]):
-        cause = f"Of the earlier portfolio: {notice.cause}"
-        yield Notice(notice.kind, cause, notice.remedy, notice.place)
+        yield notice.about("Of the earlier portfolio")
 
 
 def loss_change(
@@ -120,6 +128,7 @@ def loss_change(
     new_portfolio: pd.DataFrame | Source,
     level: float = 0.999,
     *,
+    per_period: bool = False,
     t_copula: float | None = None,
     downturn_lgd: bool = False,
     portfolio_sheet: str | None = None,
@@ -129,6 +138,8 @@ def loss_change(
     portfolio_column: Mapping[str, str] | None = None,
     portfolio_rows: str | None = None,
     portfolio_lgd: float | None = None,
+    portfolio_pd_unit: str | None = None,
+    accept: Accept = None,
     rng: np.random.Generator | int | None = None,
 ) -> pd.DataFrame:
     """Why the loss of a period drawn at random has moved, in steps that add up.
@@ -139,37 +150,37 @@ def loss_change(
     Parameters
     ----------
     old_fit, new_fit : Fit or the path of a saved one
-        They must be of the same horizon. Sectors and grades may come and go.
+        Sectors and grades may come and go.
     old_portfolio, new_portfolio : DataFrame or file
-        As for `loss`. A change of their own pds or rhos counts in the step of the portfolio.
-    level, t_copula, downturn_lgd, rng
+        As for `loss`. A change of their own rhos counts in the step of the portfolio.
+    level, per_period, t_copula, downturn_lgd, accept, rng
         As for `loss`.
     portfolio_sheet, portfolio_encoding, portfolio_delimiter, portfolio_decimal
         As for `loss`, and for both portfolios.
-    portfolio_column, portfolio_rows, portfolio_lgd
+    portfolio_column, portfolio_rows, portfolio_lgd, portfolio_pd_unit
         The same.
 
     Returns
     -------
     DataFrame
-        The rows are before, portfolio, pd, rho, gamma, estimation error and after, and all but
-        the last add up to the last. The columns are expected_loss, var, es, predictive_var and
-        predictive_es. The steps of the last two are NaN unless both fits are joint.
+        The rows are before, portfolio, own pds, pd, rho, gamma, estimation error and after, and
+        all but the last add up to the last. The columns are expected_loss, var, es,
+        predictive_var and predictive_es. The steps of the last two are NaN unless both fits are
+        joint.
 
     Examples
     --------
     >>> import pandas as pd
     >>> import sectorcorr
-    >>> fit = sectorcorr.estimate(sectorcorr.example_panel())
+    >>> fit = sectorcorr.estimate(sectorcorr.example_panel(), "bayes")
     >>> old = pd.DataFrame({"sector": ["Energy", "Retail"], "exposure": 100, "lgd": 0.4})
     >>> steps = sectorcorr.loss_change(fit, old, fit, old.assign(exposure=150), rng=1)
     >>> (steps["var"] / steps["var"]["before"]).round(2).tolist()
-    [1.0, 0.5, 0.0, 0.0, 0.0, 0.0, 1.5]
+    [1.0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 1.5]
     """
-    reading: dict[str, Any] = {k: x for k, x in locals().items() if k.startswith("portfolio_")}
-    choices = reading, None, seed_from(rng), level, t_copula, downturn_lgd
-    old, old_book, _ = prepared(old_fit, old_portfolio, *choices)
-    new, new_book, _ = prepared(new_fit, new_portfolio, *choices)
+    given = locals() | {"rng": seed_from(rng)}
+    old, old_book, _ = prepared(old_fit, old_portfolio, given)
+    new, new_book, _ = prepared(new_fit, new_portfolio, given)
     if old.fit is None or new.fit is None:
         raise InputError(
             "loss_change takes two fits, and no bare matrix",
@@ -177,7 +188,7 @@ def loss_change(
         )
     check_horizons(*((fit.panel, fit.is_yearly) for fit in (old.fit, new.fit)))
 
-    steps = steps_between(old, new, new_book.frame)
+    steps = steps_between(old, new, (old_book, new_book))
     of_later = [*new_book.warnings, *new.positions.warnings]
     announce([*notices(old, new), *of_later, *of_earlier(old, old_book)])
     return steps

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr.model import Array
-from sectorcorr.practice.io.parse.names import matched
+from sectorcorr.practice.io.parse.names import matched, spelling_key
 from sectorcorr.practice.joint.cycles import outer, variances
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk.positions import Positions, grades_of
@@ -121,6 +121,51 @@ def covering(old: Fit, new: Fit, positions: Positions) -> Fit:
         return replace(fit, posterior=None, _model=None)
     draws = _combined(old, new, held, needed, old.draws)
     return replace(fit, posterior=draws, _model=old._model._replace(gamma=draws["gamma"]))
+
+
+def _used_pds(positions: Positions) -> Array:
+    """Returns each loan's own pd, or else the fit's. One without a stake has none."""
+    pds = positions.loans.pd.to_numpy().copy()
+    counted = positions.counted
+    pds[counted] = np.where(
+        np.isnan(pds[counted]), positions.rows.pd[positions.row_of], pds[counted]
+    )
+    return pds
+
+
+def _keys(loans: pd.DataFrame, by_id: bool) -> pd.Series:
+    if by_id:
+        return loans.id.astype("string[pyarrow]")
+    sectors = loans.sector.map(spelling_key).astype("string[pyarrow]")
+    return sectors + "/" + loans.grade.astype("string[pyarrow]").fillna("")
+
+
+def earlier_pds(old: Positions, new: Positions, by_id: bool) -> Array:
+    """Returns the new loans' own pds as they stood before. A loan that is new keeps its own.
+
+    A loan is known by its id. Without ids, the rows of one sector and grade get their earlier mean.
+    """
+    own = new.loans.pd.to_numpy()
+    if np.isnan(own).all() and old.loans.pd.isna().all():
+        return own
+    both = pd.concat([_keys(each.loans, by_id) for each in (old, new)])
+    codes, keys = pd.factorize(both)
+    old_key, new_key = np.split(codes + 1, [len(old.loans)])  # 0 stands for a missing id
+
+    def mean(key: Array, pds: Array, exposure: pd.Series) -> Array:
+        weight = np.where(np.isnan(pds) | (key == 0), 0, exposure)
+        with np.errstate(invalid="ignore"):
+            means = np.bincount(key, weight * np.nan_to_num(pds), len(keys) + 1) / np.bincount(
+                key, weight, len(keys) + 1
+            )
+        return means[new_key]
+
+    then = mean(old_key, _used_pds(old), old.loans.exposure)
+    now = mean(new_key, own, new.loans.exposure)
+    had_own = ~np.isnan(mean(old_key, old.loans.pd.to_numpy(), old.loans.exposure))
+    relative = np.divide(own, now, np.ones(len(own)), where=(now > 0) & ~np.isnan(own))
+    has_changed = (had_own | ~np.isnan(own)) & ~np.isnan(then) & ~np.isclose(then, now, 1e-9, 0)
+    return np.where(has_changed, np.minimum(then * relative, 1), own)
 
 
 def _power(gamma: Array, exponent: float) -> Array:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import logit
 
 from sectorcorr._support.errors import InputError, check_choice, check_level
+from sectorcorr.practice.joint.long_run import Reach, reach_of
 from sectorcorr.practice.pairwise.repair import nearest_correlation
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk.book import Book, book_of
@@ -50,6 +51,16 @@ class Job:
     def book(self) -> Book:
         lost = float(self.positions.lost.sum())
         return book_of(self.positions.rows, self.assumptions.downturn_lgd, lost)
+
+    @cached_property
+    def reach(self) -> Reach | None:
+        """For a period drawn at random. Own pds change nothing here: rho has the same doubt."""
+        if self.fit is None or self.fit._sampled is None or self.scenario.span is not None:
+            return None
+        rows = self.positions.rows
+        by_sector = pd.Series(np.bincount(rows.sector, rows.stake), self.positions.sectors)
+        stakes = by_sector.reindex(self.fit._sampled.sectors, fill_value=0)
+        return reach_of(self.fit, stakes.to_numpy())
 
     def own(self, law: Law) -> Law:
         """Returns the law of the portfolio's sectors alone."""

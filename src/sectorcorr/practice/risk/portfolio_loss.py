@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,28 @@ from sectorcorr._support.seeds import seed_from
 from sectorcorr.model import Array
 from sectorcorr.practice.io.formats.source import Source
 from sectorcorr.practice.io.matrix import Input, read_matrix
-from sectorcorr.practice.io.portfolio import Portfolio, read_portfolio
-from sectorcorr.practice.notices import announce, of_kind
+from sectorcorr.practice.io.portfolio import KEYWORDS, Portfolio, read_portfolio
+from sectorcorr.practice.notices import (
+    BLOCKING,
+    Accept,
+    accepted_kinds,
+    accepted_line,
+    announce,
+    of_kind,
+    stop_unless_accepted,
+)
 from sectorcorr.practice.pairwise.repair import nearest_correlation
+from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk.against import as_a_whole, read_other
 from sectorcorr.practice.risk.book import rounded
-from sectorcorr.practice.risk.caveats import caveats, period_of
+from sectorcorr.practice.risk.caveats import caveats
+from sectorcorr.practice.risk.horizon import for_a_loss
 from sectorcorr.practice.risk.job import Job, check_choices, job_of
-from sectorcorr.practice.risk.positions import known_sectors
+from sectorcorr.practice.risk.mismatches import before_the_fit
+from sectorcorr.practice.risk.positions import grades_of, known_sectors, under_names
 from sectorcorr.practice.risk.result import Loss
 from sectorcorr.practice.risk.samples import Sample, Tail
-from sectorcorr.practice.risk.scenarios import Wanted
 from sectorcorr.practice.risk.sensitivities import sensitivity_table
 from sectorcorr.practice.saved.archive import is_saved_fit
 from sectorcorr.practice.saved.fits import load_fit
@@ -123,15 +134,25 @@ def _concentration(job: Job, var: float) -> float:
     return var - job.at_estimates(book=job.book.made_fine()).tail().var
 
 
+def _period(job: Job) -> str:
+    """Returns what the figures are a loss over."""
+    if job.fit is None:
+        return "the period of the portfolio's own pd"
+    length = "year" if job.fit.is_yearly else job.fit.panel._timeline.length
+    if length is None:
+        return "one period of the history, whose labels do not say how long that is"
+    return length if length[0].isdigit() else f"one {length}"
+
+
 def _warnings(
     job: Job, portfolio: Portfolio, figures: pd.DataFrame, files: dict[str, Input]
 ) -> list[str]:
-    gravest = of_kind(portfolio.warnings, "loans or pools")
+    found: list[str] = []
     if job.fit is not None and "Against" in files:
-        gravest += as_a_whole(job.fit, files["Against"].frame)
-    of_portfolio = [message for message in portfolio.warnings if message not in gravest]
-    of_files = [message for file in files.values() for message in file.warnings]
-    return [*gravest, *caveats(job, figures), *job.positions.warnings, *of_portfolio, *of_files]
+        found += as_a_whole(job.fit, files["Against"].frame)
+    found += [*caveats(job, figures), *job.positions.warnings, *portfolio.warnings]
+    found += [message for file in files.values() for message in file.warnings]
+    return list(dict.fromkeys([*of_kind(found, *BLOCKING), *found]))
 
 
 def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]) -> Loss:
@@ -148,7 +169,7 @@ def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]
     files = {name: file for name, file in matrices.items() if file}
     record = [f"Portfolio: {portfolio.record}"]
     record += [f"{name}: {file.record}" for name, file in files.items()]
-    record += job.fit._record if job.fit else []
+    record += job.fit._record if job.fit else accepted_line(portfolio.accepted)
     return Loss(
         expected_loss=float(sectors.expected_loss.sum()),
         var=tail.var,
@@ -163,7 +184,7 @@ def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]
         level=job.level,
         confidence_level=job.fit.confidence_level if job.fit else math.nan,
         seed=job.seed,
-        period=period_of(job)[0],
+        period=_period(job),
         warnings=_warnings(job, portfolio, figures, files),
         record=record,
         reading=portfolio.reading,
@@ -179,21 +200,55 @@ def compute(job: Job, portfolio: Portfolio, matrices: Mapping[str, Input | None]
     )
 
 
+def checked_portfolio(
+    source: Any,
+    reading: Any,
+    history: Panel | pd.DataFrame,
+    grades: list[str],
+    yearly: bool,
+    accepted: tuple[str, ...],
+) -> Portfolio:
+    """Reads a portfolio, and holds it against a panel or a bare matrix. `grades` are the fit's."""
+    panel = history if isinstance(history, Panel) else None
+    sectors = panel.sectors if panel else list(history)  # type: ignore[arg-type]
+    portfolio = read_portfolio(source, reading, sectors, panel.grades if panel else [])
+    loans = under_names(portfolio.frame, sectors, grades, "the history" if panel else "the matrix")
+    warnings = [*portfolio.warnings, *before_the_fit(portfolio, loans, panel, bool(grades), yearly)]
+    stop_unless_accepted(warnings, accepted)
+    return portfolio._replace(warnings=warnings, accepted=accepted)
+
+
+def usable(fit: Fit, per_period: bool, accept: Accept) -> Fit:
+    """Returns the fit for a loss. One that an earlier release saved may hold a blocking notice."""
+    accepted = accepted_kinds(accept, fit.accepted)
+    of_portfolio = "no migration"  # which matters only to one that takes pds by grade
+    stop_unless_accepted(fit.warnings, [*accepted, of_portfolio])
+    return replace(for_a_loss(fit, per_period), accepted=accepted)
+
+
 def prepared(
-    fit: Any, portfolio: Any, reading: Any, scenario: Wanted, rng: Any, *choices: Any
+    fit: Any, portfolio: Any, given: Mapping[str, Any]
 ) -> tuple[Job, Portfolio, Input | None]:
-    """`choices` are the level, t_copula and downturn_lgd."""
-    assumptions = check_choices(*choices)
+    """`given` holds the other arguments of `loss`."""
+    assumptions = check_choices(given["level"], given["t_copula"], given["downturn_lgd"])
+    reading = {name: given[name] for name in KEYWORDS}
     if is_saved_fit(fit):
         fit = load_fit(fit)
     matrix = None if isinstance(fit, Fit) else read_matrix(fit)
-    source = matrix.frame if matrix else fit
-    book = read_portfolio(portfolio, reading, list(matrix.frame if matrix else fit.gamma))
-    return (
-        job_of(source, book.frame, scenario, assumptions, choices[0], seed_from(rng)),
-        book,
-        matrix,
-    )
+    if matrix:
+        source = matrix.frame
+        stop_unless_accepted(matrix.warnings, accepted_kinds(given["accept"]))
+        book = checked_portfolio(
+            portfolio, reading, source, [], False, accepted_kinds(given["accept"])
+        )
+    else:
+        source = usable(fit, given["per_period"], given["accept"])
+        book = checked_portfolio(
+            portfolio, reading, source.panel, grades_of(source), source.is_yearly, source.accepted
+        )
+    seed = seed_from(given["rng"])
+    job = job_of(source, book.frame, given.get("scenario"), assumptions, given["level"], seed)
+    return job, book, matrix
 
 
 def loss(
@@ -203,6 +258,7 @@ def loss(
     *,
     against: pd.DataFrame | Source | None = None,
     scenario: str | int | Mapping[str, float] | None = None,
+    per_period: bool = False,
     t_copula: float | None = None,
     downturn_lgd: bool = False,
     portfolio_sheet: str | None = None,
@@ -212,9 +268,11 @@ def loss(
     portfolio_column: Mapping[str, str] | None = None,
     portfolio_rows: str | None = None,
     portfolio_lgd: float | None = None,
+    portfolio_pd_unit: str | None = None,
+    accept: Accept = None,
     rng: np.random.Generator | int | None = None,
 ) -> Loss:
-    """The default loss of a portfolio over one period, in the multi-factor Vasicek model.
+    """The default loss of a portfolio over one year, in the multi-factor Vasicek model.
 
     Parameters
     ----------
@@ -233,6 +291,8 @@ def loss(
         "next" is the coming period, given where the factors stand. A period is replayed as it was,
         with its own season and level. A dict fixes these sectors' factors, in standard deviations,
         where below 0 is bad. By default, a period is drawn at random.
+    per_period : bool
+        The loss of one period of the history, such as a quarter, in place of one year.
     t_copula : float, optional
         Assume a t copula with these degrees of freedom, in place of the normal one.
     downturn_lgd : bool
@@ -246,6 +306,10 @@ def loss(
         What a row without `obligors` is: one loan, or an infinitely fine pool.
     portfolio_lgd : float, optional
         One LGD for all rows, in place of any column.
+    portfolio_pd_unit : {"fraction", "percent", "bp"}, optional
+        Of pds without a percent sign. By default a fraction, unless the column's name states one.
+    accept : list of str, optional
+        The kinds of blocking notice to go on after, such as "repeated loans".
     rng : int or Generator, optional
         The result records the seed.
 
@@ -271,10 +335,7 @@ def loss(
     >>> print(f"{result.expected_loss:.0f}, {result.var:.0f}")
     9, 48
     """
-    reading = {name: x for name, x in locals().items() if name.startswith("portfolio_")}
-    job, book, matrix = prepared(
-        fit, portfolio, reading, scenario, rng, level, t_copula, downturn_lgd
-    )
+    job, book, matrix = prepared(fit, portfolio, locals())
     other = None if against is None else read_other(against)
     result = compute(job, book, {"Matrix": matrix, "Against": other})
     announce(result.warnings)
@@ -287,6 +348,7 @@ def sensitivity(
     level: float = 0.999,
     *,
     scenario: str | int | Mapping[str, float] | None = None,
+    per_period: bool = False,
     t_copula: float | None = None,
     downturn_lgd: bool = False,
     portfolio_sheet: str | None = None,
@@ -296,17 +358,19 @@ def sensitivity(
     portfolio_column: Mapping[str, str] | None = None,
     portfolio_rows: str | None = None,
     portfolio_lgd: float | None = None,
+    portfolio_pd_unit: str | None = None,
+    accept: Accept = None,
     rng: np.random.Generator | int | None = None,
 ) -> pd.DataFrame:
     """VaR and ES at the estimates, with one assumption changed at a time.
 
     Parameters
     ----------
-    fit, portfolio, level, scenario, t_copula, downturn_lgd, rng
+    fit, portfolio, level, scenario, per_period, t_copula, downturn_lgd, accept, rng
         As for `loss`. They set the first row, from which the others differ.
     portfolio_sheet, portfolio_encoding, portfolio_delimiter, portfolio_decimal
         As for `loss`.
-    portfolio_column, portfolio_rows, portfolio_lgd
+    portfolio_column, portfolio_rows, portfolio_lgd, portfolio_pd_unit
         As for `loss`.
 
     Returns
@@ -320,12 +384,11 @@ def sensitivity(
     >>> import pandas as pd
     >>> import sectorcorr
     >>> portfolio = pd.DataFrame({"sector": ["Energy", "Retail"], "exposure": 100, "lgd": 0.4})
-    >>> fit = sectorcorr.estimate(sectorcorr.example_panel())
+    >>> fit = sectorcorr.estimate(sectorcorr.example_panel(), "bayes")
     >>> list(sectorcorr.sensitivity(fit, portfolio, rng=1).index[:3])
     ['as it is', 'gamma at the low ends', 'gamma at the high ends']
     """
-    reading = {name: x for name, x in locals().items() if name.startswith("portfolio_")}
-    job, book, _ = prepared(fit, portfolio, reading, scenario, rng, level, t_copula, downturn_lgd)
+    job, book, _ = prepared(fit, portfolio, locals())
     table = sensitivity_table(job)
     announce([*book.warnings, *job.positions.warnings, *caveats(job, table)])
     return table

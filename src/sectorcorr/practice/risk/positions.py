@@ -1,6 +1,5 @@
 """Takes a portfolio and a fit, and returns the borrowers and pools, each with its pd and rho."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,15 +7,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.wording import words
 from sectorcorr.model import Array
 from sectorcorr.practice.io.parse.names import matched
 from sectorcorr.practice.joint.history import informative
-from sectorcorr.practice.notices import Notice
 from sectorcorr.practice.result import Fit
+from sectorcorr.practice.risk import mismatches
 from sectorcorr.practice.risk.book import Rows, merged
-
-_FAR = 3.0  # times higher or lower. A year's pd is nearly four times a quarter's
-_VERY_FAR = 20.0  # for one sector among others
+from sectorcorr.practice.risk.mixes import rho_of_mix, rho_of_parts
 
 
 class Positions(NamedTuple):
@@ -142,12 +140,18 @@ def _check_estimated(loans: pd.DataFrame, fit: Fit, p: Array, rho: Array) -> Non
     unknown = _present(loans.sector[np.isnan(rho) | left_out])
     if unknown:
         joint_can = not fit.posterior and set(unknown) <= set(informative(fit.panel))
-        merge = "Fit all sectors at once (--method joint), or merge" if joint_can else "Merge"
+        merge = (
+            words("Fit all sectors at once ({method}), or merge", method="joint")
+            if joint_can
+            else "Merge"
+        )
         raise InputError(
             f"the portfolio has exposure to {listing(unknown, 'sectors')}, which the fit could "
             "not estimate",
-            remedy=f"{merge} such a sector with a similar one (--merge, and the new name in the "
-            "portfolio)",
+            remedy=merge
+            + words(
+                " such a sector with a similar one ({merge}, and the new name in the portfolio)"
+            ),
             kind="bad data",
         )
     unseen = loans.loc[np.isnan(p), ["grade", "sector"]].drop_duplicates()
@@ -167,9 +171,13 @@ def _from_fit(loans: pd.DataFrame, fit: Fit) -> tuple[Array, Array, Array]:
     stated = _stated_figures(loans, fit)
     sector = _places(loans.sector, list(fit.p.index))
     p = np.where(np.isnan(own_pd), estimated_figures(fit)[stated], own_pd)
-    rho = np.where(np.isnan(own_rho), fit.rho.to_numpy()[sector], own_rho)
+    figure = _with_nearest_grades(stated, own_pd, fit)
+    of_grade = fit.rho.to_numpy()
+    is_a_mix = figure < len(fit.p)
+    fitted_rho = np.where(is_a_mix, rho_of_mix(fit, of_grade)[sector], of_grade[sector])
+    rho = np.where(np.isnan(own_rho), fitted_rho, own_rho)
     _check_estimated(loans, fit, p, rho)
-    return p, rho, _with_nearest_grades(stated, own_pd, fit)
+    return p, rho, figure
 
 
 def _own(loans: pd.DataFrame) -> tuple[Array, Array, Array]:
@@ -184,37 +192,14 @@ def _own(loans: pd.DataFrame) -> tuple[Array, Array, Array]:
     return loans.pd.to_numpy(), loans.rho.to_numpy(), np.zeros(len(loans), int)
 
 
-def _far_from_history(loans: pd.DataFrame, rows: Rows, fit: Fit) -> Iterator[Notice]:
-    """Holds the portfolio's own pds against the rates of the same sectors and grades."""
-    history = estimated_figures(fit)[_stated_figures(loans, fit)]
-    weight = rows.head_count * (rows.own_pd & (history > 0))
-    own = np.bincount(rows.sector, weight * rows.pd)
-    theirs = np.bincount(rows.sector, weight * np.nan_to_num(history))
-    if not theirs.any():
-        return
-    with np.errstate(divide="ignore", invalid="ignore"):
-        distances = np.abs(np.log(own / theirs))
-        all_are_far = abs(np.log(own.sum() / theirs.sum())) > np.log(_FAR)
-    far = distances > np.log(_FAR if all_are_far else _VERY_FAR)
-    if far.any():
-        names = np.array(_present(loans.sector))[far].tolist()
-        heads = np.bincount(rows.sector, weight)[far].sum()
-        length = "year" if fit.is_yearly else fit.panel._timeline.length or "period"
-        yield Notice(
-            "pds far from history",
-            f"The portfolio's own pds average {100 * own[far].sum() / heads:.3g}% in "
-            f"{listing(names, 'sectors')}, where the history's default rate is "
-            f"{100 * theirs[far].sum() / heads:.3g}% a {length}",
-            "Unless these borrowers are that different, check the unit (0.5 means 50%, and 0.5% "
-            "means 0.005) and the horizon (one-year pds need a yearly history, or --yearly)",
-            names,
-        )
-
-
-def _unlike_pds(borrowers: list[str], cause: str) -> Iterator[Notice]:
-    if borrowers:
-        named = listing(borrowers, "borrowers", 3)
-        yield Notice("unlike pds", f"The loans of {named} {cause}", place=borrowers[:100])
+def _for_single_grades(rows: Rows) -> Rows:
+    """The fit's rho is that of all grades summed. Own pds show what it was summed over."""
+    own = rows.take(rows.own_pd)
+    of_mix = np.zeros(rows.sector.max() + 1)
+    of_mix[rows.sector[~rows.own_rho]] = rows.rho[~rows.own_rho]
+    of_parts = rho_of_parts(own.sector, own.head_count, own.pd, of_mix)
+    rho = np.where(rows.own_pd & ~rows.own_rho, of_parts[rows.sector], rows.rho)
+    return rows._replace(rho=rho.clip(0, 1 - 1e-9))
 
 
 def positions_of(loans: pd.DataFrame, fit: Fit | None, sectors: list[str]) -> Positions:
@@ -230,7 +215,7 @@ def positions_of(loans: pd.DataFrame, fit: Fit | None, sectors: list[str]) -> Po
 
     p, rho, figure = _from_fit(kept, fit) if fit else _own(kept)
     names = _present(kept.sector)
-    rows = loan_rows = Rows(
+    rows = Rows(
         sector=_places(kept.sector, names),
         stake=(kept.exposure * kept.lgd).to_numpy(),
         obligors=kept.obligors.fillna(np.inf).to_numpy(),
@@ -243,20 +228,26 @@ def positions_of(loans: pd.DataFrame, fit: Fit | None, sectors: list[str]) -> Po
     )
     warnings: list[str] = []
     if fit is not None and at_risk.any() and rows.own_pd.any():
-        warnings += _far_from_history(kept, rows, fit)
+        history = estimated_figures(fit)[_stated_figures(kept, fit)]
+        warnings += mismatches.far_from_history(names, rows, history, fit)
+        if fit.p_by_grade is None:
+            summed = rows
+            rows = _for_single_grades(summed)
+            warnings += mismatches.raised_rho(names, summed, rows)
 
+    loan_rows = rows
     row_of = np.arange(len(kept))
     if "borrower" in kept:
         row_of = pd.factorize(kept.borrower.cat.codes.to_numpy())[0]
         rows = merged(loan_rows, row_of)
         rows = rows._replace(obligors=np.ones(len(rows.stake)))
-        warnings += _unlike_pds(
+        warnings += mismatches.unlike_pds(
             _present(kept.borrower[np.abs(p - rows.pd[row_of]) > 1e-9 * p]),
             "have unlike pds. They default together, with the mean pd that keeps their expected "
             "loss",
         )
         in_default = loans.borrower[defaulted]
-        warnings += _unlike_pds(
+        warnings += mismatches.unlike_pds(
             _present(in_default[in_default.isin(loans.borrower[at_risk])]),
             "are in default only in part. The others keep their own pds",
         )

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Loss:
-    """A portfolio's default loss over one period, in the unit of its exposures.
+    """A portfolio's default loss over one year, in the unit of its exposures.
 
     `loss` makes one, and it prints as a table.
 
@@ -64,7 +64,7 @@ class Loss:
     >>> portfolio = pd.DataFrame({"sector": ["Energy", "Retail"], "exposure": 100, "lgd": 0.4})
     >>> result = sectorcorr.loss(sectorcorr.estimate(sectorcorr.example_panel()), portfolio, rng=1)
     >>> list(result.figures.index)
-    ['estimates', 'one shared factor', 'independent sectors']
+    ['estimates', 'predictive', 'one shared factor', 'independent sectors']
     >>> result.period
     'one year'
     """

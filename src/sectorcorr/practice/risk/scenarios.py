@@ -12,15 +12,18 @@ import pandas as pd
 from scipy.special import chdtrc, ndtri
 
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.wording import words
 from sectorcorr.likelihood.noise import probit_noise
 from sectorcorr.model import Array
 from sectorcorr.practice.io.parse.names import matched
 from sectorcorr.practice.joint.cycles import outer
 from sectorcorr.practice.joint.law import Outlook
+from sectorcorr.practice.joint.replay import as_counted
 from sectorcorr.practice.pairwise.repair import nearest_correlation
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk.laws import Law
+from sectorcorr.practice.risk.mixes import rho_of_mix
 from sectorcorr.practice.risk.positions import pd_figures
 
 NEXT = "next"
@@ -136,14 +139,16 @@ def _past_label(wanted: object, panel: Panel, yearly: bool) -> str:
         if name not in years:
             raise InputError(
                 f"the scenario {name!r} is no whole year of the history; those are "
-                f"{listing(years, 'years', 30) or 'none'}"
+                f"{listing(years, 'years', 30) or 'none'}",
+                remedy=words("To replay a single period, give {per_period}", per_period=True),
             )
         return name
     label = line.labels[line.place_of(name, "the scenario")]
     if line.per_year > 1 and label.upper() != name.upper():
         raise InputError(
             f"the scenario {name!r} is a year, and the fit's period is one {line.length}",
-            remedy=f"Add --yearly to replay that year, or name one period, such as {label}",
+            remedy=words("Leave out {per_period} to replay that year, or name one period, such as ")
+            + label,
         )
     return label
 
@@ -162,7 +167,7 @@ def check_scenario(
         if not joint:
             raise InputError(
                 "the scenario 'next' needs to know where the factors stand",
-                remedy="fit a history with --method joint",
+                remedy=words("fit a history with {method}", method="joint"),
             )
     elif wanted is not None:
         if panel is None:
@@ -185,9 +190,16 @@ def _by_figure(fit: Fit, by_sector: Array) -> Array:
     return _figures(fit, by_sector[..., None] * np.ones(len(fit._sampled.grades)))
 
 
+def _rho_by_figure(fit: Fit, rho: Array) -> Array:
+    by_figure = _by_figure(fit, rho)
+    sectors = len(fit.p)
+    by_figure[:, :sectors] = rho_of_mix(fit, by_figure[:, :sectors])
+    return by_figure
+
+
 def _spread(fit: Fit, factors: Law, rho: Array) -> Array:
     """Returns the standard deviation of an asset value, by draw and pd figure."""
-    return _by_figure(fit, np.sqrt(1 - rho * (1 - factors.variances)))
+    return np.sqrt(1 - _rho_by_figure(fit, rho) * (1 - _by_figure(fit, factors.variances)))
 
 
 def _yielding(fit: Fit, factors: Law, rho: Array, p: Array, rates: Array) -> Law:
@@ -196,7 +208,7 @@ def _yielding(fit: Fit, factors: Law, rho: Array, p: Array, rates: Array) -> Law
     Both are by draw and pd figure. A shift so holds all that is no factor: the season, the trend,
     and how grades and periods add up. It moves a pd, and no rho can scale it.
     """
-    from_factor = _by_figure(fit, np.sqrt(rho) * factors.mean)
+    from_factor = np.sqrt(_rho_by_figure(fit, rho)) * _by_figure(fit, factors.mean)
     threshold = probit(rates) * _spread(fit, factors, rho) - from_factor
     return factors._replace(shifts=threshold - probit(p))
 
@@ -315,7 +327,7 @@ def scenario_of(wanted: Wanted, fit: Fit | None, gamma: pd.DataFrame) -> Scenari
         if fit._sampled is None:
             replay = _replayed_pairwise(fit, label, gamma)
             return Scenario(title, gamma.to_numpy(), replay, span=span)
-        outlook = fit._sampled.law.past_span(fit._model, span)
+        outlook = as_counted(fit, span).past_span(fit._model, span)
     at_estimates, drawn = _of_outlook(fit, outlook)
     told = _told_by_counts(fit, outlook)
     return Scenario(

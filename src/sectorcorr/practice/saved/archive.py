@@ -14,6 +14,7 @@ import numpy as np
 
 from sectorcorr._support.errors import InputError
 from sectorcorr._support.files import atomic
+from sectorcorr._support.wording import words
 from sectorcorr.model import Array
 
 FORMAT = 1
@@ -90,7 +91,7 @@ def read_archive(file: IO[bytes]) -> tuple[dict[str, Any], dict[str, Array]]:
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     if not _starts_as_a_fit(file):
-        remedy = "A saved fit is what --save or fit.save writes"
+        remedy: str = words("A saved fit is what {save} writes")
         cause = "this is no saved fit of sectorcorr" if size else "the file is empty"
         raise InputError(cause, remedy=remedy, kind="unreadable")
     if not zipfile.is_zipfile(file):

@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from sectorcorr._support.errors import InputError
-from sectorcorr.practice.io.options import flag
+from sectorcorr._support.wording import option
 from sectorcorr.practice.joint.fit import JOINT
 from sectorcorr.practice.joint.history import break_places
 from sectorcorr.practice.result import Fit
@@ -18,9 +18,9 @@ def names_a_saved_fit(file: str | os.PathLike[str]) -> bool:
     return is_saved_fit(file) or str(file).endswith(".fit")
 
 
-def _another_fit(option: str, reason: str) -> InputError:
+def _another_fit(name: str, reason: str) -> InputError:
     return InputError(
-        f"{'--break' if option == 'breaks' else flag(option)} would need another fit: {reason}",
+        option(name) + f" would need another fit: {reason}",
         remedy="Leave it out, or give the history in place of the saved fit",
     )
 

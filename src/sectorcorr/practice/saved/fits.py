@@ -150,7 +150,7 @@ def _load(path: str) -> Fit:
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that `Fit.save` or the flag --save wrote.
+    """Read a fit that `Fit.save` or a command saved.
 
     It gives the same figures, text and warnings as the fit that was saved. Nothing in the file is
     ever run.
@@ -173,7 +173,7 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
     >>> import pathlib
     >>> import tempfile
     >>> import sectorcorr
-    >>> fit = sectorcorr.estimate(sectorcorr.example_panel())
+    >>> fit = sectorcorr.estimate(sectorcorr.example_panel(), "bayes")
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     fit.save(pathlib.Path(folder, "history.fit"))
     ...     again = sectorcorr.load_fit(pathlib.Path(folder, "history.fit"))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sectorcorr._support.wording import Option, Words
 from sectorcorr.model import Array
 from sectorcorr.practice.notices import Notice
 
@@ -66,7 +67,10 @@ def encoded(value: Any, name: str, arrays: Arrays) -> Any:
         values = _of_column(value, name, arrays)
         return {"series": {"name": value.name, "index": _of_index(value.index), "values": values}}
     if isinstance(value, Notice):
-        return {"notice": [value.kind, value.cause, value.remedy, list(value.place)]}
+        parts = [value.kind, value.cause, value.remedy, list(value.place)]
+        return {"notice": encoded(parts, name, arrays)}
+    if isinstance(value, Words):  # an option becomes a list of its name and its value
+        return {"words": value.parts}
     if isinstance(value, dict):
         return {"fields": {k: encoded(x, f"{name}/{k}", arrays) for k, x in value.items()}}
     if isinstance(value, list | tuple):
@@ -89,7 +93,9 @@ def decoded(stored: Any, arrays: Arrays) -> Any:
         values = decoded(content["values"], arrays)
         return pd.Series(values, _index(content["index"]), name=content["name"])
     if kind == "notice":
-        return Notice(*content)
+        return Notice(*decoded(content, arrays))
+    if kind == "words":
+        return Words(part if isinstance(part, str) else Option(*part) for part in content)
     if kind == "fields":
         return {key: decoded(item, arrays) for key, item in content.items()}
     if kind == "tuple":

@@ -43,7 +43,7 @@ def load(name: str) -> dict[str, Any]:
     return settings["design"] | settings["studies"][name] | {"seed": settings["seed"]}
 
 
-def _fit(case: Case, label: str, draws: int, seed: int) -> Fit:
+def _fit(case: Case, label: str, draws: int, outliers: str, seed: int) -> Fit:
     """`label` is a method. After joint may follow "neutral", "summed" or "by year"."""
     method, _, variant = label.partition(" ")
     panel = case.panel
@@ -55,7 +55,7 @@ def _fit(case: Case, label: str, draws: int, seed: int) -> Fit:
     if variant == "by year" and case.years:
         panel = case.years.counts
     prior = "neutral" if variant == "neutral" else "credit"
-    options = JointOptions(prior=prior, breaks=case.breaks)
+    options = JointOptions(outliers=outliers, prior=prior, breaks=case.breaks)
     return fit_jointly(
         panel, Settings(JOINT), options, seed, False, draws=draws, doublings=0, workers=1
     )
@@ -76,7 +76,9 @@ def _a_year_ahead(
 ) -> Rows:
     panel = census_window(design, rng)
     seed = int(rng.integers(2**32)) + other_chains
-    test = backtest(panel, panel.obligors.index[-1], rng=seed, progress=False)
+    test = backtest(
+        panel, panel.obligors.index[-1], outliers=design["counts"], rng=seed, progress=False
+    )
     table = test.scores.rename_axis("method").reset_index()
     return table.assign(history=number).to_dict("records")
 
@@ -96,7 +98,7 @@ def one_history(design: dict[str, Any], number: int, other_chains: int = 0) -> R
     seed += 2 * other_chains
     rows = []
     for label in design["methods"]:
-        fit = _fit(case, label, design["draws"], seed)
+        fit = _fit(case, label, design["draws"], design["counts"], seed)
         row = {"history": number, "family": case.family, "method": label}
         row |= scores.of_estimates(case, fit)
         if fit.method == JOINT and case.years:

@@ -7,17 +7,15 @@ import pandas as pd
 from scipy.special import ndtri
 
 from sectorcorr.model import Array
-from sectorcorr.practice.joint.long_run import reach_of
 from sectorcorr.practice.pairwise.repair import nearest_correlation
 from sectorcorr.practice.result import Fit
-from sectorcorr.practice.risk.against import as_a_whole
 from sectorcorr.practice.risk.book import Rows, book_of
-from sectorcorr.practice.risk.caveats import long_run_unknown
 from sectorcorr.practice.risk.job import Job
 from sectorcorr.practice.risk.laws import Assumptions, Draws, Law
 from sectorcorr.practice.risk.samples import Sample
 from sectorcorr.practice.risk.scenarios import NEXT
 from sectorcorr.practice.risk.tail import Simulation
+from sectorcorr.practice.risk.whole_matrix import rejection
 from sectorcorr.research.joint.designs import Case, Years
 from sectorcorr.research.joint.plain import LEVEL, equal_exposures, loss_job
 
@@ -66,15 +64,16 @@ def of_other_matrices(case: Case, fit: Fit) -> dict[str, float]:
     """Whether the true matrix draws a warning as a whole, and whether one that is off does."""
     off_diagonal = 1 - np.eye(len(case.gamma))
 
-    def kinds(gap: float) -> list[str]:
+    def side(gap: float) -> str:
         gamma = (case.gamma + gap * off_diagonal).clip(-1, 1)
         matrix = pd.DataFrame(gamma, fit.panel.sectors, fit.panel.sectors)
-        return [notice.kind for notice in as_a_whole(fit, matrix)]
+        found = rejection(fit, matrix)
+        return found.side if found else ""
 
     return {
-        "warned_true_matrix": float(bool(kinds(0))),
-        "warned_low_matrix": float("matrix too low" in kinds(-_GAP)),
-        "warned_high_matrix": float("matrix too high" in kinds(_GAP)),
+        "warned_true_matrix": float(bool(side(0))),
+        "warned_low_matrix": float(side(-_GAP) == "low"),
+        "warned_high_matrix": float(side(_GAP) == "high"),
     }
 
 
@@ -131,10 +130,8 @@ def true_losses(case: Case, seed: int) -> dict[str | None, Sample]:
 
 def of_long_run(job: Job) -> dict[str, float]:
     """For equal exposures: the figures against the history itself, and whether they warn."""
-    assert job.fit is not None
-    reach = reach_of(job.fit, np.ones(len(job.fit._sampled.sectors)))
-    assert reach is not None
-    return reach._asdict() | {"warned_long_run": float(any(long_run_unknown(job)))}
+    assert job.reach is not None
+    return job.reach._asdict() | {"warned_long_run": float(job.reach.is_unknown)}
 
 
 def of_losses(truths: dict[str | None, Sample], fit: Fit, seed: int) -> dict[str, float]:

@@ -13,7 +13,6 @@ from sectorcorr._support.settings import read_settings
 from sectorcorr.practice.estimation import estimate
 from sectorcorr.practice.joint.backtesting import backtest
 from sectorcorr.practice.panel import Panel
-from sectorcorr.practice.risk.caveats import long_run_unknown
 from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import equal_exposures, loss_job, real_history
 from sectorcorr.research.joint.single import backtest_scores
@@ -35,7 +34,7 @@ def at_random(panel: Panel, design: dict[str, Any]) -> dict[str, float]:
     return {
         "over_mean": fit.p.mean() / seen.mean(),
         "over_worst": drawn.predictive_tail().var / seen.max(),
-        "warned_long_run": any(long_run_unknown(job)),
+        "warned_long_run": job.reach is not None and job.reach.is_unknown,
     }
 
 

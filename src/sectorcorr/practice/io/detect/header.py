@@ -2,6 +2,7 @@
 
 import re
 
+from sectorcorr._support.wording import option, words
 from sectorcorr.practice.io.detect.layout import Clues, Layout
 from sectorcorr.practice.io.detect.shapes import SHAPES, is_measure
 from sectorcorr.practice.io.detect.single_loans import not_a_history
@@ -52,7 +53,7 @@ def _no_labels(clues: Clues) -> Unclear:
             "the fields are not split",
             *tries,
             understood=Understood.A_DELIMITER * len(tries),
-            remedy="give --delimiter",
+            remedy=words("give {delimiter}"),
         )
     free = [i for i in clues.others() if table.names[i] and not is_measure(table.names[i])]
     if not clues.period:
@@ -67,7 +68,7 @@ def _no_labels(clues: Clues) -> Unclear:
         f"no column for the {role}{given}",
         *({f"{role}_column": table.names[i]} for i in likely),
         understood=recognised,
-        remedy=f"Name it with --{role}-column",
+        remedy="Name it with " + option(f"{role}_column"),
     )
 
 

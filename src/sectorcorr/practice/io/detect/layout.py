@@ -109,5 +109,5 @@ def one_measure_a_row(shape: str, clues: Clues, values: list[Values], by: int | 
     except Unclear as error:
         labels = ", ".join(repr(m.name) for m in measures[:12] if m.is_numeric)
         cause = f"{table.names[by]!r} names the measures {labels}, which count as columns"
-        raise error.but(cause=f"{cause}: {error.cause}") from None
+        raise error.but(cause=f"{cause}: " + error.cause) from None
     return Layout(shape, table, clues.period, clues.sector, values, [by, *units], role_of_label)

@@ -3,15 +3,26 @@
 import re
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from sectorcorr._support.wording import words
 from sectorcorr.practice.io.detect.roles import Measure
 from sectorcorr.practice.io.detect.single_loans import flag_columns, status_columns
 from sectorcorr.practice.io.detect.table import Table, candidates, columns_named, one_for_each_role
 from sectorcorr.practice.io.options import Options
 from sectorcorr.practice.io.parse import names as known
+from sectorcorr.practice.io.parse.numbers import parse
+from sectorcorr.practice.io.parse.units import unit_of
 from sectorcorr.practice.io.problems import Unclear
 
 NUMBERS = ("exposure", "lgd", "recovery", "pd", "rho", "obligors")
 ROLES = ("sector", *NUMBERS, "grade", "id", "borrower", "currency", "status", "flag")
+_LIKE_A_PD = r"(?<![a-z])pd|(?<!d)pd(?![a-z])|prob(?!lem)|edf|wahrsch|likelihood"
+_OTHER_SHARES = (
+    r"interest|int.?rate|^rate\W*$|coupon|margin|spread|yield|zins|apr|eir|fee|ltv|ccf|share|weight|"
+    r"haircut|utili|growth|provision|ecl|loss|recover|lgd|corr"
+)
+_HIGHEST_MEDIAN_PD = 0.25
 
 
 def _counts_and_ids(table: Table, names: list[str], possible: dict[str, list[int]]) -> None:
@@ -64,6 +75,23 @@ def _currency(table: Table, names: list[str], exposure: list[int]) -> list[int]:
     return (candidates("currency", names, Options()) or by_words)[:1]
 
 
+def may_be_a_pd(table: Table, column: int) -> bool:
+    """By its name, or as it holds small shares and its name does not say of what else."""
+    name = table.names[column].casefold()
+    if re.search(_LIKE_A_PD, name):
+        return True
+    if re.search(_OTHER_SHARES, name):
+        return False
+    values = filter(
+        None, (parse(text, "," if "," in text else ".") for text in table.sample(column))
+    )
+    per = unit_of(name).scale if unit_of(name).kind == "rate" else 1
+    shares = np.array([value.number / (100 if value.percent else per) for value in values])
+    shares = shares[~np.isnan(shares)]
+    are_shares = len(shares) > 0 and shares.min() >= 0 and shares.max() <= 1
+    return bool(are_shares and 0 < np.median(shares) <= _HIGHEST_MEDIAN_PD)
+
+
 def portfolio_columns(
     table: Table, given: Mapping[str, str], sectors: Sequence[str], needs_lgd: bool
 ) -> dict[str, int]:
@@ -98,7 +126,12 @@ def portfolio_columns(
         raise Unclear(
             "no column named lgd",
             understood=len(columns),
-            remedy="Name it with --portfolio-column lgd=NAME, or give all rows one LGD, as with "
-            f"--portfolio-lgd 0.45. {table.columns_found()}",
+            remedy=words(
+                "Name it with {portfolio_column}, or give all rows one LGD, as with "
+                "{portfolio_lgd}. ",
+                portfolio_column={"lgd": "NAME"},
+                portfolio_lgd=0.45,
+            )
+            + table.columns_found(),
         )
     return columns

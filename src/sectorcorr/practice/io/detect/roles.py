@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from sectorcorr._support.wording import words
 from sectorcorr.practice.io.detect.table import candidates, find_column, rivals
 from sectorcorr.practice.io.options import Options
 from sectorcorr.practice.io.parse import names as known
@@ -108,7 +109,7 @@ def _count_beside_a_vague_rate(
             *({"defaults_column": name} for name in names),
             {"rate_column": vague},
             understood=Understood.ALL_COLUMNS,
-            remedy="choose with --defaults-column or --rate-column",
+            remedy=words("choose with {defaults_column} or {rate_column}"),
         )
     return None
 
@@ -192,7 +193,7 @@ def _witnessed(measures: Sequence[Measure], obligors: int, options: Options) -> 
             f"{vague.name!r} is a vague name for the obligors, and {against}",
             *({"obligors_column": name} for name in ([vague.name, *rivals] if rivals else [])),
             understood=Understood.ALL_COLUMNS,
-            remedy="Name their column with --obligors-column",
+            remedy=words("Name their column with {obligors_column}"),
         )
     return {"obligors": obligors} | _events(measures, obligors, options)
 
@@ -221,7 +222,7 @@ def choose(measures: Sequence[Measure], need: str, options: Options) -> dict[str
             f"{measures[obligors].name!r} holds the obligors",
             {"assume_obligors": None},
             understood=Understood.ALL_COLUMNS,
-            remedy="leave out --assume-obligors",
+            remedy=words("leave out {assume_obligors}"),
         )
     return roles
 
@@ -243,8 +244,10 @@ def refusal(measures: Sequence[Measure], roles: dict[str, int], need: str) -> Un
         return Unclear(
             "it holds rates but no counts",
             understood=Understood.ALL_BUT_ONE,
-            remedy="Give the obligors with --obligors-from FILE, or say roughly how many a "
-            "sector has with --assume-obligors N",
+            remedy=words(
+                "Give a file of the obligors with {obligors_from}, or say roughly how many a "
+                "sector has with {assume_obligors}"
+            ),
         )
     survivors = [m.name for m in free if m.of_survivors and not counts]
     if survivors:
@@ -263,8 +266,10 @@ def refusal(measures: Sequence[Measure], roles: dict[str, int], need: str) -> Un
         return Unclear(
             "it holds one count, and both obligors and defaults are needed",
             understood=Understood.ONE_COUNT,
-            remedy="Read the table of defaults, and give that of the obligors with "
-            "--obligors-from FILE or --obligors-sheet NAME",
+            remedy=words(
+                "Read the table of defaults, and give that of the obligors with "
+                "{obligors_from} or {obligors_sheet}"
+            ),
         )
     tries = [{f"{lacking[0]}_column": name} for name in counts]
     if lacking[0] == "defaults":
@@ -272,8 +277,8 @@ def refusal(measures: Sequence[Measure], roles: dict[str, int], need: str) -> Un
         tries += [{"rate_column": m.name} for m in rated]
     return Unclear(
         f"no column for the {' or '.join(lacking)}"
-        + (f" ({money[0]} is money, which is no count)" if money else "")
-        + f". Name it with {', '.join(f'--{role}-column' for role in lacking)}",
+        + (f" ({money[0]} is money, which is no count)" if money else ""),
         *tries,
+        remedy=words("Name it with " + ", ".join(f"{{{role}_column}}" for role in lacking)),
         understood=Understood.LABELS + len(roles),
     )

@@ -167,7 +167,7 @@ def _wide_group(key: str, words: dict[int, str], strict: bool, clues: Clues) -> 
     if strict and is_half_a_sector and is_wanted:
         error = roles.refusal(measures, by_role, clues.need)
         cause = f"sector {key!r} needs a column of obligors and one of defaults or rates"
-        raise error.but(cause=f"{cause}: {error.cause}", understood=Understood.HALF_A_SECTOR)
+        raise error.but(cause=f"{cause}: " + error.cause, understood=Understood.HALF_A_SECTOR)
     return {}
 
 

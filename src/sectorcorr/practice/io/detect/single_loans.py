@@ -1,10 +1,10 @@
 """Recognises tables of single loans or ratings in place of counts, and finds their columns."""
 
 import re
-import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from sectorcorr._support.wording import words
 from sectorcorr.practice.io.detect.table import (
     Table,
     candidates,
@@ -195,12 +195,11 @@ def _tape_columns(
         states = [
             x for i, x in enumerate(table.names) if x not in dates and _repeats(table, [i], 0.1)
         ]
-        date = shlex.quote(f"date={dates[0] if dates else 'NAME'}")
-        rating = shlex.quote(f"rating={states[-1] if states else 'NAME'}")
+        likely = {"date": dates[0] if dates else "NAME", "rating": states[-1] if states else "NAME"}
         raise Unclear(
             "the ids repeat, as in a rating history, and no name shows its dates and its ratings",
             understood=Understood.ALL_COLUMNS,
-            remedy=f"Give --cohort-column {date} --cohort-column {rating}. {table.columns_found()}",
+            remedy=words("Give {cohort_column}. ", cohort_column=likely) + table.columns_found(),
         )
     of_tape = {role: possible.get(role, []) for role in _OF_A_TAPE}
     columns = one_for_each_role(table, of_tape, needed, given, "cohort_column")
@@ -208,8 +207,10 @@ def _tape_columns(
         raise Unclear(
             "no column says when a loan ends, and without it repaid loans would stay for ever",
             understood=len(columns),
-            remedy="Name it with --cohort-column end=NAME, term_months=NAME or term_years=NAME. If "
-            f"no loan ever ends, give --cohort-column end= and no name. {table.columns_found()}",
+            remedy=words("Name it with {cohort_column}, ", cohort_column={"end": "NAME"})
+            + "or as term_months or term_years. "
+            + words("If no loan ever ends, give {cohort_column}", cohort_column={"end": ""})
+            + f". {table.columns_found()}",
         )
     return columns
 
@@ -244,7 +245,8 @@ def cohort_columns(table: Table, options: Options) -> dict[str, int]:
     choose = _tape_columns if _is_tape(table, possible, given) else _rating_columns
     columns = choose(table, possible, given)
     if options.default_statuses and "status" not in columns:
-        remedy = f"Name it with --cohort-column status=NAME. {table.columns_found()}"
+        remedy = words("Name it with {cohort_column}. ", cohort_column={"status": "NAME"})
+        remedy += table.columns_found()
         raise Unclear("no column for a loan's status", understood=len(columns), remedy=remedy)
     taken = [i for role, i in columns.items() if role != "rating"]
     columns |= _sector_and_grade(table, options, taken)
@@ -278,20 +280,21 @@ def not_a_history(table: Table, options: Options) -> Unclear | None:
     again = has_id and len({row.get(ids[0]) for row in table.body}) < len(table.body) * 0.9
     has_outcome = possible["default"] or _says_why_it_closed(table, possible, {})
     yearly = {"cohorts": "year", "period_column": None}
-    cohorts = "--cohorts year, quarter or month"
+    cohorts = words("{cohorts}, or by quarter or month", cohorts="year")
     if possible["start"] and has_outcome and not (period and again):
         cause = "be a loan tape, with a row for each loan"
-        return _other_kind(cause, f"Form its cohorts with {cohorts}", yearly)
+        return _other_kind(cause, "Form its cohorts with " + cohorts, yearly)
     if began and flags and set(period) <= set(began) and (has_id or possible["flag"]):
         cause = "be a loan tape that says whether a loan defaulted, but not when"
-        return _other_kind(cause, f"Add the date of each default, and then use {cohorts}")
+        return _other_kind(cause, "Add the date of each default, and then use " + cohorts)
     keys = [*period, *candidates("sector", names, options)]
     rows = list(zip(*map(table.sample, keys), strict=True))
     if period and ((possible["flag"] and len(set(rows)) < len(rows)) or (flags and has_id)):
         cause = "have one row for each loan and period, with a flag for default"
-        return _other_kind(cause, "--one-row-per-loan counts them up", {"one_row_per_loan": True})
+        counted = {"one_row_per_loan": True}
+        return _other_kind(cause, words("{one_row_per_loan} counts them up", **counted), counted)
     measured = any(set(candidates(role, names, options)) - set(ids) for role in known.MEASURES)
     if has_id and possible["rating"] and possible["date"] and not measured:
         cause = "be a rating history, with a row for each change of a rating"
-        return _other_kind(cause, f"Form its cohorts with {cohorts}", yearly)
+        return _other_kind(cause, "Form its cohorts with " + cohorts, yearly)
     return None

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.wording import option
 from sectorcorr.practice.io.formats.grid import Row, Sheet
-from sectorcorr.practice.io.options import Options, flag
+from sectorcorr.practice.io.options import Options
 from sectorcorr.practice.io.parse import names as known
 from sectorcorr.practice.io.parse.numbers import holds_number
 from sectorcorr.practice.io.parse.periods import is_dated
@@ -61,19 +62,19 @@ def columns_named(table: Table, name: str) -> list[int]:
     return [i for i in alike if table.names[i] == name] or alike
 
 
-def named_column(table: Table, name: str, option: str) -> int:
+def named_column(table: Table, name: str, keyword: str) -> int:
     columns = columns_named(table, name)
     if not columns:
-        raise InputError(f"{option}: no column {name!r}. {table.columns_found()}", kind="bad data")
+        cause = option(keyword) + f": no column {name!r}. {table.columns_found()}"
+        raise InputError(cause, kind="bad data")
     return columns[0]
 
 
-def in_several_sheets(sheets: list[Sheet], option: str) -> Unclear:
+def in_several_sheets(sheets: list[Sheet], keyword: str) -> Unclear:
     return Unclear(
         f"tables stand in {listing([sheet.name for sheet in sheets], 'sheets')}",
-        *({option: sheet.title} for sheet in sheets),
-        remedy=f"choose one with {flag(option)}",
-        option=option,
+        *({keyword: sheet.title} for sheet in sheets),
+        remedy="choose one with " + option(keyword),
     )
 
 
@@ -118,8 +119,7 @@ def rivals(role: str, names: Sequence[str]) -> Unclear:
         f"{both} could each hold the {role}",
         *({f"{role}_column": name} for name in names[:4]),
         understood=Understood.ALL_BUT_ONE,
-        option=f"{role}_column",
-        remedy=f"choose with --{role}-column",
+        remedy="choose with " + option(f"{role}_column"),
     )
 
 
@@ -128,26 +128,26 @@ def one_for_each_role(
     possible: Mapping[str, list[int]],
     needed: Mapping[str, str],
     given: Mapping[str, str],
-    option: str,
+    keyword: str,
 ) -> dict[str, int]:
     """Takes the columns that each role could have, and refuses where there are rivals or too few.
 
-    `needed` says what each needed role holds. `given` are the names from the user's `option`.
+    `needed` says what each needed role holds. `given` are the names from the user's `keyword`.
     """
     understood = sum(map(bool, possible.values()))
     for role, columns in possible.items():
-        advice = f"{flag(option)} {role}=NAME"
+        advice = option(keyword, {role: "NAME"})
         if len(columns) > 1:
             names = [table.names[i] for i in columns[:4]]
             raise Unclear(
                 f"{' and '.join(map(repr, names))} could each hold the {role}",
-                *({option: {role: name}} for name in names),
+                *({keyword: {role: name}} for name in names),
                 understood=understood,
-                remedy=f"choose with {advice}",
+                remedy="choose with " + advice,
             )
         if not columns and (role in needed or given.get(role)):
             what = repr(given[role]) if given.get(role) else needed[role]
-            remedy = f"Name it with {advice}. {table.columns_found()}"
+            remedy = "Name it with " + advice + f". {table.columns_found()}"
             raise Unclear(f"no column {what}", understood=understood, remedy=remedy)
     return {role: columns[0] for role, columns in possible.items() if columns}
 

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sectorcorr._support.errors import InputError
+from sectorcorr._support.wording import words
 
 MOST_CELLS = 5_000_000
 _LONGEST_CELL = 1000  # characters; no name or number comes near
@@ -52,7 +53,7 @@ class Sheet(NamedTuple):
     name: str  # for messages
     rows: list[Row]
     delimiter: str = ""
-    title: str | None = None  # what --sheet calls it
+    title: str | None = None  # what the option `sheet` calls it
     warnings: tuple[str, ...] = ()  # given only if this sheet is used
 
 
@@ -98,8 +99,10 @@ def check_cells(count: int) -> None:
     if count > MOST_CELLS:
         raise InputError(
             f"more than {MOST_CELLS:,} cells, which is the limit",
-            remedy="A CSV or Parquet file with a row for each loan has a higher one, with "
-            "--one-row-per-loan or --cohorts",
+            remedy=words(
+                "A CSV or Parquet file with a row for each loan has a higher one, with "
+                "{one_row_per_loan} or {cohorts}"
+            ),
             kind="limit",
         )
 

@@ -18,6 +18,7 @@ from typing import IO, Any, NamedTuple, TypeAlias
 import pandas as pd
 
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.wording import words
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 
@@ -113,9 +114,10 @@ def opened(source: Source, most: int = MOST_BYTES) -> Iterator[Opened]:
     with ExitStack() as stack:
         file = _seekable(source, most, stack)
         if file.seek(0, os.SEEK_END) > most:
+            higher = words("With {one_row_per_loan} or {cohorts} it is higher")
             raise InputError(
                 f"larger than {most >> 20:,} MiB, which is the limit",
-                remedy="--one-row-per-loan and --cohorts have a higher one" * (most == MOST_BYTES),
+                remedy=higher if most == MOST_BYTES else "",
                 kind="limit",
             )
         file.seek(0)

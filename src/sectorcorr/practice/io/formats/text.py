@@ -12,6 +12,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from sectorcorr._support.errors import InputError
+from sectorcorr._support.wording import words
 from sectorcorr.practice.io.formats.grid import Sheet, check_cells, to_rows
 from sectorcorr.practice.io.formats.source import check_unpacked
 from sectorcorr.practice.io.options import Options
@@ -98,9 +99,9 @@ def _survey(file: IO[bytes], encoding: str, most_bytes: int) -> tuple[int, bool]
             if b"\0" in block:
                 raise InputError(
                     f"line {lines + count_lines(block[: block.index(0)])} holds a NUL byte",
-                    remedy="the file is damaged, is in no format that can be read, or needs "
-                    "--encoding",
-                    option="encoding",
+                    remedy=words(
+                        "the file is damaged, is in no format that can be read, or needs {encoding}"
+                    ),
                     kind="unreadable",
                 )
             lines += count_lines(block)
@@ -184,12 +185,11 @@ def open_text(file: IO[bytes], options: Options, most_bytes: int) -> Text:
         if options.encoding or encoding != "utf-8" or not _could_be_windows(file):
             raise InputError(
                 f"line {lines} is not {encoding} text",
-                option="encoding",
-                remedy="name it with --encoding",
+                remedy=words("name it with {encoding}"),
                 kind="unreadable",
             )
         cause = f"Line {lines} is not UTF-8, so the file was read as Windows-1252"
-        remedy = "If a sector's name looks wrong, name the code page with --encoding"
+        remedy = words("If a sector's name looks wrong, name the code page with {encoding}")
         warnings.append(Notice("encoding", cause, remedy, [f"line {lines}"]))
         encoding = "cp1252"
         lines = _survey(file, "cp1252", most_bytes)[0]

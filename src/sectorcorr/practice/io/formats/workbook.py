@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.wording import option
 from sectorcorr.practice.io.formats.grid import (
     Merged,
     Number,
@@ -42,8 +43,7 @@ def chosen(visible: dict[str, bool], wanted: str | None) -> list[str]:
     if not names:
         raise InputError(
             "all sheets are hidden",
-            remedy=f"name one of {list(visible)} with --sheet",
-            option="sheet",
+            remedy=f"name one of {list(visible)} with " + option("sheet"),
             kind="unreadable",
         )
     return names

@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
+from sectorcorr._support.wording import words
 from sectorcorr.practice.io.formats.grid import Number
 from sectorcorr.practice.io.problems import Log, Unclear
 
@@ -171,8 +172,7 @@ def read_numbers(
             f"{next((entry for entry, value in pairs if value.grouped))} may hold "
             "decimals or thousands",
             *({"decimal": mark} for mark in marks),
-            option="decimal",
-            remedy="Name the decimal mark: --decimal . or ,",
+            remedy=words("Name the decimal mark, . or , with {decimal}"),
         )
     log.notes.append(f"Numbers: the decimal mark is a {'point' if likely == ['.'] else 'comma'}.")
     return values[likely[0]]

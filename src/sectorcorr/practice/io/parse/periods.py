@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sectorcorr._support.errors import InputError
+from sectorcorr._support.wording import words
 from sectorcorr.practice.io.problems import Log, Unclear
 from sectorcorr.practice.periods import Period, parse, parse_all
 
@@ -68,8 +69,10 @@ def read_periods(
         text = next(text for text in texts if not best[text])
         raise InputError(
             f"{text!r} is not a period like the others",
-            remedy="Write periods as 2001, 2001Q3, 2001-07 or 2001-07-31, or name another "
-            "column with --period-column",
+            remedy=words(
+                "Write periods as 2001, 2001Q3, 2001-07 or 2001-07-31, or name another "
+                "column with {period_column}"
+            ),
             place=places[text],
             kind="bad data",
         )
@@ -83,7 +86,7 @@ def read_periods(
             raise Unclear(
                 ambiguity,
                 *({"date_order": order} for order in whole),
-                remedy="Say which with --date-order dmy or mdy",
+                remedy=words("Say which with {date_order}, as dmy or mdy"),
                 place=places[text],
             )
         (date_order,) = even
@@ -133,4 +136,6 @@ def compared(period: Period, bound: Any, date_order: str) -> int:
         return (period.order > limit.order) - (period.order < limit.order)
     if own and other:
         return (own[0] > other[1]) - (own[1] < other[0])
-    raise InputError(f"--from and --to take a year or a period like {period.label}, not {text!r}")
+    raise InputError(
+        words("{start} and {end} take a year or a period like ") + f"{period.label}, not {text!r}"
+    )

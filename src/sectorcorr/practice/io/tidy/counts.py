@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.wording import words
 from sectorcorr.practice.io.detect.layout import Layout
 from sectorcorr.practice.io.formats.grid import Unscaled
 from sectorcorr.practice.io.options import (
@@ -53,7 +54,7 @@ def _wanted_sectors(
         wanted = set(present) - set(totals)
         if totals:
             cause = f"Left out as a total: {listing(totals, 'names')}"
-            log.warn("total", cause, "To keep it, list it in --sectors", totals)
+            log.warn("total", cause, words("To keep it, list it in {sectors}"), totals)
     check_size("sectors", len(wanted - members) + len(merges), MOST_SECTORS)
     return [fact for fact in facts if fact.sector in wanted]
 
@@ -73,7 +74,9 @@ def _wanted_periods(
             }
     if present and not kept:
         span = f"{min(present.values()).label} to {max(present.values()).label}"
-        raise InputError(f"--from and --to leave none of the periods, which run from {span}")
+        raise InputError(
+            words("{start} and {end} leave none of the periods, which run from ") + span
+        )
     return kept
 
 
@@ -87,8 +90,10 @@ def _unit(role: str, measure: str) -> Unit:
     if unit.kind not in ("", "count" if is_count else "rate") and role != "check":
         raise InputError(
             f"{measure!r} states a unit that cannot be applied to the {role}",
-            remedy="Counts may be in thousands or millions; rates in %, bp or per 1,000 and the "
-            "like (--rate-column)",
+            remedy=words(
+                "Counts may be in thousands or millions; rates in %, bp or per 1,000 and the "
+                "like ({rate_column})"
+            ),
             kind="bad data",
         )
     return unit
@@ -96,13 +101,13 @@ def _unit(role: str, measure: str) -> Unit:
 
 def _fault(role: str, value: Value | None, scale: float) -> str:
     if value is None:
-        return "is not a number (leave a missing value empty; --decimal sets the decimal mark)"
+        return "is not a number"
     if value.number < 0:
         return "is negative"
     if role != "rate" and (
         value.percent or (role == "defaults" and not is_whole(value.number * scale))
     ):
-        return "is not a whole count (for default rates, name their column with --rate-column)"
+        return "is not a whole count"
     return (
         f"is above the limit of {MOST_OBLIGORS:,}" if value.number * scale > MOST_OBLIGORS else ""
     )
@@ -186,10 +191,15 @@ def _check_repeats(
                 *({"grade_column": name, "sum_over": others or None} for name in graded),
                 {"sum_over": options.summed + names},
                 {"where": {**(options.where or {}), **where}},
-                remedy=("keep the grades with --grade-column, " if graded else "")
-                + "add them up with --sum-over, or pick some with --where",
+                remedy=(words("keep the grades with {grade_column}, ") if graded else "")
+                + words("add them up with {sum_over}, or pick some with {where}"),
             )
     raise InputError(f"{message}", remedy="Delete or correct one of them", kind="bad data")
+
+
+def periods_in_order(facts: pd.DataFrame) -> list[str]:
+    order = dict(zip(facts.period.tolist(), facts.order, strict=True))
+    return sorted(order, key=order.__getitem__)
 
 
 def read_counts(layout: Layout, options: Options, log: Log) -> pd.DataFrame:
@@ -206,6 +216,7 @@ def read_counts(layout: Layout, options: Options, log: Log) -> pd.DataFrame:
     labels = {
         "period": [period_of[fact.period].label for fact in facts],
         "order": pd.Series([period_of[fact.period].order for fact in facts], dtype=object),
+        "measure": [fact.measure for fact in facts],
         **{name: [str(getattr(f, name)) for f in facts] for name in (*KEYS[1:], "role")},
     }
     frame = pd.DataFrame(labels | _numbers(layout, facts, options, log))

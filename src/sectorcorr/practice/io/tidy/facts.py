@@ -11,6 +11,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.wording import option
 from sectorcorr.practice.io.detect.layout import Layout, measure_of
 from sectorcorr.practice.io.detect.table import Table, named_column, same_name
 from sectorcorr.practice.io.formats.grid import Row, cell, is_broken
@@ -52,22 +53,24 @@ def check_records(count: int) -> None:
 
 
 def as_found(name: str, wanted: object, present: list[str]) -> list[str]:
-    """Returns the values of one --where in the file's own letter case."""
+    """Returns the values of one condition in the file's own letter case."""
     values = list(map(cell, as_list(wanted)))
     for i, value in enumerate(values):
         alike = [text for text in present if text.casefold() == value.casefold()]
         if value not in present and len(alike) != 1:
             choices = listing(list(map(repr, filter(None, present))), "values", 20)
-            raise InputError(f"--where: no row has {name} = {value!r}; there are {choices}")
+            raise InputError(
+                option("where") + f": no row has {name} = {value!r}; there are {choices}"
+            )
         values[i] = value if value in present else alike[0]
     return values
 
 
 def _selected(table: Table, options: Options, log: Log) -> list[Row]:
-    """The rows that --where asks for."""
+    """The rows that `where` asks for."""
     rows = table.body
     for name, wanted in (options.where or {}).items():
-        column = named_column(table, str(name), "--where")
+        column = named_column(table, str(name), "where")
         values = as_found(name, wanted, list(dict.fromkeys(row.get(column) for row in rows)))
         rows = [row for row in rows if row.get(column) in values or is_broken(row.get(column))]
         log.notes.append(f"Only the rows where {table.names[column]} is {' or '.join(values)}.")
@@ -172,16 +175,20 @@ def read_facts(layout: Layout, options: Options, log: Log) -> list[Fact]:
     rows = _selected(layout.table, options, log)
     rows_a_record = len(layout.roles) if layout.roles else 1
     check_records(len(rows) // rows_a_record * len({(v.sector, v.period) for v in layout.values}))
-    summed = [named_column(table, name, "--sum-over") for name in options.summed]
+    summed = [named_column(table, name, "sum_over") for name in options.summed]
     labels = [*layout.period, *([] if layout.sector is None else [layout.sector]), *layout.measure]
     both = set(summed) & set(labels)
     if both:
-        raise InputError(f"--sum-over: {table.names[min(both)]!r} is no further dimension")
-    grade = [named_column(table, name, "--grade-column") for name in [options.grade_column] if name]
+        raise InputError(
+            option("sum_over") + f": {table.names[min(both)]!r} is no further dimension"
+        )
+    grade = [named_column(table, name, "grade_column") for name in [options.grade_column] if name]
     if set(grade) & {*labels, *summed}:
-        raise InputError(f"--grade-column: {options.grade_column!r} has another job already")
+        raise InputError(
+            option("grade_column") + f": {options.grade_column!r} has another job already"
+        )
     labels += (
-        grade + summed + [named_column(table, str(name), "--where") for name in options.where or ()]
+        grade + summed + [named_column(table, str(name), "where") for name in options.where or ()]
     )
     if layout.roles:  # what the other measures hold does not matter
         kept = layout.roles

@@ -1,14 +1,50 @@
 """Turns default rates into counts, and checks counts against a rate that stands beside them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from sectorcorr._support.errors import listing
-from sectorcorr.practice.io.options import Options
+from sectorcorr._support.wording import words
+from sectorcorr.practice.io.options import RATE_SCALES, Options
 from sectorcorr.practice.io.problems import Log, Unclear
+from sectorcorr.practice.io.tidy.counts import periods_in_order
+from sectorcorr.practice.timeline import timeline
 
-_SCALES = {"fraction": 1, "percent": 100, "bp": 10_000}
-_NAMES = {scale: name for name, scale in _SCALES.items()}
+_NAMES = {scale: name for name, scale in RATE_SCALES.items()}
+_ANNUALISED = r"(?i)annuali[sz]|annualisiert|per annum|(?<![a-z])(p\.a|saar)(?![a-z])"
+_OVER_A_YEAR = r"(?i)annual|yearly|trailing|(?<![a-z\d])(12.?m|(1|one).?y|[tl]tm)"
+
+
+def over_one_period(facts: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """Divides an annualised rate of a shorter period. What spans a year cannot be divided."""
+    measures = facts.measure[facts.role != "obligors"].unique()
+    of_a_year = [name for name in measures if re.search(f"{_OVER_A_YEAR}|{_ANNUALISED[4:]}", name)]
+    if not of_a_year:
+        return facts
+    line = timeline(periods_in_order(facts))
+    if line.length == "year":
+        return facts
+    for name in of_a_year:
+        chosen = facts.measure == name
+        is_count = (facts.role[chosen] == "defaults").any()
+        if re.search(_ANNUALISED, name) and line.per_year > 1 and not is_count:
+            facts.loc[chosen, ["number", "step"]] /= line.per_year
+            cause = (
+                f"{name!r} was divided by {line.per_year:.4g}, for the rate of one {line.length}"
+            )
+            log.warn("rate unit", cause, place=[name])
+        elif (line.per_year > 1 or re.search(_ANNUALISED, name)) and (
+            facts.role[chosen] != "check"
+        ).any():
+            log.warn(
+                "yearly counts",
+                f"{name!r} seems to cover a year, and the periods are no years",
+                "Give the defaults of each period itself, or keep one row for each year",
+                [name],
+            )
+    return facts
 
 
 def _step(rates: pd.DataFrame) -> float:
@@ -31,7 +67,7 @@ def _stated(rates: pd.DataFrame, options: Options) -> pd.Series:
     given = (
         rates.per
         if options.rate_unit is None
-        else pd.Series(_SCALES[options.rate_unit], rates.index)
+        else pd.Series(RATE_SCALES[options.rate_unit], rates.index)
     )
     return given.mask(rates.percent.astype(bool), 100)
 
@@ -48,16 +84,16 @@ def _only_unit(rates: pd.DataFrame, bare: pd.Series, assumed: bool) -> int:
         fits = [1]  # as percentages they would leave most periods without a default
     if len(fits) != 1:
         # A unit that is left only because the others fail has no evidence for it.
-        units = [unit for unit, scale in _SCALES.items() if largest <= scale]
+        units = [unit for unit, scale in RATE_SCALES.items() if largest <= scale]
         ends = rates[bare].groupby("sector").number.agg(["min", "max"]).sort_values("max")
         apart = len(ends) > 1 and largest > 100 and ends["min"].iloc[-1] > 5 * ends["max"].iloc[-2]
         odd = f". {ends.index[-1]!r} is far above the rest"
-        odd += ": if it is no rate, list the others in --sectors"
+        odd += words(": if it is no rate, list the others in {sectors}")
         raise Unclear(
             f"{rates.entry[rates.number[bare].idxmax()]} could be a fraction, a "
             "percentage or basis points",
             *({"rate_unit": unit} for unit in units if len(units) > 1),
-            remedy="Say which with --rate-unit" + odd * bool(apart),
+            remedy=words("Say which with {rate_unit}") + (odd if apart else ""),
         )
     return fits[0]
 
@@ -76,12 +112,9 @@ def defaults_from(rates: pd.DataFrame, options: Options, log: Log) -> pd.Series:
     if overruled.any():
         log.warn(
             "rate unit",
-            f"--rate-unit {options.rate_unit} overrules the unit in the header of "
-            f"{rates.entry[overruled.idxmax()].column!r}",
+            words("{rate_unit} overrules the unit in the header of ", rate_unit=options.rate_unit)
+            + repr(rates.entry[overruled.idxmax()].column),
         )
-    name = rates.entry.iloc[0].column
-    if "annuali" in name.casefold():
-        log.warn("rate unit", f"{name!r} was read as the rate over one period: check that it is")
     counts = rates.number * rates.obligors / scale
     rounded = ((counts - counts.round()).abs() > 1e-6).any()
     coarse = rounded & (_step(rates) * rates.obligors / scale > 1)
@@ -109,7 +142,7 @@ def check_against(rates: pd.DataFrame, options: Options, log: Log) -> None:
         return
     stated = _stated(rates, options)
     name = rates.entry.iloc[0].column
-    readings = (_differ(rates, rates.defaults, stated.fillna(s)) for s in _SCALES.values())
+    readings = (_differ(rates, rates.defaults, stated.fillna(s)) for s in RATE_SCALES.values())
     differ = min(readings, key=np.sum)
     if differ.any():
         places = listing(list({entry.place: 0 for entry in rates.entry[differ]}), "rows", 3)

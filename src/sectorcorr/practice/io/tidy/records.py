@@ -9,13 +9,18 @@ import numpy as np
 import pandas as pd
 
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.wording import option, words
 from sectorcorr.practice.io.options import Options
 from sectorcorr.practice.io.parse.names import spelling_key
 from sectorcorr.practice.io.problems import Log, refuse_or_skip
 from sectorcorr.practice.io.tidy import rates
-from sectorcorr.practice.io.tidy.counts import KEYS
+from sectorcorr.practice.io.tidy.counts import KEYS, periods_in_order
 
 ASSUMED = "The number of obligors was assumed, not observed"
+_MISREAD = words(
+    "Leave a missing value empty. {decimal} sets the decimal mark, {rate_column} names a column of "
+    "default rates, and {rate_unit} their unit"
+)
 
 
 def _one_spelling(facts: pd.DataFrame, log: Log) -> pd.Series:
@@ -46,7 +51,8 @@ def _assumed(sectors: pd.Series, assumed: int | Mapping[str, int], log: Log) -> 
     absent = [name for name in names if name not in by_sector]
     if absent:
         raise InputError(
-            f"--assume-obligors has no number for {listing(absent, 'sectors')}, only for "
+            option("assume_obligors")
+            + f" has no number for {listing(absent, 'sectors')}, only for "
             f"{listing(list(by_sector), 'sectors')}"
         )
     each = listing([f"{by_sector[name]:,.0f} in {name}" for name in names], "sectors", 12)
@@ -76,6 +82,7 @@ def _rounded(obligors: pd.DataFrame, log: Log) -> pd.Series:
 def to_records(facts: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
     """Columns period, sector, grade, level, place, obligors and defaults, in time order."""
     facts = facts.assign(sector=_one_spelling(facts, log))
+    facts = rates.over_one_period(facts, log)
     stock = facts[facts.role == "obligors"]
     stock = stock[KEYS].assign(obligors=_rounded(stock, log), source=stock.entry)
     events = facts[facts.role.isin(["defaults", "rate"])].assign(position=lambda f: f.index)
@@ -99,14 +106,17 @@ def to_records(facts: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
     records["place"] = [entry.place for entry in records.entry.fillna(records.source)]
 
     faults = facts.fault[facts.fault != ""].to_dict()
+    hint = _MISREAD if faults or is_rate.any() else ""
     for row in records[records.defaults > records.obligors].itertuples():
         faults[row.position] = (
-            f"{row.entry} is a rate above 100% (see --rate-unit)"
+            f"{row.entry} is a rate above 100%: check its unit"
             if row.role == "rate"
             else f"{row.place}: more defaults ({row.defaults:.0f}) than obligors "
             f"({row.obligors:.0f}) for sector {row.sector!r} in {row.period}"
         )
-    refuse_or_skip([faults[at] for at in sorted(faults)], len(faults), len(records), options, log)
+    refuse_or_skip(
+        [faults[at] for at in sorted(faults)], len(faults), len(records), options, log, hint
+    )
     keys = pd.MultiIndex.from_frame(facts.loc[sorted(map(int, faults)), KEYS])
     records.loc[pd.MultiIndex.from_frame(records[KEYS]).isin(keys), ["obligors", "defaults"]] = (
         np.nan
@@ -115,6 +125,5 @@ def to_records(facts: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
     checks = facts.role == "check"
     if checks.any():
         rates.check_against(facts[checks].merge(counts, on=KEYS), options, log)
-    order = dict(zip(facts.period.tolist(), facts.order, strict=True))
-    rank = {label: i for i, label in enumerate(sorted(order, key=order.__getitem__))}
+    rank = {label: i for i, label in enumerate(periods_in_order(facts))}
     return counts.sort_values("period", key=lambda labels: labels.map(rank), kind="stable")

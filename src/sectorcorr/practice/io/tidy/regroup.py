@@ -1,11 +1,10 @@
 """Takes records, and returns them with levels summed, sectors merged and totals left out."""
 
-import shlex
-
 import numpy as np
 import pandas as pd
 
 from sectorcorr._support.errors import InputError, listing
+from sectorcorr._support.wording import option, words
 from sectorcorr.practice.io.options import Options, as_list
 from sectorcorr.practice.io.parse.names import is_total
 from sectorcorr.practice.io.problems import Log
@@ -73,14 +72,15 @@ def summed(records: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
             f"Summed over {over}: {levels}. Summing parts with unlike default rates lowers rho."
         )
         if _spread_of_levels(records) > _UNLIKE:
-            keep = (
-                f"If these are rating grades, use --grade-column {shlex.quote(options.summed[0])}"
+            keep = words(
+                "If these are rating grades, use {grade_column} in its place",
+                grade_column=options.summed[0],
             )
             log.warn(
                 "summed grades",
                 f"The parts summed over {over} have unlike default rates, so rho is that of "
-                "the mixed pool: too low for loans that have their own pds",
-                "" if options.grade_column else f"{keep} in its place, with --method joint",
+                "the mixed pool, and lower than that of each part",
+                "" if options.grade_column else keep,
                 options.summed,
             )
     return _added(records) if options.summed or options.grade_column else records
@@ -117,16 +117,18 @@ def merged(records: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame:
         for member in members:
             if member not in names:
                 raise InputError(
-                    f"--merge: no sector {member!r} among {listing(names, 'sectors', 20)}"
+                    option("merge")
+                    + f": no sector {member!r} among {listing(names, 'sectors', 20)}"
                 )
             if member in new_name:
-                raise InputError(f"--merge: {member!r} is listed twice")
+                raise InputError(option("merge") + f": {member!r} is listed twice")
             new_name[member] = str(new)
         log.notes.append(f"Merged into {new}: {', '.join(members)}.")
     taken = (set(names) - set(new_name)) & set(new_name.values())
     if taken:
         raise InputError(
-            f"--merge: {min(taken)!r} is a sector already", remedy="list it too, or rename the sum"
+            option("merge") + f": {min(taken)!r} is a sector already",
+            remedy="list it too, or rename the sum",
         )
     renamed = pd.Series({name: new_name.get(name, name) for name in names})
     return _added(records.assign(sector=records.sector.map(renamed)), renamed.value_counts())
@@ -153,5 +155,5 @@ def without_totals(records: pd.DataFrame, log: Log) -> pd.DataFrame:
     total = _the_total(records, "sector", ["period"])
     if total:
         cause = f"Left out as a total: {total}, the sum of the other sectors in every period"
-        log.warn("total", cause, "To keep it, list it in --sectors")
+        log.warn("total", cause, words("To keep it, list it in {sectors}"))
     return records[records.sector != total]
