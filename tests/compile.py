@@ -14,7 +14,7 @@ def joint():
 
 
 def the_rest():
-    fit = sectorcorr.estimate(sectorcorr.example_panel(), progress=False)
+    fit = sectorcorr.estimate(sectorcorr.example_panel(), "bayes", progress=False)
     sectorcorr.loss(fit, example_portfolio())
     sectorcorr.run_study(
         T=25, n=400, p=0.02, rho=0.08, gamma=0.25, replicates=10, vary={"n2": [400, 99]}

@@ -80,5 +80,5 @@ def example_fit(whole_runs):
 @pytest.fixture(scope="session")
 def quarterly():
     """A joint fit of the simulated quarters with grades."""
-    panel = sectorcorr.read_panel(quarterly_example(), grade_column="grade")
+    panel = sectorcorr.read_panel(quarterly_example(), grade_column="grade", accept="no migration")
     return sectorcorr.estimate(panel, "joint", rng=1, draws=4000)

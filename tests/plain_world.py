@@ -97,9 +97,9 @@ class World:
         """Returns the mean probits by quarter, sector and grade."""
         t = np.array(quarters)[:, None]
         mean = LEVEL + self.season * SEASON[t[:, 0] % 4]
-        if drift:
-            mean = mean + self.trend * TREND * (t / (QUARTERS - 1) - 0.5)
-            mean = mean + self.level_break * BEFORE_THE_BREAK * (t < NEW_LEVEL)
+        when = t if drift else QUARTERS - 1
+        mean = mean + self.trend * TREND * (when / (QUARTERS - 1) - 0.5)
+        mean = mean + self.level_break * BEFORE_THE_BREAK * (when < NEW_LEVEL)
         distances = [distance for distance, _ in GRADES.values()] if self.grades else [0.0]
         return mean[..., None] + distances
 

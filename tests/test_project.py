@@ -129,9 +129,6 @@ def test_a_built_wheel_works_alone_outside_the_checkout(root, tmp_path):
     for cached in PACKAGE.rglob("*.nb[ic]"):
         (site / cached.relative_to(PACKAGE)).parent.mkdir(exist_ok=True)
         shutil.copy(cached, site / cached.relative_to(PACKAGE))
-    # As in the other tests, the chains do not go on until they agree.
-    short = "import sectorcorr.practice.joint.sampler as sampler; sampler.MOST_DOUBLINGS = 0"
-    (site.parent / "short_chains.pth").write_text(short)
     readme = re.findall(r"```sh\n(sectorcorr.*?)```", (root / "README.md").read_text(), re.DOTALL)
     script = "PATH=$PWD/env/bin:$PATH\n" + with_draws("".join(readme), 1000)
     assert "Construction" in run("sh", "-ec", script)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtr, ndtri
 
 import sectorcorr
 from sectorcorr._support.store import load_results
@@ -39,13 +40,24 @@ def test_a_checkpoint_opens_and_its_cells_are_computed_again(released, release, 
 
 
 def test_the_json_keeps_its_keys_and_numbers(released, capsys):
-    main(["estimate", str(released / "simulated_history.csv"), "--format", "json"])
+    main(
+        [
+            "estimate",
+            str(released / "simulated_history.csv"),
+            "--method",
+            "bayes",
+            "--format",
+            "json",
+        ]
+    )
     now = json.loads(capsys.readouterr().out)
     for key, then in json.loads((released / "estimate.json").read_text()).items():
         if key == "asset_correlation":  # corrected off the diagonal, to the pair's own rho
             np.testing.assert_allclose(np.diag(now[key]), np.diag(then))
         elif isinstance(then, list) and key not in ("sectors", "warnings"):
             np.testing.assert_allclose(np.array(now[key], float), np.array(then, float), 1e-6)
+        elif key == "warnings":  # which may be reworded
+            assert len(now[key]) == len(then)
         else:
             assert now[key] == then
 
@@ -74,7 +86,17 @@ def test_the_json_of_a_loss_keeps_its_keys_and_its_numbers_within_their_error(re
 )
 def test_the_json_of_a_forecast_and_a_backtest_keeps_its_keys(released, command, capsys):
     name, *flags = command
-    main([name, str(released / "simulated_history.csv"), *flags, "--format", "json"])
+    main(
+        [
+            name,
+            str(released / "simulated_history.csv"),
+            *flags,
+            "--outliers",
+            "discount",
+            "--format",
+            "json",
+        ]
+    )
     now = json.loads(capsys.readouterr().out)
     then = json.loads((released / f"third/{name}.json").read_text())
     assert now["format"] == then["format"] and now["options"] == then["options"]
@@ -93,14 +115,34 @@ def test_a_saved_fit_opens_whole_and_gives_the_figures_that_it_gave(released):
     assert fit.panel.grades == ["A", "B", "C"] and fit.options["breaks"] == ["2023Q1"]
     assert fit.warnings == then["warnings"]
     np.testing.assert_array_equal(fit.gamma_low, then["gamma_low"])
-    np.testing.assert_allclose(fit.yearly().p_by_grade, then["yearly_p_by_grade"], rtol=1e-9)
+    np.testing.assert_allclose(
+        fit.yearly("no migration").p_by_grade, then["yearly_p_by_grade"], rtol=1e-9
+    )
     book = pd.DataFrame({"sector": fit.panel.sectors, "exposure": 100, "lgd": 0.4})
-    result = sectorcorr.loss(fit, book, scenario="next", rng=1)
+    result = sectorcorr.loss(fit, book, scenario="next", per_period=True, rng=1)
     assert result.expected_loss == pytest.approx(then["expected_loss"], rel=1e-9)
     ahead = sectorcorr.forecast(fit, 2, rng=1).to_frame()
     np.testing.assert_allclose(ahead.high, then["forecast_high"], rtol=1e-6)
 
 
+@pytest.fixture
+def as_before_0_6(monkeypatch):
+    """A trend's loss was that of mid-history, and a row without a grade had a grade's rho."""
+    monkeypatch.setattr("sectorcorr.practice.risk.positions.rho_of_mix", lambda _, rho: rho)
+    monkeypatch.setattr("sectorcorr.practice.joint.design.Design.at_todays_level", lambda x: x)
+
+
+def test_the_loss_of_an_old_fit_without_its_trend_is_at_todays_level(released):
+    fit = sectorcorr.load_fit(released / "fourth/quarters.fit")
+    book = pd.DataFrame({"sector": fit.panel.sectors, "exposure": 1, "lgd": 1})
+    today = sectorcorr.loss(fit, book, per_period=True, rng=1).sectors.expected_loss
+    slopes = fit._sampled.law.draws.coefficients[..., 1]
+    expected = ndtr(ndtri(fit.posterior["p"]) + slopes / 2).mean(axis=0)
+    np.testing.assert_allclose(today, expected, rtol=0.15)
+    assert not np.allclose(today, fit.p, rtol=0.15)
+
+
+@pytest.mark.usefixtures("as_before_0_6")
 @pytest.mark.parametrize("kind", ["pairs", "years", "one_year"])
 def test_every_other_kind_of_saved_fit_gives_its_figures_and_saves_again(released, kind, tmp_path):
     then = json.loads((released / "fourth/other_fits.json").read_text())[kind]

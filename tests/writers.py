@@ -8,6 +8,7 @@ import re
 import shlex
 import tempfile
 import zipfile
+from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ import openpyxl
 import pandas as pd
 
 from sectorcorr import InputError, read_panel
-from sectorcorr.cli import main
+from sectorcorr.cli import main, spelling
 
 COUNTS = ["obligors", "defaults"]
 
@@ -35,10 +36,19 @@ def assert_reads_as(panel, frame):
     assert as_records(panel.to_frame()) == as_records(frame)
 
 
+@contextmanager
+def as_the_command_says():
+    try:
+        yield
+    except InputError as error:
+        raise spelling.error_in_flags(error) from None
+
+
+@as_the_command_says()
 def read(content, **options):
-    return read_panel(
-        io.BytesIO(content.encode() if isinstance(content, str) else content), **options
-    )
+    """Its advice is spelt in flags."""
+    file = io.BytesIO(content.encode() if isinstance(content, str) else content)
+    return spelling.in_flags(read_panel(file, **options))
 
 
 def _spread(frame, values, index, columns):
@@ -187,12 +197,11 @@ FORMATS = {
 
 def advised(path, **options):
     """The refusal of a file, and the commands that it advises."""
-    try:
-        read_panel(path, **options)
-    except InputError as error:
-        commands = re.findall(r"^  sectorcorr (.*)$", str(error), re.MULTILINE)
-        return str(error), list(map(shlex.split, commands))
-    raise AssertionError("the file was read")
+    words = shlex.split(spelling.command(["estimate", str(path)], options))[1:]
+    with redirect_stderr(io.StringIO()) as said:
+        assert main(words) == 2, "the file was read"
+    commands = re.findall(r"^  sectorcorr (.*)$", said.getvalue(), re.MULTILINE)
+    return said.getvalue(), list(map(shlex.split, commands))
 
 
 def follow(command):

@@ -46,8 +46,8 @@ def test_json_from_standard_input_equals_the_library(history, with_sector, capsy
     assert "Layout: long" in err
 
 
-def test_the_table_and_the_csv_hold_the_defaults_estimate(file, history, capsys):
-    gamma = sectorcorr.estimate(history, "bayes").gamma.Energy.Retail
+def test_the_table_and_the_csv_hold_the_defaults_estimate(file, history, capsys, short_runs):
+    gamma = sectorcorr.estimate(history, rng=1).gamma.Energy.Retail
     main(["estimate", file])
     assert re.search(rf"Energy +Retail +{gamma:.3f}", capsys.readouterr().out)
     main(["estimate", file, "--format", "csv"])
@@ -110,7 +110,12 @@ class Page(HTMLParser):
 
 
 def test_the_report_stands_alone_and_names_stay_text(awkward, tmp_path):
-    assert main(["report", awkward, "-o", str(tmp_path / "r.html"), "--seed", "77"]) == 0
+    assert (
+        main(
+            ["report", awkward, "-o", str(tmp_path / "r.html"), "--seed", "77", "--method", "bayes"]
+        )
+        == 0
+    )
     page = Page((tmp_path / "r.html").read_text(encoding="utf-8"))
     assert [link[:15] for link in page.links] == ["data:image/png;"] * 4
     assert "script" not in page.tags
@@ -125,7 +130,7 @@ def test_the_report_stands_alone_and_names_stay_text(awkward, tmp_path):
 
 
 def test_names_stay_text_in_a_notebook_a_spreadsheet_and_latex(awkward, capsys):
-    fit = sectorcorr.estimate(sectorcorr.read_panel(awkward))
+    fit = sectorcorr.estimate(sectorcorr.read_panel(awkward), "bayes")
     assert set(AWKWARD.values()) <= set(Page(fit._repr_html_()).texts)
     assert fit.plot()._repr_png_().startswith(b"\x89PNG")
     main(["estimate", awkward, "--format", "csv"])

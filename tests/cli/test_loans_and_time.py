@@ -16,7 +16,7 @@ from sectorcorr.practice.example import example_loans
 
 read_excel = partial(pd.read_excel, engine="openpyxl")
 FEW = "sector in ['Construction', 'Energy', 'Retail']"
-GRADED = ["q.csv", "--grade-column", "grade", "--from", "2019"]
+GRADED = ["q.csv", "--grade-column", "grade", "--from", "2019", "--accept", "no migration"]
 
 
 @pytest.fixture(autouse=True)
@@ -39,7 +39,7 @@ def printed(capsys):
 
 
 def fit(**options):
-    panel = sectorcorr.read_panel("q.csv", grade_column="grade", start=2019)
+    panel = sectorcorr.read_panel("q.csv", grade_column="grade", start=2019, accept="no migration")
     return sectorcorr.estimate(panel, "joint", rng=1, **options)
 
 
@@ -88,7 +88,7 @@ def test_each_loans_contribution_in_every_output(printed):
         downturn_lgd=True,
         rng=1,
     )
-    assert "at 99%" in printed(*flags, "-o", "c.parquet")
+    assert "Predictive 99% VaR over one year" in printed(*flags, "-o", "c.parquet")
     printed(*flags, "-o", "c.xlsx")
     written = pd.read_csv(io.StringIO(printed(*flags, "--format", "csv")))
     for table in (written, pd.read_parquet("c.parquet"), read_excel("c.xlsx", "loans")):
@@ -100,7 +100,7 @@ def test_each_loans_contribution_in_every_output(printed):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--scenario", "1999Q1"], "no period of the history"),
+        (["--scenario", "1999"], "no whole year of the history"),
         (["--scenario", "Toys=-2"], "names 'Toys'"),
         (["--where", "grade=A"], "which the history lacks"),
         (["--sectors", "Energy", "Retail"], "which the history lacks"),
@@ -134,6 +134,7 @@ def test_ids_stay_text_in_the_csv(printed):
     ids = ["007", "1-2", "1E5", "Jan-20", "true", "12", "L1", "MARKET"]
     pd.read_csv("loans.csv").head(len(ids)).assign(id=ids).to_csv("odd.csv", index=False)
     flags = ["--sum-over", "grade", "--method", "imm", "--interval", "none", "--format", "csv"]
+    flags += ["--per-period", "--portfolio-column", "grade="]
     lines = printed("loss", "q.csv", "--portfolio", "odd.csv", *flags).splitlines()[1:]
     assert [line.split(",")[0] for line in lines] == [f"'{name}" for name in ids[:5]] + ids[5:]
 
@@ -145,7 +146,7 @@ def test_the_change_since_an_earlier_fit_in_every_output(printed, folder, capsys
     old = sectorcorr.load_fit("old.fit").yearly()
     expected = sectorcorr.loss_change(old, "old.csv", fit().yearly(), "loans.csv", rng=1)
 
-    flags = [*GRADED, "--yearly", "--portfolio", "loans.csv", "--since", "old.fit"]
+    flags = [*GRADED, "--portfolio", "loans.csv", "--since", "old.fit"]
     flags += ["--since-portfolio", "old.csv"]
     shown = printed("loss", *flags, "--format", "json")
     pd.testing.assert_frame_equal(pd.DataFrame(shown["change"]).set_index("step"), expected)
@@ -160,7 +161,7 @@ def test_the_change_since_an_earlier_fit_in_every_output(printed, folder, capsys
     for more, message in (
         (["--scenario", "next"], "no --scenario"),
         (["--format", "csv"], "-o loans.csv"),
-        (["--against", "old.fit"], "sectorcorr estimate old.fit --format matrix"),
+        (["--against", "old.fit"], "--against takes a matrix, and no fit"),
         (["--scenario", "Energy=-3", "--scenario", "Energy=3"], "names 'Energy' twice"),
     ):
         assert main(["loss", *flags, *more]) == 2

@@ -49,7 +49,7 @@ def test_the_matrix_has_a_cholesky_factor_as_written_and_says_what_it_leaves_out
 ):
     twin = history[history.sector == "Retail"].assign(sector="Twin")
     with_sector(pd.concat([history, twin]), "Safe", 0).to_csv("h.csv", index=False)
-    main(["estimate", "h.csv", "--method", "ml", "--format", "matrix"])
+    main(["estimate", "h.csv", "--method", "ml", "--format", "matrix", "--accept", "copied sector"])
     out, err = capsys.readouterr()
     matrix = pd.read_csv(io.StringIO(out), index_col=0)
     assert list(matrix.index) == list(matrix.columns) and "Safe" not in matrix
@@ -59,16 +59,16 @@ def test_the_matrix_has_a_cholesky_factor_as_written_and_says_what_it_leaves_out
 
 def test_a_workbook_keeps_names_as_text_and_serves_as_a_matrix(history):
     history.replace({"Energy": "=1+1", "Retail": "011"}).to_csv("h.csv", index=False)
-    assert main(["estimate", "h.csv", "-o", "r.xlsx"]) == 0
+    assert main(["estimate", "h.csv", "--method", "bayes", "-o", "r.xlsx"]) == 0
     book = openpyxl.load_workbook("r.xlsx")
     assert book.sheetnames == ["matrix", "pairs", "sectors", "warnings", "record"]
     names = {cell.value: cell.data_type for cell in book["matrix"][1]}
     assert names["=1+1"] == names["011"] == "s"
-    gamma = sectorcorr.estimate(sectorcorr.read_panel("h.csv")).gamma
+    gamma = sectorcorr.estimate(sectorcorr.read_panel("h.csv"), "bayes").gamma
     np.testing.assert_allclose(
         pd.read_excel("r.xlsx", index_col=0, engine="openpyxl"), gamma, atol=1e-6
     )
-    assert main(["report", "h.csv", "--against", "r.xlsx"]) == 0
+    assert main(["report", "h.csv", "--method", "bayes", "--against", "r.xlsx"]) == 0
 
 
 def test_loss_equals_the_library_and_reaches_the_report(capsys, folder):
@@ -109,7 +109,21 @@ def test_every_output_says_that_obligors_were_assumed(capsys, folder):
 
 def test_merge_from_and_to(capsys):
     merge = ["--merge", "Power=Energy, Utilities", "--merge", 'Land=Agriculture,"Real estate"']
-    main(["estimate", "h.csv", *merge, "--from", "2005", "--to", "2019", "--format", "json"])
+    main(
+        [
+            "estimate",
+            "h.csv",
+            "--method",
+            "bayes",
+            *merge,
+            "--from",
+            "2005",
+            "--to",
+            "2019",
+            "--format",
+            "json",
+        ]
+    )
     result = json.loads(capsys.readouterr().out)
     assert {"Power", "Land"} < set(result["sectors"]) and len(result["sectors"]) == 6
     assert result["periods"][0][0] == 15
@@ -120,7 +134,8 @@ def test_it_runs_where_numba_finds_no_folder_for_its_cache():
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     script = (
         "from sectorcorr.cli import main; from sectorcorr.likelihood._binomial import binomial\n"
-        "assert binomial.stats.cache_path is None; raise SystemExit(main(['estimate', 'h.csv']))"
+        "assert binomial.stats.cache_path is None\n"
+        "raise SystemExit(main(['estimate', 'h.csv', '--method', 'bayes']))"
     )
     done = subprocess.run(
         [sys.executable, "-c", script], env=os.environ | nowhere, capture_output=True, text=True

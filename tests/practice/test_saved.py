@@ -81,6 +81,8 @@ FITTING = [
     "--draws",
     "1000",
     "--yearly",
+    "--accept",
+    "no migration",
 ]
 
 

@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from sectorcorr.practice.report.keywords import in_keywords
 
 import sectorcorr
 from sectorcorr import InputError
@@ -22,9 +21,14 @@ def saved(root):
 def test_a_saved_fit_is_used_as_saved_whatever_the_seed(saved, run_cells, tmp_path, monkeypatch):
     monkeypatch.setattr(own_data, "estimate", None)
     names = run_cells(
-        "own_data", file=saved, seed=99, method="Joint", matrix_file=tmp_path / "m.csv"
+        "own_data",
+        file=saved,
+        seed=99,
+        method="Joint",
+        fit_options={"accept": "no migration"},
+        matrix_file=tmp_path / "m.csv",
     )
-    year = sectorcorr.load_fit(saved).yearly()
+    year = sectorcorr.load_fit(saved).yearly("no migration")
     assert names["fit"].options["breaks"] == ["2023Q1"]
     expected = sectorcorr.loss(year, own_data.stand_in_portfolio(year.panel), rng=99)
     assert names["result"].var == expected.var
@@ -55,8 +59,8 @@ def test_a_sector_without_defaults_is_left_out_of_the_invented_portfolio(
     names = run_cells("own_data", file=str(tmp_path / "h.csv"), method="imm", interval="none")
     assert "leaves out what could not be estimated: Calm" in capsys.readouterr().out
     assert len(names["result"].sectors) == 4
-    shown = own_data.Shown(names["fit"])._repr_html_() + repr(own_data.Shown(names["result"]))
-    assert 'method="joint"' in shown and not re.search(r"--[a-z]", shown)
+    shown = names["fit"]._repr_html_() + repr(names["result"])
+    assert "method='joint'" in shown and not re.search(r"--[a-z]", shown)
 
 
 def test_a_missing_file_is_told_of_with_where_its_path_starts(run_cells, tmp_path, monkeypatch):
@@ -75,29 +79,10 @@ def test_the_readers_advice_is_a_value_of_options(history, tmp_path):
     assert "--" not in str(caught.value)
 
 
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("use --method joint --yearly.", 'use method="joint" fit.yearly().'),
-        ("(--method joint --break 2008Q1)", '(method="joint" breaks=["2008Q1"])'),
-        ("with --draws 16000.", "with draws=16000."),
-        ("More --draws lower that", "More `draws` lower that"),
-        ("a later window (--from) gives", "a later window (`start`) gives"),
-        ("give --cohort-column 'end=Paid off'", 'give cohort_column={"end": "Paid off"}'),
-        ("--skip-impossible or --detrend", "skip_impossible=True or detrend=True"),
-        ("the sector Oil--gas, or --other", "the sector Oil--gas, or --other"),
-    ],
-)
-def test_flags_become_keywords(text, expected):
-    assert in_keywords(text) == expected
-
-
-def test_every_flag_that_a_message_advises_has_its_keyword(root):
-    files = (root / "src/sectorcorr/practice").rglob("*.py")
-    flags = {
-        flag
-        for path in files
-        for flag in re.findall(r"--[a-z][a-z-]*[a-z]\b(?!-)", path.read_text())
-    }
-    flags -= {"--format"}  # only within a whole command, which is for the shell
-    assert len(flags) > 30 and [flag for flag in flags if in_keywords(flag) == flag] == []
+def test_the_matrix_is_never_written_over_an_input(history, run_cells, tmp_path):
+    file = tmp_path / "h.csv"
+    history.to_csv(file, index=False)
+    before = file.read_bytes()
+    with pytest.raises(InputError, match="the input itself"):
+        run_cells("own_data", file=str(file), matrix_file=f"{tmp_path}/./h.csv")
+    assert file.read_bytes() == before

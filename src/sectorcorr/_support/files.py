@@ -4,9 +4,11 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from sectorcorr._support.errors import InputError
 
 
 @contextmanager
@@ -45,3 +47,16 @@ def atomic(path: str | Path) -> Iterator[Path]:
 def write_text(path: str | Path, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def check_writable(output: Path, inputs: Iterable[str | Path]) -> None:
+    """Refuses an output that is an input or cannot be written, before the work and not after it."""
+    sources = [Path(name) for name in inputs]
+    is_an_input = output.exists() and any(s.exists() and output.samefile(s) for s in sources)
+    if output.is_dir() or is_an_input:
+        raise InputError(f"{output} is a folder or the input itself: choose another output")
+    if output.exists() and not output.is_file():  # a pipe or a device, which needs no folder
+        return
+    folder = next(parent for parent in output.resolve().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{output} cannot be written")

@@ -117,6 +117,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings(action="ignore", category=EstimationWarning):
+            # These libraries warn of styles and classes, not of cells.
+            warnings.filterwarnings("ignore", module=r"(openpyxl|rdata|pandas\.io)\b")
             args.action(args)
     except BrokenPipeError:  # as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -2,13 +2,12 @@
 
 import argparse
 import io
-import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from sectorcorr._support.errors import InputError
-from sectorcorr._support.files import write_text
+from sectorcorr._support.files import check_writable, write_text
 from sectorcorr.practice.report import text
 from sectorcorr.practice.report.workbook import Sheets, write_workbook
 
@@ -44,20 +43,11 @@ def emit(result: str, form: str, output: Path | None = None) -> None:
 
 
 def check_output(args: argparse.Namespace, output: Path) -> None:
-    """Refuses an output that cannot be written, before the work and not after it."""
     names = "file", "obligors_from", "portfolio", "against", "since", "since_portfolio"
-    sources = [Path(getattr(args, name)) for name in names if getattr(args, name, None)]
-    is_an_input = output.exists() and any(s.exists() and output.samefile(s) for s in sources)
-    if output.is_dir() or is_an_input:
-        raise InputError(f"{output} is a folder or the input itself: choose another output")
+    check_writable(output, [getattr(args, name) for name in names if getattr(args, name, None)])
     saved = getattr(args, "save", None)
     if saved and args.output and saved.resolve() == args.output.resolve():
         raise InputError(f"--save and --output both name {output}: choose another for one")
-    if output.exists() and not output.is_file():  # a pipe or a device, which needs no folder
-        return
-    folder = next(parent for parent in output.resolve().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"{output} cannot be written")
 
 
 def format_of(args: argparse.Namespace, formats: Sequence[str]) -> str:

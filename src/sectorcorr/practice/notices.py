@@ -14,8 +14,8 @@ BLOCKING = (
     "copied sector",
     "holds the others",
     "incomplete period",
+    "missed exits",
     "no defaults anywhere",
-    "nobody leaves",
     "repeated defaults",
     "single days",
     "unsaved formulas",
@@ -38,6 +38,7 @@ Accept = str | Iterable[str] | None
 _GRAVE = (
     *BLOCKING,
     "assumed obligors",
+    "nobody leaves",
     "long run unknown",
     "matrix too low",
     "matrix too high",

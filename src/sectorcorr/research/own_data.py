@@ -3,13 +3,14 @@
 import base64
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sectorcorr._support.errors import InputError
-from sectorcorr._support.files import write_text
+from sectorcorr._support.files import check_writable, write_text
 from sectorcorr.comparison.shown import Text
 from sectorcorr.practice.estimation import any_method, estimate
 from sectorcorr.practice.example import example_loans, example_panel, example_portfolio
@@ -18,6 +19,7 @@ from sectorcorr.practice.io.problems import Unclear
 from sectorcorr.practice.io.read import read_panel
 from sectorcorr.practice.joint.fit import JOINT
 from sectorcorr.practice.joint.forecasting import forecast
+from sectorcorr.practice.notices import accepted_kinds
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.report import text
 from sectorcorr.practice.result import Fit
@@ -45,9 +47,12 @@ def _advising_options() -> Iterator[None]:
         raise advice.offering(error, settings) if settings else error from None
 
 
-def check_files(*files: Any) -> None:
+def check_files(*inputs: Any, output: str | Path | None = None) -> None:
+    files = [file for file in inputs if isinstance(file, str | Path)]
+    if output:
+        check_writable(Path(output), files)
     for file in files:
-        if isinstance(file, str | Path) and not Path(file).exists():
+        if not Path(file).exists():
             start = f"A relative path starts in {Path.cwd()}, where this notebook runs"
             raise InputError(
                 f"there is no file {file}", remedy=start * (not Path(file).is_absolute())
@@ -80,8 +85,8 @@ def fitted(
     asked: dict[str, Any] = {name: value for name, value in settings.items() if value is not None}
     if saved is not None:
         try:
-            check_same_settings(saved, asked)
-            return saved
+            check_same_settings(saved, {k: x for k, x in asked.items() if k != "accept"})
+            return replace(saved, accepted=accepted_kinds(asked.get("accept"), saved.accepted))
         except InputError:
             if not saved._origin.startswith(paths.EXAMPLE_FIT):
                 raise

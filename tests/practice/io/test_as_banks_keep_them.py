@@ -143,7 +143,7 @@ def test_an_end_that_follows_its_start_settles_the_order_and_the_flag_follows_th
     start = pd.to_datetime([f"2010-{1 + i % 5:02}-{12 - i % 3}" for i in range(30)])
     table = LOANS.head(30).assign(start_date=start, default_date=pd.Timestamp("2010-09-02"))
     table = table.assign(maturity_date=pd.Timestamp("2012-03-04"))
-    by_month = {"cohorts": "month", "as_of": "2010-11-01"}
+    by_month = {"cohorts": "month", "as_of": "2010-11-01", "accept": "no defaults anywhere"}
     panel = cohorts(written("%m/%d/%Y", table), **by_month | {"as_of": "11/01/2010"})
     assert (
         counts(panel) == counts(cohorts(table, **by_month))
@@ -178,15 +178,14 @@ def test_statuses_in_codes_are_asked_about(expected):
     assert counts(cohorts(table, default_statuses=["ch1"])) == expected
 
 
-def test_missed_exits_draw_a_warning(expected):
+def test_missed_exits_stop(expected):
     table = LOANS.assign(maturity_date=FAR_MATURITY, left_us=CLOSED.mask(DEFAULTED))
-    panel = cohorts(table)
-    assert (
-        kinds(panel) == ["unused columns", "nobody leaves"] and "end=left_us" in panel.warnings[0]
-    )
+    with pytest.raises(InputError, match="end=left_us"):
+        cohorts(table)
+    assert kinds(cohorts(table, accept="missed exits")) == ["missed exits", "nobody leaves"]
     assert counts(cohorts(table, cohort_column={"end": "left_us"})) == expected
-    undated = cohorts(LOANS.assign(maturity_date=FAR_MATURITY, status=STATUS))
-    assert "closed by their status, but no date says when" in undated.warnings[0]
+    with pytest.raises(InputError, match="closed by their status, but no date says when"):
+        cohorts(LOANS.assign(maturity_date=FAR_MATURITY, status=STATUS))
 
 
 def test_leftovers_draw_a_warning():

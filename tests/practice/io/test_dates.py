@@ -9,7 +9,7 @@ from sectorcorr import InputError, read_panel
 
 
 def read(tmp_path, labels, **options):
-    rows = [f"{label},{name},5000,{30 + i}" for i, label in enumerate(labels) for name in "AB"]
+    rows = [f"{label},A,5000,{30 + i}\n{label},B,4000,{90 - i}" for i, label in enumerate(labels)]
     (tmp_path / "h.csv").write_text("\n".join(["period,sector,obligors,defaults", *rows]))
     return read_panel(tmp_path / "h.csv", **options)
 

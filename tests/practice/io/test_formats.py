@@ -192,7 +192,11 @@ def test_many_loans_are_streamed(form):
 
 def test_loans_in_a_frame_with_faults(monkeypatch):
     assert_reads_as(read_panel(LOANS, one_row_per_loan=True), FRAME)
-    twice = read(csv(pd.concat([LOANS, LOANS.head(1)])), one_row_per_loan=True)
+    twice = read(
+        csv(pd.concat([LOANS, LOANS.head(1)])),
+        one_row_per_loan=True,
+        accept=["repeated loans", "repeated defaults"],
+    )
     assert "1 rows repeat a 'loan_id'" in twice.warnings[0] and "defaults" in twice.warnings[1]
     flags = np.where(np.arange(len(LOANS)) == 30_000, 2, LOANS.default)
     with pytest.raises(InputError, match=r"line 30002.*0 or 1"):

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from writers import FORMATS, csv, xlsx
+from writers import FORMATS, as_the_command_says, csv, xlsx
 
 from sectorcorr import InputError
 from sectorcorr.practice.io import portfolio
@@ -20,6 +20,7 @@ LOANS = pd.DataFrame(
 )
 
 
+@as_the_command_says()
 def read(content, **given):
     source = io.BytesIO(content) if isinstance(content, bytes) else content
     return portfolio.read_portfolio(
@@ -56,7 +57,8 @@ def test_a_column_that_names_loans_makes_each_row_one(column):
 
 def test_rows_that_could_be_loans_or_pools():
     assert (
-        kinds(read(LOANS)) == ["loans or pools"] and "--portfolio-rows" in read(LOANS).warnings[0]
+        kinds(read(LOANS)) == ["loans or pools"]
+        and "portfolio_rows='loans'" in read(LOANS).warnings[0]
     )
     assert not read(LOANS.head(2)).warnings
     loans, pools = read(LOANS, rows="loans"), read(LOANS.assign(id=range(8)), rows="pools")

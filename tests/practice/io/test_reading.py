@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from writers import read
 
 from sectorcorr import EstimationWarning, InputError, read_panel
 
@@ -21,12 +22,6 @@ NAMES = ["period", "sector", "obligors", "defaults"]
 FRAME = pd.DataFrame(ROWS, columns=NAMES)
 CLEAN = FRAME.to_csv(index=False, lineterminator="\n")
 HEAD = "period,sector,obligors,defaults\n"
-
-
-def read(content, **options):
-    return read_panel(
-        io.BytesIO(content.encode() if isinstance(content, str) else content), **options
-    )
 
 
 def lines(header, row, rows=ROWS):
@@ -227,11 +222,6 @@ def test_a_year_column_with_a_quarter_column_and_dates_in_a_workbook():
             "'One'.*'Two'.*--sheet",
             {"sheet": "Two"},
         ),
-        (
-            CLEAN.replace("Café", "Ťava").encode("cp1250"),
-            "line 3.*--encoding",
-            {"encoding": "cp1250"},
-        ),
         (CLEAN.replace(",", "~"), "--delimiter", {"delimiter": "~"}),
     ],
     ids=lambda value: next(iter(value)) if isinstance(value, dict) else "",
@@ -276,7 +266,7 @@ def test_impossible_data_names_its_row(row, message):
             "sector 'NA' needs",
         ),
         (b"PK\x03\x04 cut short", "xlsx"),
-        (CLEAN.encode() + b"2004,Caf\xe9,9,1", "line 11 is not utf-8"),
+        (CLEAN.encode("utf-16") + b"\0\xd8,\0", "is not utf-16"),
         (CLEAN + "2004,N\0A,9,1", "line 11 holds a NUL"),
         (b"PAR1 cut short", "Parquet"),
         (b"\xd0\xcf\x11\xe0", "xls"),

@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -232,10 +233,25 @@ def test_the_limit_on_sectors_counts_after_a_merge():
     assert read(content, merge={"a": names[:500], "b": names[500:]}).sectors == ["a", "b"]
 
 
+@pytest.mark.parametrize("name", ["Café", "Öl", "£ loans", "Città", "Hôtels"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "cp1252"])
+def test_an_accent_far_into_a_file(name, encoding, monkeypatch):
+    monkeypatch.setattr("sectorcorr.practice.io.formats.text._BLOCK", 256)
+    frame = FRAME.replace("Toys", name).sort_values("sector", key=lambda names: names == name)
+    panel = read(frame.to_csv(index=False).encode(encoding))
+    assert_reads_as(panel, frame)
+    assert f"as {encoding} text" in panel.reading[0]
+
+
 def test_threads_leave_the_warning_filters_alone():
     content, before = xlsx(FRAME), list(warnings.filters)
-    with ThreadPoolExecutor(8) as pool:
-        assert len(list(pool.map(read, [content] * 24))) == 24
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)  # so that the threads meet inside the libraries
+    try:
+        with ThreadPoolExecutor(8) as pool:
+            assert len(list(pool.map(read, [content] * 24))) == 24
+    finally:
+        sys.setswitchinterval(usual)
     assert warnings.filters == before
 
 

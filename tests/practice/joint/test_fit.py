@@ -93,8 +93,8 @@ def test_twins_and_opposites_stay_finite(long_pair):
 def test_a_typing_error_is_named_by_every_method_and_discounted_by_joint():
     panel = case(rho=[0.02, 0.04]).panel
     frame, cell = mistyped(panel, 30, 10)
-    clean, fit, kept = joint(panel), joint(frame), joint(frame, outliers="keep")
-    for each in (fit, kept, estimate(frame), estimate(frame, "ken", interval=None)):
+    clean, fit, kept = joint(panel), joint(frame, outliers="discount"), joint(frame)
+    for each in (fit, kept, estimate(frame, "bayes"), estimate(frame, "ken", interval=None)):
         assert each.outliers[["sector", "period"]].to_numpy().tolist() == [cell]
         assert said(each, "{} in {}".format(*cell))
         assert 0.05 < each.outliers.expected[0] / each.outliers.observed[0] < 0.2
@@ -121,23 +121,30 @@ def test_detrending_takes_out_a_shared_trend():
     panel = sectorcorr.read_panel(table, assume_obligors=50_000, rate_unit="fraction")
     plain, detrended = joint(panel), joint(panel, detrend=True)
     assert (detrended.to_frame().gamma_low < 0).all() and (detrended.rho < plain.rho / 4).all()
-    assert said(detrended, "changes the question") and said(plain, "--detrend")
+    assert said(detrended, "changes the question") and said(plain, "detrend=True")
 
 
-def test_a_run_that_does_not_converge_goes_on_and_then_warns(history, monkeypatch, short_runs):
+def test_a_run_that_does_not_converge_goes_on_and_then_stops(history, monkeypatch, short_runs):
     monkeypatch.setattr(posterior, "FEWEST_EFFECTIVE", 10**6)
     monkeypatch.setattr(sampler, "MOST_DOUBLINGS", 1)
-    fit = joint(history)
-    assert said(fit, "did not converge in 576 sweeps") and not fit.to_frame().converged.any()
-    assert said(fit, "--draws 2048") and joint(history, draws=2048).draws == 2048
+    monkeypatch.setattr("sectorcorr.practice.notices.BLOCKING", ["not converged"])
+    with pytest.raises(InputError, match=r"did not converge in 576 sweeps.*draws=2048.*accept="):
+        joint(history)
+    with pytest.raises(InputError, match=r"fits that predict 2024.*draws=2000.*accept="):
+        sectorcorr.backtest(history, 2024, draws=1000)
+    fit = joint(history, draws=2048, accept="not converged")
+    assert said(fit, "did not converge") and not fit.to_frame().converged.any()
+    assert fit.draws == 2048
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"method": "joint", "outliers": "drop"}, "outliers must be one of"),
-        ({"method": "joint", "interval": "block"}, "posterior"),
-        ({"detrend": True}, "--method joint"),
+        ({"method": "joint", "interval": "block"}, "posterior.*method='bayes'"),
+        ({"simulations": 10}, "method='im2'"),
+        ({"method": "bayes", "detrend": True}, "method='joint'"),
+        ({"accept": "anything"}, "must be one of copied sector"),
     ],
 )
 def test_options_that_do_not_fit_are_refused(history, options, message):
@@ -164,7 +171,9 @@ def test_a_run_goes_on_while_a_losss_tail_is_unsure_and_keeps_that_tail(
     assert tail(fit._model) == pytest.approx(tail(model), rel=0.03)
     law = fit._sampled.law
     for draw in (0, 17, 127):  # each path belongs to its own draw
-        (place,) = np.flatnonzero(whole.law.draws.noise[:, 0] == law.draws.noise[8 * draw, 0])[:1]
+        (place,) = np.flatnonzero(
+            (whole.law.draws.state == law.draws.state[8 * draw]).all(axis=(1, 2))
+        )
         assert (whole.law.paths[place // 8] == law.paths[draw]).all()
 
 
@@ -175,7 +184,7 @@ def test_two_opposed_sectors_are_found_opposed():
 
 
 def test_too_many_sectors_are_refused():
-    with pytest.raises(InputError, match="at most 120 sectors"):
+    with pytest.raises(InputError, match=r"at most 120 sectors.*method='bayes'"):
         joint(case(sectors=121).panel)
 
 
@@ -188,11 +197,11 @@ def test_a_wrong_digit_in_the_census_counts(real, whole_runs):
     five = ["Construction", "Finance", "Manufacturing", "Retail", "Utilities"]
     path = real / "bds_firm_deaths_by_sector_1979_2022.csv"
     panel = sectorcorr.read_panel(path, sectors=five)
-    clean = joint(panel, draws=2000)
+    clean = joint(panel, draws=2000, outliers="discount")
     for row, factor in (57, 0.1), (132, 10), (219, 0.1):
         frame, cell = mistyped(panel, row, factor)
         with whole_runs():  # a chain may at first take the count as real
-            fit = joint(frame, draws=2000)
+            fit = joint(frame, draws=2000, outliers="discount")
         named = "{} in {}".format(*cell)
         assert (fit.gamma - clean.gamma).abs().max(axis=None) < 0.08
-        assert said(fit, named) and said(estimate(frame, interval=None), named)
+        assert said(fit, named) and said(estimate(frame, "bayes", interval=None), named)

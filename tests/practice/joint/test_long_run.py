@@ -51,7 +51,7 @@ def test_rare_defaults_keep_their_level_and_get_no_warning():
 
 
 def test_a_drift_leaves_the_long_run_unknown_and_the_advice_ends_the_warning():
-    drift = np.linspace(-2.6, -3.6, 12)[:, None] + 0.01 * noise(12, 4, seed=4)
+    drift = np.linspace(-2.6, -3.6, 24)[:, None] + 0.05 * noise(24, 4, seed=4)
     fit = fit_of(drift, 1_000_000)
     at_random = loss_of(fit)
     assert WARNING in kinds(at_random)

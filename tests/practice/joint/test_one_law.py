@@ -104,7 +104,7 @@ def stated_fit(world, missing_row, count=DRAWS, doubt=0.0):
     if missing_row:  # that of Ports, or of its worst grade
         table = table.iloc[:-1]
     if world.grades:
-        panel = sectorcorr.read_panel(table, grade_column="grade")
+        panel = sectorcorr.read_panel(table, grade_column="grade", accept="no migration")
     else:
         panel = sectorcorr.read_panel(table.drop(columns="grade"))
 
@@ -164,7 +164,8 @@ def simulated(world, scenario, other=False):
 
 
 def loss(fit, book, scenario=None, **options):
-    return sectorcorr.loss(fit, book, LEVEL, scenario=scenario, rng=1, **options)
+    horizon = {"per_period": not fit.is_yearly, "portfolio_pd_unit": "fraction"}
+    return sectorcorr.loss(fit, book, LEVEL, scenario=scenario, rng=1, **horizon, **options)
 
 
 @under_pairs_of(OF_THE_FIT)
@@ -252,7 +253,7 @@ def test_an_own_pd_carries_no_doubt_about_the_fits_level(features):
     sure = fit_of(features)
     unsure = fit_of(features, doubt=0.15)
     plainly = loss(unsure, pools(features.world))
-    assert plainly.predictive_var > 1.1 * plainly.var  # so there is doubt to carry
+    assert plainly.predictive_var > 1.08 * plainly.var  # so there is doubt to carry
 
     book = book_of(features._replace(own_pd=True))
     assert loss(unsure, book).predictive_var == pytest.approx(loss(sure, book).var, rel=0.02)

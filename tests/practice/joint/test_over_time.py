@@ -53,7 +53,7 @@ def test_a_season_is_measured_and_taken_out(clean):
     errors = [(t.gamma_high - t.gamma_low) / 4 / t.effective_draws**0.5 for t in tables]
     assert abs((tables[0].gamma - tables[1].gamma).mean()) < 0.04 + 3 * np.hypot(*errors).mean()
     assert kept.season is None and (kept.rho > 2 * fit.rho).all() and "season" in kinds(kept)
-    assert "--method joint" in kinds(estimate(panel, "imm", interval=None))["season"].remedy
+    assert "method='joint'" in kinds(estimate(panel, "imm", interval=None))["season"].remedy
     assert "A season was taken out" in repr(fit) and "season" not in kinds(fit)
 
 
@@ -64,7 +64,7 @@ def test_a_history_too_short_for_a_season_is_fitted_with_a_warning():
 
 def test_a_break_is_suggested_and_then_gives_the_latest_level(clean):
     panel = quarters(np.where(np.arange(80) < 43, 0, 0.5))
-    assert f"--break {QUARTERS[43]}" in kinds(joint(panel))["break"].remedy
+    assert f"breaks=['{QUARTERS[43]}']" in kinds(joint(panel))["break"].remedy
     fit = joint(panel, breaks=["2011Q1"])
     assert "break" not in kinds(fit) and (fit.gamma - clean.gamma).abs().max(axis=None) < 0.08
     np.testing.assert_allclose(fit.p, ndtr(-2 / np.hypot(1, 0.1)), rtol=0.2)
@@ -99,7 +99,7 @@ def test_grades_keep_rho_and_one_without_defaults_is_ordinary():
 
 def test_summing_grades_says_what_it_does_to_rho():
     assert (
-        "--grade-column grade"
+        "grade_column='grade'"
         in sectorcorr.read_panel(quarterly_example(), sum_over="grade").warnings[0]
     )
 
@@ -111,7 +111,7 @@ def test_a_yearly_fit_is_whole(quarterly, example_fit):
     assert list(fit.factors.index) == [str(year) for year in range(2009, 2025)]
     np.testing.assert_allclose(fit.posterior["gamma"].mean(axis=0), fit.gamma)
     assert list(forecast(fit, 2, rng=1).rate.index) == ["2025", "2026"]
-    with pytest.raises(InputError, match="--method joint"):
+    with pytest.raises(InputError, match="method='joint'"):
         estimate(fit.panel, "imm", interval=None).yearly()
 
 
@@ -245,6 +245,9 @@ def test_one_year_pds_by_grade_do_not_depend_on_the_cohorts_length():
     np.testing.assert_allclose(fit.p_by_grade.mean(), totals.defaults / totals.obligors, rtol=0.06)
     assert "no migration" not in kinds(fit)
 
-    counts = joint(sectorcorr.read_panel(by_quarter.to_frame(), grade_column="grade")).yearly()
+    counts = joint(sectorcorr.read_panel(by_quarter.to_frame(), grade_column="grade"))
+    with pytest.raises(InputError, match=r"who moves between grades.*cohorts='quarter'"):
+        counts.yearly()
+    counts = counts.yearly(accept="no migration")
     assert (counts.p_by_grade.A < fit.p_by_grade.A / 3).all()
-    assert "--cohorts" in kinds(counts)["no migration"].remedy
+    assert "no migration" in kinds(counts) and counts.accepted == ("no migration",)

@@ -95,10 +95,12 @@ def test_the_block_bootstrap_restores_most_of_the_coverage():
 
 def test_serial_correlation_and_trends_are_named(long_pair, with_sector):
     a, b = persistent_pair(1)
-    assert "--interval block" in warning(estimate(as_long(a=a, b=b)), "serial correlation in a, b")
-    assert estimate(long_pair()).warnings == []
+    assert "interval='block'" in warning(
+        estimate(as_long(a=a, b=b), "bayes"), "serial correlation in a, b"
+    )
+    assert estimate(long_pair(), "bayes").warnings == []
     assert warning(
-        estimate(with_sector(long_pair(), "rising", np.arange(30) + 5)), "trend in rising."
+        estimate(with_sector(long_pair(), "rising", np.arange(30) + 5), "bayes"), "trend in rising."
     )
 
 
@@ -145,10 +147,10 @@ def test_the_boundary_is_reached_converged_and_flagged(long_pair, with_sector):
     frame = long_pair()[:30]
     frame = with_sector(frame, "twin", frame.defaults.to_numpy(), 1000)
     for method in ("ml", "dmm"):
-        fit = estimate(frame, method, rng=1)
+        fit = estimate(frame, method, rng=1, accept="copied sector")
         assert fit.gamma_low.a.twin < fit.gamma.a.twin == fit.gamma_high.a.twin == 1
         assert warning(fit, "boundary, +1 or -1, for a / twin")
-    fit = estimate(frame, "ml")
+    fit = estimate(frame, "ml", accept="copied sector")
     assert fit.converged.a.twin
     assert fit.p_value_zero.a.twin < 1e-6
     assert fit.p_value_one.a.twin == 1
@@ -158,7 +160,7 @@ def test_thin_sectors_are_named(long_pair, with_sector):
     frame = with_sector(long_pair(), "rare", [3, 0, 0, 0, 0, 0] * 5)
     frame = with_sector(frame, "steady", 5)
     frame = with_sector(frame, "new", [np.nan] * 28 + [3, 9], [np.nan] * 28 + [90, 90])
-    fit = estimate(frame)
+    fit = estimate(frame, "bayes")
     assert warning(fit, "Fewer defaults than periods in rare:")
     assert warning(fit, "beyond binomial noise in steady:")
     assert "a / steady" in warning(fit, "says nothing about gamma")
@@ -229,7 +231,7 @@ def test_plan_takes_a_historys_thinnest_sectors(history):
 
 
 def test_a_sector_left_out_of_the_matrix_is_flagged(history, with_sector):
-    fit = estimate(with_sector(history, "steady", [10, 11, 9] * 10))
+    fit = estimate(with_sector(history, "steady", [10, 11, 9] * 10), "bayes")
     assert list(fit.flags.index[fit.flags["left out"]]) == ["steady"]
 
 
@@ -237,6 +239,6 @@ def test_comparing_methods_profiles_each_pair_once(history, monkeypatch):
     from sectorcorr.likelihood import profile
     from sectorcorr.practice.estimation import with_other_methods
 
-    fit, ml = estimate(history), estimate(history, "ml")
+    fit, ml = estimate(history, "bayes"), estimate(history, "ml")
     monkeypatch.setattr(profile, "profile", lambda *_: pytest.fail("a pair was fitted again"))
     assert with_other_methods(fit)["ml"].gamma.equals(ml.gamma)

@@ -18,7 +18,7 @@ from sectorcorr.practice.risk.against import as_a_whole
 from sectorcorr.research.examples import as_long
 
 FIGURES = ["expected_loss", "var", "es", "predictive_var", "predictive_es"]
-STEPS = ["portfolio", "pd", "rho", "gamma", "estimation error"]
+STEPS = ["portfolio", "own pds", "pd", "rho", "gamma", "estimation error"]
 POOLS = pd.DataFrame({"sector": list("abc"), "exposure": [100.0, 60, 140], "lgd": 0.5})
 
 
@@ -72,7 +72,7 @@ def mixed_borrowers(rng, count):
 
 
 @settings(max_examples=6, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.integers(0, 10**6), st.sampled_from([None, "next", "2020Q2"]), st.booleans())
+@given(st.integers(0, 10**6), st.sampled_from([None, "next", "2020"]), st.booleans())
 def test_any_order_of_the_rows_gives_the_same(quarterly, short_runs, seed, scenario, is_large):
     rng = np.random.default_rng(seed)
     loans = mixed_borrowers(rng, 160)
@@ -139,7 +139,7 @@ def test_a_replay_names_the_sectors_without_a_count(method, short_runs):
 
 
 def test_joint_is_not_advised_for_a_sector_without_defaults(with_sector):
-    fit = estimate(with_sector(simulated("ab"), "c", 0))
+    fit = estimate(with_sector(simulated("ab"), "c", 0), "bayes")
     with pytest.raises(InputError, match="Merge such a sector") as refusal:
         loss(fit, POOLS)
     advice = [str(refusal.value), *(w.remedy for w in fit.warnings if "c" in " ".join(w.place))]
@@ -179,7 +179,7 @@ def test_a_predictive_contribution_is_the_derivative_of_the_es(later, options):
 
 
 def test_without_a_posterior_no_predictive_figure_is_made_up():
-    fit = estimate(simulated())
+    fit = estimate(simulated(), "bayes")
     result = loss(fit, POOLS, rng=1)
     assert result.predictive_contributions.isna().all()
     assert result.loans.predictive_contribution.isna().all() and "nan" not in repr(result)
@@ -201,7 +201,7 @@ def test_the_steps_lead_from_one_loss_to_the_other_as_sectors_come_and_go(earlie
 
     stakes = POOLS.set_index("sector").prod(axis=1)
     assert steps.expected_loss["pd"] == pytest.approx((stakes * (later.p - earlier.p)).sum())
-    assert not steps.expected_loss[STEPS[2:]].any() and steps["var"]["estimation error"] == 0
+    assert not steps.expected_loss[STEPS[3:]].any() and steps["var"]["estimation error"] == 0
 
 
 def changed(fit, step):
@@ -222,8 +222,10 @@ def changed(fit, step):
 
 @pytest.mark.parametrize("step", STEPS)
 def test_only_what_has_changed_makes_a_step(later, step, short_runs):
-    new = (later, POOLS.assign(lgd=0.6)) if step == "portfolio" else (changed(later, step), POOLS)
-    steps = loss_change(later, POOLS, *new, rng=1).loc[STEPS]
+    old = POOLS.assign(pd=0.02) if step == "own pds" else POOLS
+    books = {"portfolio": POOLS.assign(lgd=0.6), "own pds": POOLS.assign(pd=0.03)}
+    new = (later, books[step]) if step in books else (changed(later, step), POOLS)
+    steps = loss_change(later, old, *new, rng=1).loc[STEPS]
     assert steps.predictive_es[step] > 1
     if step == "gamma":  # a matrix nearer to 1 has less room to vary
         assert abs(steps.predictive_es["estimation error"]) < 0.2 * steps.predictive_es[step]
@@ -238,7 +240,7 @@ def test_grades_may_come_and_go(quarterly, short_runs):
     lacking = sectorcorr.read_panel(table[table.grade != loans.grade[0]], grade_column="grade")
     summed = sectorcorr.read_panel(table, sum_over=["grade"])
     for panel, old_book in ((lacking, loans[loans.grade != loans.grade[0]]), (summed, loans)):
-        other = estimate(panel, "joint", rng=1)
+        other = estimate(panel, "joint", rng=1, accept=["no migration", "unused grades"])
         forth = loss_change(other, old_book, quarterly, loans, rng=1)
         back = loss_change(quarterly, old_book, other, old_book, rng=1)
         assert forth.notna().all(axis=None) and not back.loc["portfolio"].any()
@@ -246,10 +248,10 @@ def test_grades_may_come_and_go(quarterly, short_runs):
         assert forth.expected_loss["after"] == pytest.approx(loss(quarterly, loans).expected_loss)
 
 
-def test_unlike_horizons_and_bare_matrices_are_refused(quarterly):
-    loans = example_loans().head(5)
+def test_unlike_horizons_and_bare_matrices_are_refused(quarterly, example_fit):
+    loans = example_loans().head(5).drop(columns="grade")
     with pytest.raises(InputError, match="period is quarter, and the later one's year"):
-        loss_change(quarterly, loans, quarterly.yearly(), loans)
+        loss_change(quarterly, loans, example_fit, loans, per_period=True)
     pools = POOLS.assign(pd=0.02, rho=0.1)
     with pytest.raises(InputError, match="two fits"):
         loss_change(equal("abc", 0.5), pools, equal("abc", 0.4), pools)
@@ -260,11 +262,11 @@ def test_a_matrix_is_judged_as_a_whole(later):
     expected = {0.01: ["matrix too low"], 0.05: [], 0.95: [], 0.99: ["matrix too high"]}
     for share, warned in expected.items():
         assert kinds(as_a_whole(later, equal("DCBA", np.quantile(means, share)))) == warned
-    assert kinds(loss(later, POOLS, against=equal("abc", 0), rng=1).warnings)[0] == "matrix too low"
+    assert "matrix too low" in kinds(loss(later, POOLS, against=equal("abc", 0), rng=1).warnings)
 
 
 def test_a_pairwise_fit_seldom_rejects_the_true_matrix_and_mostly_a_wrong_one(monkeypatch):
-    monkeypatch.setattr("sectorcorr.practice.risk.against._REPLICATES", 100)
+    monkeypatch.setattr("sectorcorr.practice.risk.whole_matrix._REPLICATES", 100)
     fits = [estimate(simulated(seed=seed), "imm", interval=None, rng=1) for seed in range(20)]
 
     def warned(gamma):

@@ -168,17 +168,17 @@ def test_next_year_is_the_forecast(quarterly):
     latest = quarterly.panel.obligors_by_grade.iloc[-1]
     pools = (latest / latest.groupby("sector").sum()).rename("exposure").reset_index().assign(lgd=1)
     for fit in (quarterly, quarterly.yearly()):
-        result = loss(fit, pools, 0.95, scenario="next", rng=1)
+        result = loss(fit, pools, 0.95, scenario="next", per_period=fit is quarterly, rng=1)
         total = np.array([sectorcorr.forecast(fit, rng=i).samples[:, 0].sum(1) for i in range(20)])
         assert result.expected_loss == pytest.approx(total.mean(), rel=0.02)
         assert result.predictive_var == pytest.approx(np.quantile(total, 0.95), rel=0.03)
-        assert ("not yearly" in kinds(result)) == (fit is quarterly)
+        assert result.period == ("one quarter" if fit is quarterly else "one year")
 
 
 def test_a_replayed_period_gives_its_own_default_rates(example_fit):
     panel, pools = example_fit.panel, example_portfolio().assign(exposure=1, lgd=1)
     year = (panel.defaults.sum(axis=1) / panel.obligors.sum(axis=1)).idxmax()
-    for fit in (example_fit, estimate(panel)):
+    for fit in (example_fit, estimate(panel, "bayes")):
         replayed = (
             loss(fit, pools, scenario=year, rng=1).sectors.expected_loss * panel.obligors.loc[year]
         )
@@ -193,17 +193,21 @@ def test_grades_pick_their_pds_and_summed_grades_draw_a_warning(quarterly):
     np.testing.assert_allclose(result.loans.expected_loss, loans.exposure * loans.lgd * own)
     assert result.var_low < result.var < result.var_high and "summed grades" not in kinds(result)
     summed = estimate(fit.panel, "imm", interval=None)
-    assert "summed grades" in kinds(loss(summed, loans.assign(pd=own), rng=1))
-    assert "unused grades" in kinds(loss(summed, loans, rng=1))
-    with pytest.raises(InputError, match="grade 'Z', which the fit lacks"):
+    assert "summed grades" in kinds(
+        loss(summed, loans.assign(pd=own).eval("pd = pd / 4"), per_period=True, rng=1)
+    )
+    with pytest.raises(InputError, match=r"ratings such as.*accept=\['unused grades'\]"):
+        loss(summed, loans, per_period=True)
+    with pytest.raises(InputError, match="grade 'Z', which the history lacks"):
         loss(fit, loans.assign(grade="Z"))
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"scenario": "1850"}, "no period of the history"),
-        ({"scenario": "2012"}, "--yearly"),
+        ({"scenario": "1850", "per_period": True}, "no period of the history"),
+        ({"scenario": "2012", "per_period": True}, "Leave out `per_period`"),
+        ({"scenario": "2012Q1"}, "no whole year.*per_period=True"),
         ({"scenario": {"Toys": -1}}, "names 'Toys'"),
         ({"scenario": {"Energy": "bad"}}, "standard deviations"),
         ({"t_copula": 2}, "above 2"),

@@ -125,24 +125,25 @@ def test_the_interval_and_the_predictive_var_of_one_sector_against_closed_forms(
 
 
 def test_without_a_posterior_the_result_says_what_it_ignores():
-    result = loss(estimate(sectorcorr.example_panel()), PORTFOLIO, rng=1)
+    result = loss(estimate(sectorcorr.example_panel(), "bayes"), PORTFOLIO, rng=1)
     assert np.isnan(
         [result.var_low, result.var_high, result.predictive_var, result.predictive_es]
     ).all()
-    assert "ignore estimation error" in repr(result) and "--method joint" in repr(result)
+    assert "ignore estimation error" in repr(result) and "method='joint'" in repr(result)
 
 
 def test_order_spelling_and_split_rows_change_nothing(joint):
     halves = pd.concat([PORTFOLIO.assign(exposure=PORTFOLIO.exposure / 2)] * 2).iloc[::-1]
     first, second = (
-        loss(joint, p, rng=1) for p in (PORTFOLIO, halves.assign(sector=halves.sector.str.upper()))
+        loss(joint, p, portfolio_rows="pools", rng=1)
+        for p in (PORTFOLIO, halves.assign(sector=halves.sector.str.upper()))
     )
     pd.testing.assert_frame_equal(first.figures, second.figures)
     assert first.var_low < first.var < first.predictive_var < first.var_high
 
 
 def test_a_portfolios_own_pd_replaces_the_fits_row_by_row(joint):
-    own = PORTFOLIO.assign(pd=np.where(PORTFOLIO.sector == "Energy", 0.2, np.nan))
+    own = PORTFOLIO.assign(pd=np.where(PORTFOLIO.sector == "Energy", 0.05, np.nan))
     expected = (own.exposure * own.lgd) @ own.pd.fillna(own.sector.map(joint.p))
     assert loss(joint, own, rng=1).expected_loss == pytest.approx(expected)
 
@@ -151,11 +152,13 @@ def test_the_period_and_discounted_outliers_are_stated(joint, history):
     quarterly = history.assign(
         period=[f"{2000 + t // 4}Q{t % 4 + 1}" for t in history.period - 1995]
     )
-    result = loss(estimate(quarterly), PORTFOLIO.iloc[1:3], rng=1)
-    assert result.period == "one quarter" and said(result, "no one-year loss")
+    fit = estimate(quarterly, "bayes")
+    with pytest.raises(InputError, match=r"method='joint'.*per_period=True"):
+        loss(fit, PORTFOLIO.iloc[1:3])
+    assert loss(fit, PORTFOLIO.iloc[1:3], per_period=True, rng=1).period == "one quarter"
     cell = {"sector": ["Retail"], "period": "2012", "observed": 900, "expected": 90.0}
     discounted = replace(joint, outliers=pd.DataFrame(cell).assign(discounted=True))
-    assert "discounted: Retail in 2012" in repr(loss(discounted, PORTFOLIO, rng=1))
+    assert "as an outlier: Retail in 2012" in repr(loss(discounted, PORTFOLIO, rng=1))
 
 
 @pytest.mark.parametrize(
@@ -188,7 +191,7 @@ def test_a_certain_loss(changes, certain):
 
 
 def test_a_sector_that_was_not_estimated_is_never_dropped(history, with_sector):
-    fit = estimate(with_sector(history, "Safe", 0))
+    fit = estimate(with_sector(history, "Safe", 0), "bayes")
     with pytest.raises(InputError, match="exposure to Safe, which the fit could not estimate"):
         loss(fit, TWO.assign(sector=["Retail", "Safe"]))
 
@@ -213,7 +216,7 @@ def test_a_simultaneous_band_matches_sidaks_for_independent_entries():
 
 
 def test_another_matrix_is_tested_and_priced(joint):
-    for fit in (joint, estimate(joint.panel)):
+    for fit in (joint, estimate(joint.panel, "bayes")):
         assert not compare_with(fit, read_matrix(fit.gamma_psd)).pairs.outside.any()
         pairs = compare_with(fit, read_matrix(equal(fit.panel.sectors[::-1], 0))).pairs
         outside = set(map(tuple, pairs[pairs.outside].iloc[:, :2].to_numpy()))

@@ -3,7 +3,8 @@
 Such a sector would be correlated with its parts by arithmetic alone.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _WIDER = 0.15  # and one over all sectors may hold so much more that is in none 
 _FEWEST_DEFAULTS = 20  # fewer could match by chance
 _SURE_PERIODS = 8  # a near match over so many is no coincidence
 _LARGEST_REST = 0.25  # of a sum, the share that is in no sector; double, if the file lacks one
+_CLOSER = 5  # times, in variance, than a sector of its own follows the others
 _BY_CHANCE = 1e-4  # that any two real sectors of a history agree so well
 _WHOLE_COUNTS = 0.25  # added to each square, as small counts often agree exactly
 _MOST_NEIGHBOURS = 30
@@ -50,9 +52,11 @@ def _adds_up(counts: Array, whole: int, parts: Array, slack: float) -> bool:
     counts = counts[..., [whole, *parts]]
     counts = counts[:, np.isfinite(counts[0]).all(axis=1)]
     n, d = counts[..., 0]
-    if len(parts) < 2 or len(n) < _FEWEST_COMPARED or d.sum() < _FEWEST_DEFAULTS:
-        return False
     n_parts, d_parts = counts[..., 1:].sum(axis=2)
+    if len(parts) < 2 or d.sum() < _FEWEST_DEFAULTS:
+        return False
+    if len(n) < _FEWEST_COMPARED:  # then only numbers that move, and match exactly, are no chance
+        return len(set(n)) > 1 and bool((n == n_parts).all() and (d == d_parts).all())
     of_obligors, of_defaults = _rounding(counts)
     has_more = n - n_parts > slack * n + of_obligors
     has_fewer = n_parts - n > _ROUNDING * n + of_obligors
@@ -68,7 +72,7 @@ def _adds_up(counts: Array, whole: int, parts: Array, slack: float) -> bool:
 def _likely_parts(counts: Array, whole: int, parts: Array) -> Array:
     rows = counts.reshape(-1, counts.shape[2])
     rows = rows[np.isfinite(rows[:, [whole, *parts]]).all(axis=1)]
-    if len(parts) < 2 or len(rows) < 2 * _FEWEST_COMPARED:
+    if len(parts) < 2 or len(rows) < 4:
         return parts[:0]
     from scipy.optimize import nnls  # importing it is slow
 
@@ -84,29 +88,46 @@ def compared(obligors: pd.DataFrame, defaults: pd.DataFrame) -> Array:
     return np.array(tables)
 
 
-def _by_size(counts: Array) -> Array:
-    return np.argsort(np.nan_to_num(counts[0]).max(axis=0), kind="stable")
+def _by_size(counts: Array, names: Sequence[str] = ()) -> Array:
+    """Of two that are as large, the one with the longer code may be the other's only part."""
+    lengths = [-len(name) for name in names] or np.zeros(counts.shape[2])
+    return np.lexsort([lengths, np.nan_to_num(counts[0]).max(axis=0)])
 
 
-def find(counts: Array) -> list[Sum]:
-    """From the smallest up, each sector is either a sum of those that are none, or none itself."""
+def _parts_of(counts: Array, whole: int, among: Array, names: Sequence[str]) -> Array:
+    """Returns those among the sectors that this one is the sum of, if any."""
+    too_large = (counts[..., among] > 1.1 * counts[..., [whole]] + 5).any(axis=(0, 1))
+    among = among[~too_large]
+    by_code = np.array([k for k in among if names and names[k].startswith(names[whole])], int)
+    is_its_only_part = len(by_code) == 1 and np.array_equal(
+        counts[..., by_code[0]], counts[..., whole], equal_nan=True
+    )
+    if is_its_only_part or _adds_up(counts, whole, by_code, _ROUNDING):
+        return by_code
+    parts = _likely_parts(counts, whole, among)
+    return parts if _adds_up(counts, whole, parts, _ROUNDING) else among[:0]
+
+
+def find(counts: Array, names: Sequence[str] = ()) -> list[Sum]:
+    """From the smallest up, each sector is either a sum of smaller ones, or a leaf."""
     sums = []
     leaves = np.empty(0, int)
-    by_size = _by_size(counts)
+    tops = np.empty(0, int)  # those that are in no sum yet
+    by_size = _by_size(counts, names)
     for k in by_size:
-        too_large = (counts[..., leaves] > 1.1 * counts[..., [k]] + 5).any(axis=(0, 1))
-        parts = leaves
-        if not (k == by_size[-1] and _adds_up(counts, k, parts, _WIDER)):
-            parts = _likely_parts(counts, k, leaves[~too_large])
-            if not _adds_up(counts, k, parts, _ROUNDING):
-                leaves = np.append(leaves, k)
-                continue
+        is_over_all = k == by_size[-1] and _adds_up(counts, k, tops, _WIDER)
+        parts = tops if is_over_all else _parts_of(counts, k, tops, names)
+        if sums and not len(parts):  # sums may cut across each other
+            parts = _parts_of(counts, k, leaves, names)
+        tops = np.append(np.setdiff1d(tops, parts), k)
+        if not len(parts):
+            leaves = np.append(leaves, k)
+            continue
         difference = counts[..., k] - counts[..., parts].sum(axis=2)
         periods = np.isfinite(difference[0]).sum()
-        sums.append(
-            Sum(k, np.sort(parts), periods >= _SURE_PERIODS or not np.nansum(abs(difference)))
-        )
-    return sums
+        is_exact = not np.nansum(abs(difference))
+        sums.append(Sum(k, np.sort(parts), is_exact or periods >= _SURE_PERIODS))
+    return sums if any(len(each.parts) > 1 for each in sums) else []  # and else they are copies
 
 
 def copies(counts: Array) -> dict[int, int]:
@@ -139,7 +160,7 @@ def copies(counts: Array) -> dict[int, int]:
 
 
 def holder_of_the_others(counts: Array, lacks_a_sector: bool) -> int | None:
-    """Returns the largest sector, if it seems to be all the others and one more."""
+    """Returns the largest sector, if it seems to be all the others, give or take a few obligors."""
     whole = int(_by_size(counts)[-1])
     seen = np.isfinite(counts[0]).sum(axis=0)
     is_part = (2 * seen > seen[whole]) & (np.arange(len(seen)) != whole)
@@ -147,11 +168,11 @@ def holder_of_the_others(counts: Array, lacks_a_sector: bool) -> int | None:
     if is_part.sum() < 2 or counts.shape[1] < _SURE_PERIODS:
         return None
     of_parts = counts[..., is_part].sum(axis=2)
-    n_rest, d_rest = counts[..., whole] - of_parts
-    share = n_rest.sum() / counts[0, :, whole].sum()
+    share = 1 - of_parts[0].sum() / counts[0, :, whole].sum()  # in no sector; below 0, in several
     most = _LARGEST_REST * (2 if lacks_a_sector or is_part.sum() < len(seen) - 1 else 1)
-    is_possible = ((n_rest > d_rest) & (d_rest >= 0)).all()
-    if not is_possible or share > most or of_parts[1].mean() < _FEWEST_DEFAULTS / 2:
+    n_rest, d_rest = counts[..., whole] - of_parts
+    is_possible = ((n_rest > d_rest) & (d_rest >= 0)).all() or ((n_rest <= 0) & (d_rest <= 0)).all()
+    if not is_possible or abs(share) > most or of_parts[1].mean() < _FEWEST_DEFAULTS / 2:
         return None
 
     def scatter(first: Array, second: Array) -> tuple[float, float]:
@@ -163,23 +184,23 @@ def holder_of_the_others(counts: Array, lacks_a_sector: bool) -> int | None:
     each = np.moveaxis(counts[..., is_part], 2, 0)
     beyond_chance = np.median([np.subtract(*scatter(part, of_parts - part)) for part in each])
     variance, by_chance = scatter(counts[..., whole], of_parts)
-    return whole if variance < share * by_chance + 4 * share**2 * max(beyond_chance, 0) else None
+    beyond_chance = max(beyond_chance, 0)
+    as_a_holder = abs(share) * by_chance + 4 * share**2 * beyond_chance
+    return whole if variance < max(as_a_holder, (by_chance + beyond_chance) / _CLOSER) else None
 
 
-def _choices(labels: pd.DataFrame, counts: Array, leaves: Array) -> Iterator[str]:
-    """Yields each selection that keeps all the obligors just once, as a tree's level does."""
-    once = np.nansum(counts[0][:, leaves])
+def _tiers(labels: pd.DataFrame, counts: Array) -> Iterator[str]:
+    """Yields the levels of a column that each hold the same obligors, as those of a tree do."""
     for column, by_sector in labels.items():
-        for value in by_sector.unique() if by_sector.nunique() <= _MOST_LEVELS else ():
-            chosen = counts[..., (by_sector == value).to_numpy()]
-            is_whole = abs(np.nansum(chosen[0]) / once - 1) < 5 * _ROUNDING
-            if (
-                value
-                and "=" not in column
-                and is_whole
-                and chosen.shape[2] > 1
-                and not find(chosen)
-            ):
+        if "=" in column or by_sector.nunique() > _MOST_LEVELS:
+            continue
+        levels = {
+            value: counts[..., (by_sector == value).to_numpy()] for value in by_sector.unique()
+        }
+        sizes = {value: np.nansum(chosen[0]) for value, chosen in levels.items()}
+        for value, chosen in levels.items():
+            alike = np.isclose(list(sizes.values()), sizes[value], 5 * _ROUNDING).sum()
+            if value and alike > 1 and chosen.shape[2] > 1 and not find(chosen):
                 yield option("where", {column: value})
 
 
@@ -192,7 +213,7 @@ def without_sums(
     """
     names = obligors.columns
     counts = compared(obligors, defaults)
-    sums = find(counts)
+    sums = find(counts, list(names))
     if not sums:
         return list(names), []
     wholes = {each.whole for each in sums}
@@ -206,10 +227,10 @@ def without_sums(
     parts = list(names[leaves])
     if keep or not all(each.is_sure for each in sums):
         cause = "A sector is the sum of others, or close to it, so the same obligors count twice"
-        levels = [] if keep else list(_choices(labels.reindex(names), counts, leaves))
-        advice = (
-            levels[0] + " (one level)" if levels else option("sectors", parts) + " (their parts)"
-        )
+        advice = option("sectors", parts) + " (their parts)"
+        levels = [] if keep else list(_tiers(labels.reindex(names), counts))
+        if levels:
+            advice = reduce(lambda a, b: a + " or " + b, levels) + " (one level)"
         kind = "sum of sectors" if keep else "holds the others"
         remedy = "To leave the sums out, give " + advice
         return list(names), [Notice(kind, f"{cause}: {listed}", remedy, told)]

@@ -1,8 +1,8 @@
 """Takes a history's counts, and names what cannot be real. Its cause lies in the file."""
 
-import datetime
 import re
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.periods import day_place, parse
 from sectorcorr.practice.timeline import timeline
 
-# Defaults that a period without any was due: at the usual rate, and at that of a very good period.
+# Defaults that a period without any was due: at the usual rates, and at the best period's.
 _DUE_AS_USUAL = 50
 _DUE_AT_BEST = 10
 _WHOLE = 0.85  # of a period: with less of it, the period is incomplete
@@ -55,8 +55,8 @@ def _of_sectors(obligors: pd.DataFrame, defaults: pd.DataFrame, lacks: bool) -> 
     if whole is not None:
         yield Notice(
             "holds the others",
-            f"{names[whole]} seems to be the sum of the other sectors and of a part that is not "
-            "shown, so that the same obligors count twice",
+            f"{names[whole]} seems to be the sum of the other sectors, give or take some, so "
+            "that the same obligors count twice",
             "If so, give " + _keeping(names, [whole]) + " (its parts)",
             [names[whole]],
         )
@@ -68,7 +68,7 @@ def _no_defaults_anywhere(obligors: pd.DataFrame, defaults: pd.DataFrame) -> Ite
         return
     rates = (defaults / obligors)[~has_none]
     usual = (obligors[has_none] * rates.median()).sum(axis=1)
-    at_best = (obligors[has_none] * rates.quantile(0.1)).sum(axis=1)
+    at_best = (obligors[has_none].fillna(0) @ rates.fillna(rates.median()).fillna(0).T).min(axis=1)
     due = usual[(usual >= _DUE_AS_USUAL) & (at_best >= _DUE_AT_BEST)]
     if len(due):
         told = [f"{period}, where about {count:,.0f} were due" for period, count in due.items()]
@@ -90,13 +90,12 @@ def _why_incomplete(obligors: pd.DataFrame, defaults: pd.DataFrame) -> str:
     *earlier, last = line.places
     if last.day is not None:
         gaps = np.diff([place.day.toordinal() for place in line.places if place.day])
-        is_early = gaps[-1] < _WHOLE * gaps[:-1].min() and line.per_year <= 12
-        return (
-            f"it comes {gaps[-1]} days after the one before, and not {np.median(gaps[:-1]):.0f}"
-            if is_early
-            else ""
+        usual = np.median(gaps[:-1])
+        is_early = gaps[-1] < _WHOLE * usual <= gaps[:-1].min() and line.per_year <= 12
+        return f"it comes {gaps[-1]} days after the one before, and not {usual:.0f}" * bool(
+            is_early
         )
-    elapsed = (day_place(datetime.date.today()).in_years - last.in_years) * last.parts
+    elapsed = (day_place(date.today()).in_years - last.in_years) * last.parts
     rates = defaults.sum(axis=1) / obligors.sum(axis=1)
     # A fiscal year may have ended long before the calendar's, and then it has its usual defaults.
     is_low = (

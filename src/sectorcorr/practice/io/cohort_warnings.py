@@ -38,7 +38,7 @@ def of_unused_dates(
             name = table.rows.name_of(role)
             used = table.rows.name_of("end") if "end" in table.rows.columns else ""
             yield Notice(
-                "nobody leaves",
+                "missed exits",
                 f"{name!r} was not used, and in {count:,} rows it holds a day on which the obligor "
                 "counts as open",
                 words("If they left on that day, give {cohort_column}", cohort_column={"end": name})

@@ -1,7 +1,6 @@
 """Runs the reader's stages on a table of counts, or on two, and returns the panel."""
 
 import hashlib
-import itertools
 import os
 import re
 from dataclasses import replace
@@ -26,7 +25,7 @@ from sectorcorr.practice.io.long_table import long_table
 from sectorcorr.practice.io.options import MOST_COLUMNS, MOST_SECTORS, Options, check_size
 from sectorcorr.practice.io.parse.names import is_total, spelling_key
 from sectorcorr.practice.io.problems import Log, Unclear, Understood
-from sectorcorr.practice.io.tidy import regroup
+from sectorcorr.practice.io.tidy import rates, regroup
 from sectorcorr.practice.io.tidy.counts import read_counts
 from sectorcorr.practice.io.tidy.facts import check_records, describe, sector_labels
 from sectorcorr.practice.io.tidy.records import to_records
@@ -70,6 +69,21 @@ def _layouts(
     return layouts, failures
 
 
+def _refuse_rates_for_obligors(sheets: list[Sheet], options: Options) -> None:
+    """Defaults beside their rates tell about how many obligors there were."""
+    for layout in _layouts(sheets, roles.EVENTS, options)[0][:1]:
+        facts = read_counts(layout, options, Log())
+        if (facts.role == "check").any():
+            implied = rates.implied_obligors(facts)
+            remedy = "Add a column of obligors, which are the defaults over the rate"
+            raise Unclear(
+                "it holds defaults and their rates, but no obligors",
+                *[{"assume_obligors": implied}] * bool(implied),
+                place=layout.table.header.place,
+                remedy=remedy + words(", or say about how many there are with {assume_obligors}"),
+            )
+
+
 def _only_layout(sheets: list[Sheet], need: str, options: Options) -> Layout:
     layouts, failures = _layouts(sheets, need, options)
     option = "obligors_sheet" if need == roles.OBLIGORS else "sheet"
@@ -85,18 +99,22 @@ def _only_layout(sheets: list[Sheet], need: str, options: Options) -> Layout:
     closest = max(
         failures, key=lambda error: error.understood, default=Unclear("there is no other sheet")
     )
+    titles = [layout.table.sheet.title for layout in halves]
+    others = titles if len(halves) > 1 else [sheet.title for sheet in sheets]
+    pairs = [{"sheet": a, "obligors_sheet": b} for a in others[:4] for b in titles[:4] if a != b]
     if len(halves) > 1 and closest.understood <= Understood.ALL_BUT_ONE:
-        titles = [layout.table.sheet.title for layout in halves]
         raise Unclear(
             f"the sheets {listing(list(map(repr, titles)), 'in all')} hold one measure each",
-            *({"sheet": a, "obligors_sheet": b} for a, b in itertools.permutations(titles[:4], 2)),
+            *pairs,
             *closest.tries,
             remedy=words(
                 "Name that of the defaults with {sheet}, and that of the obligors with "
                 "{obligors_sheet}"
             ),
         )
-    raise closest
+    if need == roles.BOTH and closest.understood <= Understood.ALL_BUT_ONE and not closest.tries:
+        _refuse_rates_for_obligors(sheets, options)
+    raise closest.but(tries=[*closest.tries, *pairs])
 
 
 def _counts(name: str, layout: Layout, options: Options, log: Log) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 from sectorcorr._support.errors import InputError, listing
 from sectorcorr.practice.io.detect.table import Table, tables
 from sectorcorr.practice.io.formats.grid import Row, Sheet
-from sectorcorr.practice.io.formats.source import Source, name_of
+from sectorcorr.practice.io.formats.source import ONE_READER, Source, name_of
 from sectorcorr.practice.io.history import load
 from sectorcorr.practice.io.options import Options
 from sectorcorr.practice.io.parse.names import matched
@@ -119,7 +119,8 @@ def _read(source: Source) -> Input:
 def read_matrix(source: Source) -> Input:
     """A valid correlation matrix. One triangle is enough, and a wholly empty sector is dropped."""
     try:
-        return _read(source)
+        with ONE_READER:
+            return _read(source)
     except InputError as error:
         if (
             error.options

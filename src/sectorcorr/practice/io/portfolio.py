@@ -10,7 +10,7 @@ import pandas as pd
 from sectorcorr._support.errors import InputError, check_choice, listing
 from sectorcorr._support.wording import Option, Words, option, parts_of
 from sectorcorr.practice.io.detect.portfolio_columns import ROLES, may_be_a_pd, portfolio_columns
-from sectorcorr.practice.io.formats.source import Source, name_of
+from sectorcorr.practice.io.formats.source import ONE_READER, Source, name_of
 from sectorcorr.practice.io.long_table import LongTable, long_table
 from sectorcorr.practice.io.options import CHOICES, Options
 from sectorcorr.practice.io.parse import columns as parse
@@ -279,7 +279,8 @@ def read_portfolio(
 ) -> Portfolio:
     """`given` holds any of KEYWORDS. The history's sectors and grades help to read it."""
     try:
-        return _read(source, given or {}, sectors, grades)
+        with ONE_READER:
+            return _read(source, given or {}, sectors, grades)
     except InputError as error:
         error = error.but(remedy=_for_a_portfolio(error.remedy))
         if error.kind == "limit":  # the history's options would not help

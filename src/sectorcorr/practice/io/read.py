@@ -12,7 +12,7 @@ import pandas as pd
 
 from sectorcorr._support.errors import InputError
 from sectorcorr.practice.io import advice
-from sectorcorr.practice.io.formats.source import Source, name_of
+from sectorcorr.practice.io.formats.source import ONE_READER, Source, name_of
 from sectorcorr.practice.io.history import Loaded, load, read_history, read_loans
 from sectorcorr.practice.io.options import Options
 from sectorcorr.practice.io.problems import Unclear
@@ -196,7 +196,7 @@ def read_panel(
     accepted = accepted_kinds(keywords.pop("accept"))
     keywords["days_since"] = days_since and str(days_since)
     try:
-        with _without_cycle_checks():
+        with ONE_READER, _without_cycle_checks():
             panel = _read(source, Options(**keywords))
         stop_unless_accepted(panel.warnings, accepted)
     except InputError as error:

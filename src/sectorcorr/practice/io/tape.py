@@ -226,7 +226,7 @@ class Tape:
             remedy = "Name the date on which they closed with " + option(
                 "cohort_column", {"end": "NAME"}
             )
-            self._log.warn("nobody leaves", cause, remedy)
+            self._log.warn("missed exits", cause, remedy)
 
     def _check_ids(self) -> None:
         table = self._table

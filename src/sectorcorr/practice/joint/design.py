@@ -19,12 +19,14 @@ from sectorcorr.practice.timeline import waves
 class Term:
     # Whether a slow factor can pass for this term, so that the sampler must move them together.
     follows_factor: ClassVar[bool] = False
-    # Whether the term changes the level over the years. The fit's own p takes its latest value.
-    drifts: ClassVar[bool] = False
 
     def columns(self, steps: Array) -> Array:
         """Returns an array by column, grade and step. An axis of length 1 stands for all."""
         raise NotImplementedError
+
+    def at_rest(self, steps: Array) -> Array:
+        """Returns the columns without any change of the level over the years, as p takes them."""
+        return self.columns(steps)
 
     def population(self, prior: Prior) -> Population:
         """Returns the law of the coefficients across sectors."""
@@ -50,11 +52,14 @@ class Trend(Term):
     """A straight line, which is 0 at the middle of the history and goes on after its end."""
 
     periods: int
+    rests_today: bool = False  # in the fits of releases before 0.6, it rests at the middle
     follows_factor = True
-    drifts = True
 
     def columns(self, steps: Array) -> Array:
         return (steps / (self.periods - 1) - 0.5)[None, None]
+
+    def at_rest(self, steps: Array) -> Array:
+        return self.columns(np.array([self.periods - 1])) * self.rests_today
 
     def population(self, prior: Prior) -> Population:
         return prior.trend
@@ -79,10 +84,12 @@ class Breaks(Term):
 
     starts: tuple[int, ...]  # the first step of each new level
     follows_factor = True
-    drifts = True
 
     def columns(self, steps: Array) -> Array:
         return steps < np.array(self.starts)[:, None, None]
+
+    def at_rest(self, steps: Array) -> Array:
+        return np.zeros((len(self.starts), 1, 1))
 
     def population(self, prior: Prior) -> Population:
         return prior.shift
@@ -121,9 +128,14 @@ class Design(NamedTuple):
         steps = np.array(span)
         return bool((self.matrix(steps) != self.matrix(steps, drift=False)).any())
 
+    def at_todays_level(self) -> "Design":
+        terms = (
+            Trend(x.periods, rests_today=True) if isinstance(x, Trend) else x for x in self.terms
+        )
+        return self._replace(terms=tuple(terms))
+
     def matrix(self, steps: Array, drift: bool = True) -> Array:
-        """Returns an array by column, grade and step. Without `drift`, the level is today's."""
+        """Returns an array by column, grade and step. Without `drift`, the terms are at rest."""
         ones = np.ones((self.grades, len(steps)))
-        today = steps if drift else np.array([self.periods - 1])
-        blocks = [term.columns(today if term.drifts else steps) * ones for term in self.terms]
-        return np.concatenate(blocks)
+        blocks = (term.columns(steps) if drift else term.at_rest(steps) for term in self.terms)
+        return np.concatenate([block * ones for block in blocks])

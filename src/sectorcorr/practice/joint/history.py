@@ -146,7 +146,7 @@ def _design(line: Timeline, options: JointOptions, breaks: list[int], defaults: 
     grades = defaults.shape[1]
     terms: list[Term] = [Level(line.per_year)]
     if options.detrend:
-        terms.append(Trend(line.end))
+        terms.append(Trend(line.end, rests_today=True))
     if options.season == "auto" and 1 < line.per_year <= line.end / YEARS_FOR_A_SEASON:
         terms.append(Season(line.per_year))
     if breaks:

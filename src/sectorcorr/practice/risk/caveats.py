@@ -86,9 +86,12 @@ def _of_level(job: Job, fit: Fit) -> Iterator[Notice]:
         )
 
 
-def _long_run_unknown(job: Job) -> Iterator[Notice]:
+def _long_run_unknown(job: Job, fit: Fit) -> Iterator[Notice]:
     reach = job.reach
     if reach is not None and reach.is_unknown:
+        remedy = words("Use {scenario} for the coming period", scenario="next")
+        if not fit.options["detrend"]:
+            remedy += words(". If the history drifts or shifts, fit it with {detrend} or {breaks}")
         yield Notice(
             "long run unknown",
             "The history says little about its long run, so the figures for a period drawn at "
@@ -96,22 +99,18 @@ def _long_run_unknown(job: Job) -> Iterator[Notice]:
             f"as well as {reach.periods_worth:.1f} independent periods would. In fine pools at the "
             f"fit's pds, the expected loss is {reach.over_mean:.1f} times the history's mean, and "
             f"the predictive 99.9% VaR about {reach.over_worst:.0f} times its worst period",
-            words(
-                "Use {scenario} for the coming period. If the history drifts or has a change of "
-                "definition, fit it with {detrend} or {breaks}",
-                scenario="next",
-            ),
+            remedy,
         )
 
 
 def _of_fit(job: Job, fit: Fit) -> Iterator[Notice]:
     rows = job.positions.rows
     names = job.positions.sectors
-    discounted = fit.outliers[fit.outliers.sector.isin(names) & fit.outliers.discounted]
-    yield from outlier_warnings(discounted, joint=True) if len(discounted) else ()
+    outliers = fit.outliers[fit.outliers.sector.isin(names)]
+    yield from outlier_warnings(outliers, joint=fit.posterior is not None)
     yield from _unseen_in_replay(job, fit)
     if fit._sampled is not None:
-        yield from _long_run_unknown(job)
+        yield from _long_run_unknown(job, fit)
         yield from _of_level(job, fit)
         yield from ends_early(fit.panel, names)
     flat = [names[k] for k in np.unique(rows.sector[(rows.own_rho < 1) & (rows.rho == 0)])]

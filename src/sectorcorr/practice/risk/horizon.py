@@ -1,8 +1,10 @@
 """A loss is that of one year, unless the user asks for one period of the history."""
 
+from dataclasses import replace
+
 from sectorcorr._support.errors import InputError, check_choice
 from sectorcorr._support.wording import words
-from sectorcorr.practice.joint.fit import JOINT, check_yearly, over_periods
+from sectorcorr.practice.joint.fit import check_yearly, over_periods
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.result import Fit
 
@@ -20,10 +22,12 @@ def adds_up_a_year(panel: Panel, method: str, per_period: bool) -> bool:
 
 
 def for_a_loss(fit: Fit, per_period: bool) -> Fit:
-    """Returns the fit with the figures of the loss's horizon."""
+    """Returns the fit with the figures of the loss's horizon, at today's level."""
     yearly = adds_up_a_year(fit.panel, fit.method, per_period)
-    # Releases before 0.6 saved the figures of a trend for the middle of the history.
-    may_be_past = fit.method == JOINT and fit.options["detrend"] and fit._origin
-    if yearly == fit.is_yearly and not may_be_past:
-        return fit
-    return over_periods(fit, fit.panel._timeline.year_length if yearly else 1)
+    length = fit.panel._timeline.year_length if yearly else 1
+    sampled = fit._sampled
+    if sampled is not None and sampled.law.design != sampled.law.design.at_todays_level():
+        law = sampled.law._replace(design=sampled.law.design.at_todays_level())
+        sampled = sampled._replace(posterior=sampled.posterior._replace(law=law))
+        return over_periods(replace(fit, _sampled=sampled), length)
+    return fit if yearly == fit.is_yearly else over_periods(fit, length)

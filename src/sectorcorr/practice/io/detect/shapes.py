@@ -232,9 +232,27 @@ def _sector_and_period(name: str, words: int) -> tuple[str, str] | None:
     return None
 
 
+def _blocks_of_periods(clues: Clues, values: list[Values], labels: list[int]) -> Layout | None:
+    """What stands beside each period is the heading of its block, and so names a measure."""
+    samples: dict[str, list[str]] = {}
+    for each in values:
+        samples.setdefault(str(each.sector), []).extend(clues.table.sample(each.column))
+    sector = _label_as_sector(clues, labels)
+    if sector is None or len(samples) < 2:
+        return None
+    measures = [Measure(*pair) for pair in samples.items()]
+    role_of = {measures[i].name: role for role, i in chosen(measures, clues).items()}
+    kept = [
+        Values(v.column, role_of[v.sector], v.sector, period=v.period)
+        for v in values
+        if v.sector in role_of
+    ]
+    return Layout("periods across", clues.table, [], sector, kept)
+
+
 def _both_across(clues: Clues) -> Layout | None:
-    """Columns such as "Retail 2008", with the measures down the rows."""
-    if clues.period or clues.sector is not None:
+    """Columns such as "Retail 2008", with the measures down the rows; or else the reverse."""
+    if clues.period:
         return None
     # The longest period that fits comes first, so that "Q1 2019" is no sector and a year.
     splits = [[_sector_and_period(name, k) for name in clues.table.names] for k in (3, 2, 1)]
@@ -244,8 +262,11 @@ def _both_across(clues: Clues) -> Layout | None:
     ]
     if len(values) < 4:
         return None
-    measure = measure_column(clues, clues.others(*(each.column for each in values)))
+    labels = clues.others(*(each.column for each in values))
+    measure = measure_column(clues, labels)
     if measure is None:
+        return _blocks_of_periods(clues, values, [i for i in labels if i < values[0].column])
+    if clues.sector is not None:
         return None
     return one_measure_a_row("sectors and periods across", clues, values, measure)
 

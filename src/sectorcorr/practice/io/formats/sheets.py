@@ -6,8 +6,6 @@ options, and returns a list of sheets.
 
 import io
 import re
-import threading
-import warnings
 import zipfile
 from collections.abc import Callable
 
@@ -18,8 +16,6 @@ from sectorcorr.practice.io.formats.source import check_unpacked
 from sectorcorr.practice.io.options import Options
 
 Reader = Callable[[bytes, Options], list[Sheet]]
-# Two threads inside catch_warnings would restore each other's filters, and leave one in place.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 def _zipped_workbook(content: bytes, options: Options) -> list[Sheet]:
@@ -48,10 +44,7 @@ def read_sheets(content: bytes, options: Options) -> list[Sheet]:
     for start, kind, reader in _BINARY:
         if re.match(start, content):
             try:
-                with _ONE_AT_A_TIME, warnings.catch_warnings():
-                    # These libraries warn of styles and classes, not of cells.
-                    warnings.filterwarnings("ignore", module=r"(openpyxl|rdata|pandas\.io)\b")
-                    sheets = reader(content, options)
+                sheets = reader(content, options)
                 break
             except InputError:
                 raise

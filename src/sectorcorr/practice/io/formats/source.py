@@ -9,6 +9,7 @@ import os
 import re
 import sys
 import tempfile
+import threading
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -22,6 +23,9 @@ from sectorcorr._support.wording import words
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 
+# The libraries change the warning filters as they read, and then restore them. Two threads would
+# restore each other's, and leave one in place.
+ONE_READER = threading.RLock()
 MOST_BYTES = 50 * 2**20
 MOST_UNPACKED_BYTES = 100 * 2**20
 _BLOCK = 2**20

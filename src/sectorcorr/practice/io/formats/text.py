@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import IO, NamedTuple
 
+import chardet
 import numpy as np
 
 from sectorcorr._support.errors import InputError
@@ -19,13 +20,11 @@ from sectorcorr.practice.io.options import Options
 from sectorcorr.practice.notices import Notice
 
 _BLOCK = 2**22  # bytes
-_HEAD = 200_000  # characters
+_HEAD = 200_000  # bytes
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _NUMBER = re.compile(r"\W*\d[\d\W]*")
-_MARKS = [  # UTF-32's mark begins with UTF-16's
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-]
+# A table has too few words to tell other code pages from that of Western Windows.
+_ENCODINGS = "utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
 
 
 class Text(NamedTuple):
@@ -69,28 +68,24 @@ def count_lines(block: bytes) -> int:
     return int(lines)
 
 
-def _decoded(file: IO[bytes], encoding: str) -> Iterator[str]:
-    decoder = codecs.getincrementaldecoder(encoding)()
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
     file.seek(0)
-    for block in iter(lambda: file.read(_BLOCK), b""):
-        yield decoder.decode(block)
-    yield decoder.decode(b"", final=True)
+    return iter(lambda: file.read(_BLOCK), b"")
 
 
 def _as_utf8(file: IO[bytes], encoding: str) -> Iterator[bytes]:
     """Raises UnicodeError where the file is not in that encoding."""
     decoder = codecs.getincrementaldecoder(encoding)()
     is_utf8 = codecs.lookup(encoding).name == "utf-8"
-    file.seek(0)
-    for block in iter(lambda: file.read(_BLOCK), b""):
+    for block in _blocks(file):
         unfinished, _ = decoder.getstate()
         is_ready = is_utf8 and not unfinished and block.isascii()
         yield block if is_ready else decoder.decode(block).encode()
     yield decoder.decode(b"", final=True).encode()
 
 
-def _survey(file: IO[bytes], encoding: str, most_bytes: int) -> tuple[int, bool]:
-    """Returns the number of lines, and True; or that of the first which cannot be decoded."""
+def _checked_lines(file: IO[bytes], encoding: str, most_bytes: int) -> int:
+    """Returns their number, once all are known to be text."""
     lines = 1
     try:
         b"a".decode(encoding, "ignore")  # only an encoding of text will do
@@ -109,21 +104,20 @@ def _survey(file: IO[bytes], encoding: str, most_bytes: int) -> tuple[int, bool]
         raise InputError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
         before = getattr(error, "object", b"")[: getattr(error, "start", 0)]
-        return lines + before.count(b"\n"), False
-    return lines, True
+        line = lines + before.count(b"\n")
+        remedy = words("name it with {encoding}")
+        raise InputError(
+            f"line {line} is not {encoding} text", remedy=remedy, kind="unreadable"
+        ) from None
+    return lines
 
 
-def _likely_encoding(head: bytes) -> str:
-    guess = next((name for marks, name in _MARKS if head.startswith(marks)), "utf-8")
-    if guess == "utf-8" and head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return guess
-
-
-def _could_be_windows(file: IO[bytes]) -> bool:
-    """Bytes that Windows-1252 lacks, or accents in UTF-8 elsewhere, rule that code page out."""
-    unlikely = re.compile("[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]")
-    return not any(map(unlikely.search, _decoded(file, "latin-1")))
+def _encoding(file: IO[bytes]) -> str:
+    telling = next((block for block in _blocks(file) if not block.isascii() or 0 in block), b"")
+    found = chardet.detect(
+        telling, max_bytes=_BLOCK, include_encodings=_ENCODINGS, compat_names=False
+    )
+    return found["encoding"] or "utf-8"  # for binary data, which is then refused
 
 
 def _swallows_rows(lines: list[str], cells: list[str], delimiter: str) -> bool:
@@ -177,24 +171,17 @@ def _likely_delimiter(text: str, least: int = 2) -> str:
 
 
 def open_text(file: IO[bytes], options: Options, most_bytes: int) -> Text:
-    file.seek(0)
-    encoding = options.encoding or _likely_encoding(file.read(400))
-    warnings = list[str]()
-    lines, whole = _survey(file, encoding, most_bytes)
-    if not whole:
-        if options.encoding or encoding != "utf-8" or not _could_be_windows(file):
-            raise InputError(
-                f"line {lines} is not {encoding} text",
-                remedy=words("name it with {encoding}"),
-                kind="unreadable",
-            )
-        cause = f"Line {lines} is not UTF-8, so the file was read as Windows-1252"
+    encoding = options.encoding or _encoding(file)
+    lines = _checked_lines(file, encoding, most_bytes)
+    warnings = []
+    if encoding == "cp1252" and not options.encoding:
+        cause = "The file is not UTF-8, and was read as Windows-1252"
         remedy = words("If a sector's name looks wrong, name the code page with {encoding}")
-        warnings.append(Notice("encoding", cause, remedy, [f"line {lines}"]))
-        encoding = "cp1252"
-        lines = _survey(file, "cp1252", most_bytes)[0]
+        warnings.append(Notice("encoding", cause, remedy))
     delimiter = "\t" if options.delimiter in ("tab", "\\t") else options.delimiter
-    delimiter = delimiter or _likely_delimiter(next(_decoded(file, encoding))[:_HEAD])
+    delimiter = delimiter or _likely_delimiter(
+        next(_as_utf8(file, encoding))[:_HEAD].decode(errors="ignore")
+    )
     return Text(file, encoding, delimiter, lines, tuple(warnings))
 
 

@@ -9,18 +9,19 @@ from sectorcorr._support.errors import listing
 from sectorcorr._support.wording import words
 from sectorcorr.practice.io.options import RATE_SCALES, Options
 from sectorcorr.practice.io.problems import Log, Unclear
-from sectorcorr.practice.io.tidy.counts import periods_in_order
+from sectorcorr.practice.io.tidy.counts import KEYS, periods_in_order
 from sectorcorr.practice.timeline import timeline
 
 _NAMES = {scale: name for name, scale in RATE_SCALES.items()}
-_ANNUALISED = r"(?i)annuali[sz]|annualisiert|per annum|(?<![a-z])(p\.a|saar)(?![a-z])"
-_OVER_A_YEAR = r"(?i)annual|yearly|trailing|(?<![a-z\d])(12.?m|(1|one).?y|[tl]tm)"
+_STEADY = 0.1  # a standard deviation, over the median
+_ANNUALISED = r"(?i)annuali[sz]|per annum|(?<![a-z])(p\.a|saar)(?![a-z])"
+_OVER_A_YEAR = _ANNUALISED + r"|annual|yearly|trailing|(?<![a-z\d])(12.?m|(1|one).?y|[tl]tm)"
 
 
 def over_one_period(facts: pd.DataFrame, log: Log) -> pd.DataFrame:
     """Divides an annualised rate of a shorter period. What spans a year cannot be divided."""
     measures = facts.measure[facts.role != "obligors"].unique()
-    of_a_year = [name for name in measures if re.search(f"{_OVER_A_YEAR}|{_ANNUALISED[4:]}", name)]
+    of_a_year = [name for name in measures if re.search(_OVER_A_YEAR, name)]
     if not of_a_year:
         return facts
     line = timeline(periods_in_order(facts))
@@ -133,6 +134,16 @@ def defaults_from(rates: pd.DataFrame, options: Options, log: Log) -> pd.Series:
                 f"{doubtful.sum():,} default rates (first at {first}) {why}, or supply counts",
             )
     return counts.round().mask(rates.number > scale, np.ceil(counts))
+
+
+def implied_obligors(facts: pd.DataFrame) -> dict[str, int]:
+    """Returns each sector's, if the rates state their unit and the number is about constant."""
+    rates = facts[facts.role == "check"].set_index(KEYS)
+    defaults = facts[facts.role == "defaults"].set_index(KEYS).number
+    fractions = rates.number / _stated(rates, Options())
+    by_sector = (defaults / fractions.where(fractions > 0)).groupby("sector")
+    is_steady = by_sector.std() < _STEADY * by_sector.median()
+    return by_sector.median().round().astype(int).to_dict() if is_steady.all() else {}
 
 
 def check_against(rates: pd.DataFrame, options: Options, log: Log) -> None:
