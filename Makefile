@@ -58,7 +58,7 @@ bench: $(READY)
 	PYTHONPATH=.venv/numpyro $(BIN)/python benchmarks/joint_speed.py
 
 lab: $(READY)
-	$(BIN)/jupyter lab notebooks/explore.ipynb
+	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks/explore.ipynb
 
 notebooks: $(READY)  ## renew the outputs that nbval compares
 	for notebook in notebooks/*.ipynb; do \

@@ -4,13 +4,13 @@ import timeit
 import warnings
 
 import numpy as np
+from invented_histories import as_long
 from pyassetcorr import multi_cohort_mle
 from scipy import optimize, stats
 
 import sectorcorr
 from sectorcorr.methods import METHODS
 from sectorcorr.model import Sector, simulate_pair
-from sectorcorr.research.examples import as_long
 
 FIRST, SECOND = Sector(0.02, 0.08, np.full(20, 400)), Sector(0.05, 0.08, np.full(20, 400))
 

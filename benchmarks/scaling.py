@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from invented_histories import as_long
 from pyarrow import csv, parquet
 
 import sectorcorr
 from own_estimators import winsorised
 from sectorcorr.model import Sector, draw_history
-from sectorcorr.research.examples import as_long
 from sectorcorr.research.joint.run import load
 from sectorcorr.research.joint.short_periods import short_periods
 from sectorcorr.study.choices import SEVEN

@@ -1,5 +1,6 @@
 # The studies that each look at one history.
 seed: 1
+outliers: keep
 flanders:
   first_tested: 2015
   dip: ["2020", "2021"]

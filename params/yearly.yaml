@@ -1,5 +1,6 @@
 # The studies of six real yearly histories.
 seed: 1
+outliers: keep
 draws: 8000  # of the fit to the whole history
 first_tested:  # each history's 13th year, but for Spain, whose crisis would then be over
   canada_business_insolvencies: 1999

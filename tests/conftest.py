@@ -3,11 +3,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from invented_histories import as_long, example_history
 from quarterly_counts import quarterly_example
 
 import sectorcorr
 from sectorcorr.model import Sector, simulate_pair
-from sectorcorr.research.examples import as_long, example_history
 
 ROOT = Path(__file__).parent.parent
 

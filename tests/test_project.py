@@ -31,7 +31,7 @@ LAYERS = {
         {"cli", "research"},
     ],
     ("practice",): [
-        {"__init__", "_upward", "notices", "periods"},
+        {"__init__", "notices", "periods"},
         {"timeline"},
         {"panel"},
         {"checks"},
@@ -47,12 +47,16 @@ STAGES = ["formats", "parse", "detect", "tidy"]
 
 
 def imports(path):
-    return [PACKAGE / name for name in imported_files(path.read_text(encoding="utf-8"))]
+    """Without those inside a result's methods, which show it or make another."""
+    source = path.read_text(encoding="utf-8")
+    if re.search(r"(?m)^class (Fit|Loss|Forecast|Backtest):", source):
+        source = re.sub(r"(?m)^        from .*", "", source)
+    return [PACKAGE / name for name in imported_files(source)]
 
 
 def test_imports_run_one_way():
     for path in set(PACKAGE.rglob("*.py")) - {*PACKAGE.glob("__*.py"), PACKAGE / "_public.py"}:
-        for other in imports(path) if path.name != "_upward.py" else ():
+        for other in imports(path):
             if other == PACKAGE / "__init__.py":  # the command uses the public names
                 continue
             own, used = (p.relative_to(PACKAGE).with_suffix("").parts for p in (path, other))

@@ -11,14 +11,15 @@ import re
 import shlex
 import tempfile
 from contextlib import chdir, redirect_stderr, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import sectorcorr
 from sectorcorr.cli import main
+from sectorcorr.practice.example import NOTICE, example_ratings
 from sectorcorr.research import paths
-from sectorcorr.research.examples import quarterly_panel
 
 PAGE = Path(__file__).parent.parent / "docs" / "example.md"
 SPREADS = Path(__file__).with_suffix(".json")
@@ -85,7 +86,9 @@ def renew(folder):
     fit = sectorcorr.load_fit(f"{folder}/history.fit")
     test = sectorcorr.backtest(fit.panel, 2012, rng=1)
     PAGE.with_name("backtest.png").write_bytes(test.plot().png(90))
-    sectorcorr.estimate(quarterly_panel(), "joint", rng=1, draws=1000).save(paths.example_fit())
+    quarters = sectorcorr.read_panel(example_ratings(), cohorts="quarter", grade_column="grade")
+    quarters = replace(quarters, reading=(NOTICE, *quarters.reading[1:]))
+    sectorcorr.estimate(quarters, rng=1, draws=1000).save(paths.example_fit())
 
     runs = [shown_and_printed(folder, seed) for seed in OTHER_SEEDS]
     by_line = [[values(printed) for _, printed in pairs] for pairs in zip(*runs, strict=True)]

@@ -56,7 +56,7 @@ stages:
     cmd: python -m sectorcorr.research.joint.flanders
     params:
       - pipelines/code.yaml: [research/joint/flanders]
-      - params/single.yaml: [seed, flanders]
+      - params/single.yaml: [seed, outliers, flanders]
       - params/histories.yaml: [flanders_annual, flanders_quarterly, flanders_monthly]
     outs:
       - outputs/joint/flanders.parquet: {cache: false, persist: true}
@@ -65,7 +65,7 @@ stages:
     cmd: python -m sectorcorr.research.joint.charge_offs
     params:
       - pipelines/code.yaml: [research/joint/charge_offs]
-      - params/single.yaml: [seed, charge_offs]
+      - params/single.yaml: [seed, outliers, charge_offs]
       - params/histories.yaml: [us_bank_charge_offs]
     outs:
       - outputs/joint/charge_offs.parquet: {cache: false, persist: true}
@@ -82,7 +82,7 @@ stages:
       cmd: python -m sectorcorr.research.joint.yearly ${item}
       params:
         - pipelines/code.yaml: [research/joint/yearly]
-        - params/yearly.yaml: [seed, draws, "first_tested.${item}"]
+        - params/yearly.yaml: [seed, outliers, draws, "first_tested.${item}"]
         - params/histories.yaml: ["${item}"]
       outs:
         - outputs/joint/${item}.parquet: {cache: false, persist: true}
@@ -91,7 +91,7 @@ stages:
     cmd: python -m sectorcorr.research.joint.what_if
     params:
       - pipelines/code.yaml: [research/joint/what_if]
-      - params/single.yaml: [seed, what_if]
+      - params/single.yaml: [seed, outliers, what_if]
     outs:
       - outputs/joint/what_if.parquet: {cache: false, persist: true}
   chain_errors:
@@ -102,7 +102,7 @@ stages:
     params:
       - pipelines/code.yaml: [research/joint/chain_errors]
       - params/joint.yaml: [seed, design, studies]
-      - params/single.yaml: [seed, what_if]
+      - params/single.yaml: [seed, outliers, what_if]
       - params/histories.yaml: [census_firm_exits]
     outs:
       - outputs/joint/chain_errors.parquet: {cache: false, persist: true}

@@ -23,6 +23,7 @@ POOLS = pd.DataFrame({"sector": SECTORS, "exposure": 250.0, "lgd": 0.4})
 LOANS = pd.DataFrame({"sector": SECTORS * 5, "exposure": np.arange(20) + 10.5, "lgd": 0.4})
 GRADES = {"A": (0.68, 0.001), "B": (0.25, 0.01), "C": (0.07, 0.15)}  # the share, and the pd
 
+
 pytestmark = pytest.mark.usefixtures("short_runs")
 
 
@@ -89,7 +90,8 @@ def test_without_its_trend_the_loss_is_at_todays_level(no_side_figures):
     assert result.expected_loss == pytest.approx(4, rel=0.2)  # at mid-history it is 13
 
 
-def test_summed_grades_and_a_fit_by_grade_give_one_loss(no_side_figures, whole_runs):
+def test_summed_grades_and_a_fit_by_grade_give_one_loss(no_side_figures, whole_runs, monkeypatch):
+    monkeypatch.setattr("sectorcorr.practice.joint.sampler._WARM_UP", 100)
     factor = factors(YEARS)
     table = pd.concat(
         counts(YEARS, factor, p=p, rho=0.12, n=round(20_000 * share)).assign(grade=grade)

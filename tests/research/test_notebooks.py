@@ -65,6 +65,7 @@ def test_on_another_grid_the_papers_notebook_compares_nothing(root, checkout, ru
     paper = run_cells("paper", profile=stored(full.query("T == 25 and gamma == 0.5")))["paper"]
     assert "not on the paper's grid" in paper.findings() and "published" not in paper.findings()
     assert "not on the paper's grid" in paper.summary()
+    assert paper.captioned("spread", None)[1] == "**Figure 3. What one history can give.**"
     assert "<i>" not in paper.shown_table(1, "exact")[1]._repr_html_()
 
 

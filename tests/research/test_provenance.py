@@ -18,7 +18,7 @@ import pytest
 import yaml
 
 from sectorcorr._support import PACKAGE
-from sectorcorr._support.digests import LEFT_OUT, code_digests, source_digest
+from sectorcorr._support.digests import LEFT_OUT, TEXTS, code_digests, source_digest
 from sectorcorr._support.errors import InputError
 from sectorcorr._support.store import load_results, save_results
 from sectorcorr.research import paths
@@ -131,7 +131,8 @@ def test_prose_and_code_that_no_study_runs_do_not_upset_it(project):
     edit("src/sectorcorr/_support/store.py", "upgrade sectorcorr", "take a later sectorcorr")
     for file in Path("src/sectorcorr/study").glob("*.py"):  # no joint study runs any of these
         file.write_text(file.read_text(encoding="utf-8") + "MORE = 1\n", encoding="utf-8")
-    edit("src/sectorcorr/practice/joint/notices.py", "Add history", "Add periods")
+    for name in TEXTS:
+        edit(f"src/sectorcorr/{name}", "yield Notice(", "yield Notice('more', 'Words'), Notice(")
     for folder in ("outputs/joint", "outputs/joint/report"):
         Path(folder, ".DS_Store").write_text("x")
         Path(folder, ".ipynb_checkpoints").mkdir()
@@ -240,6 +241,7 @@ def test_a_digest_is_the_same_on_every_python():
         ("if x > 1:\n    raise InputError('a')", "if x > 2:\n    raise InputError('a')"),
         ("raise KeyError('a')", "raise ValueError('a')"),
         ("Notice('trend', 'a')", "Notice('break', 'a')"),
+        ("cause = 1", "cause = 2"),
         ("f(0)", "f(None)"),
     ],
 )
@@ -247,9 +249,18 @@ def test_what_can_change_a_number_changes_the_digest(old, new):
     assert source_digest(old) != source_digest(new)
 
 
+def test_a_module_of_texts_gives_only_notices_and_no_study_reads_those():
+    for name in TEXTS:
+        tree = ast.parse((PACKAGE / name).read_text(encoding="utf-8"))
+        public = [x for x in tree.body if isinstance(x, ast.FunctionDef) and x.name[0] != "_"]
+        assert {ast.unparse(function.returns) for function in public} == {"Iterator[Notice]"}
+    for path in PACKAGE.glob("research/[jb]*/*.py"):
+        assert not re.search(r"\.warnings\b|notices|caveats", path.read_text(encoding="utf-8"))
+
+
 def test_every_import_is_one_that_the_digests_follow(root):
-    """They follow the package's full names, and `_upward.py`. A library counts by its version."""
-    by_name = {"__init__.py", "practice/_upward.py", "study/identity.py"}
+    """They follow the package's full names. A library counts by its version."""
+    by_name = {"__init__.py", "study/identity.py"}
     by_name.add("_support/own_files.py")  # a committed profile may name no function
     libraries = {*sys.stdlib_module_names, *packages_distributions()} - {"own_estimators"}
     sources = {path: path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}

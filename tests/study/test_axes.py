@@ -6,6 +6,7 @@ from collections import namedtuple
 import numpy as np
 import pandas as pd
 import pytest
+from invented_histories import as_long
 from scipy import stats
 
 from sectorcorr import InputError, estimate, run_study, study_panels
@@ -13,7 +14,6 @@ from sectorcorr._support.store import load_results, save_csv, save_results
 from sectorcorr.estimators.indirect import corrections, correlation, imm
 from sectorcorr.methods import METHODS
 from sectorcorr.model import History, simulate_pair
-from sectorcorr.research.examples import as_long
 from sectorcorr.study.choices import SEVEN
 
 CELL = {"T": 30, "n": 500, "p": 0.03, "rho": 0.1, "gamma": 0.5, "replicates": 100}

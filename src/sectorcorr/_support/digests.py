@@ -12,10 +12,20 @@ from typing import Any
 from sectorcorr._support import PACKAGE
 from sectorcorr._support.outline import is_for_types, outline
 
+# These put findings into words. Their functions yield only notices, which no study reads.
+TEXTS = (
+    "practice/checks/diagnostics.py",
+    "practice/joint/notices.py",
+    "practice/pairwise/notices.py",
+    "practice/risk/caveats.py",
+    "practice/risk/mismatches.py",
+)
 # These parts read, write, start or stop a run, and compute none of a study's numbers.
 LEFT_OUT = (
+    *TEXTS,
     "cli/",
     "practice/io/",
+    "practice/notices.py",
     "practice/pairwise/own.py",  # it hands a user's function to `estimate`, which no study does
     "practice/saved/",
     "_support/checkpoint.py",
@@ -29,6 +39,7 @@ LEFT_OUT = (
     "_support/progress.py",
     "_support/settings.py",
     "_support/spreadsheets.py",
+    "_support/wording.py",
     "research/execute.py",
     "research/paths.py",
     "research/provenance/",
@@ -49,8 +60,6 @@ def _imported_modules(node: ast.AST) -> Iterator[list[str]]:
         yield from ([alias.name] for alias in node.names)
     elif isinstance(node, ast.ImportFrom):
         yield from ([f"{node.module}.{alias.name}", str(node.module)] for alias in node.names)
-    elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "_deferred":
-        yield [f"sectorcorr.practice.{ast.literal_eval(node.args[0])}"]  # see `_upward.py`
     elif isinstance(node, ast.Call) and getattr(node.func, "attr", "") == "import_module":
         yield [str(getattr(node.args[0], "value", ""))]  # as the package's own names are loaded
     elif not is_for_types(node):

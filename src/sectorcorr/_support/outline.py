@@ -1,14 +1,13 @@
 """Takes Python code, and returns what in it can change a number, as plain values.
 
-That leaves out comments, docstrings, layout, type annotations and the wording of messages. Every
-Python gives the same outline.
+That leaves out comments, docstrings, layout, type annotations and what an error says as it is
+raised. Every Python gives the same outline.
 """
 
 import ast
 from typing import Any
 
 _ANNOTATIONS = "annotation", "returns"
-_WORDINGS = "cause", "remedy", "hint"  # the variables in which a message is put together
 
 
 def _is_empty(value: Any) -> bool:
@@ -50,18 +49,8 @@ class _Stripped(ast.NodeTransformer):
             return self.generic_visit(node)
         return node.value and self.visit(ast.Assign([node.target], node.value))
 
-    def visit_Assign(self, node: ast.Assign) -> Any:
-        is_wording = getattr(node.targets[0], "id", "") in _WORDINGS
-        return None if is_wording else self.generic_visit(node)
-
     def visit_Raise(self, node: ast.Raise) -> Any:
         return ast.Raise(getattr(node.exc, "func", node.exc))
-
-    def visit_Call(self, node: ast.Call) -> Any:
-        called = getattr(node.func, "id", "")
-        if called == "Notice":  # code reads its kind and its place
-            del node.args[1:3]
-        return node.func if called == "InputError" else self.generic_visit(node)
 
 
 def is_for_types(node: ast.AST) -> bool:

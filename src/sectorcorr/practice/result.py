@@ -1,4 +1,7 @@
-"""Defines `Fit`, the result of `estimate` by any method."""
+"""Defines `Fit`, the result of `estimate` by any method.
+
+The code that shows or saves a result imports it, so a result's methods import that code late.
+"""
 
 import os
 from dataclasses import dataclass, field
@@ -7,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sectorcorr.practice import _upward
 from sectorcorr.practice.notices import Accept, accepted_line
 from sectorcorr.practice.panel import Panel
 
@@ -166,7 +168,9 @@ class Fit:
         >>> fit.yearly().gamma.equals(fit.gamma)
         True
         """
-        return _upward.yearly_fit(self, accept)
+        from sectorcorr.practice.estimation import yearly
+
+        return yearly(self, accept)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a file, with its history, its options and its posterior draws.
@@ -186,7 +190,9 @@ class Fit:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     fit.save(f"{folder}/history.fit")
         """
-        _upward.save_fit(self, path)
+        from sectorcorr.practice.saved.fits import save_fit
+
+        save_fit(self, path)
 
     @property
     def _record(self) -> list[str]:
@@ -244,10 +250,16 @@ class Fit:
         >>> figure.get_suptitle()
         'Factor correlations (joint)'
         """
-        return _upward.fit_figure(self)
+        from sectorcorr.practice.report.fit_figures import overview
+
+        return overview(self)
 
     def __repr__(self) -> str:
-        return _upward.fit_text(self)
+        from sectorcorr.practice.report.text import as_table
+
+        return as_table(self)
 
     def _repr_html_(self) -> str:
-        return _upward.fit_html(self)
+        from sectorcorr.practice.report.page import fragment
+
+        return fragment(self)

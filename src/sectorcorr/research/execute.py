@@ -67,12 +67,15 @@ def _with_plain_refusals() -> Iterator[None]:
 def execute(
     source: Path, output: Path, parameters: dict[str, Any], recipe: Recipe | None = None
 ) -> None:
-    """With a recipe, the output gets a stamp."""
-    # papermill itself only warns of a misspelt parameter.
+    """Takes all of the notebook's parameters, or none. With a recipe, the output gets a stamp."""
+    # papermill only warns of a misspelt parameter, and takes the saved value of a missing one.
     known = papermill.inspect_notebook(str(source)) if parameters else {}
     unknown = [name for name in parameters if name not in known]
     if unknown:
         raise InputError(f"{source} has no parameter {unknown[0]!r}; it has {', '.join(known)}")
+    missing = [name for name in known if name not in parameters]
+    if missing:
+        raise InputError(f"{source} needs the parameter {missing[0]!r} too")
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
     os.environ[UNATTENDED] = "1"
     with tempfile.TemporaryDirectory() as folder, _with_plain_refusals():

@@ -87,13 +87,6 @@ def _laws(ax: Any, sectors: dict[str, Sector]) -> None:
     ax.locator_params(axis="x", nbins=5)
 
 
-def vasicek_laws(**sectors: Sector) -> Figure:
-    figure, (ax,) = panels("", size=_SIZE)
-    _laws(ax, sectors)
-    legend_below(figure, ax)
-    return figure
-
-
 def model(setting: Setting) -> Figure:
     figure, (left, right) = panels("", 1, 2, _SIZE)
     _laws(left, {"first": setting.first, "second": setting.second})
@@ -157,14 +150,6 @@ def shrinkage(setting: Setting) -> Figure:
     ax.set(xlabel=r"true $\gamma$", ylabel=f"mean over {means.attrs['panels']:,} panels")
     legend_below(figure, ax)
     return figure
-
-
-def all_estimates(a: History, b: History, seed: int) -> pd.DataFrame:
-    """One column for each method, and one row for each panel."""
-    rng = np.random.default_rng(seed)
-    return pd.DataFrame(
-        {name: np.atleast_1d(method(a, b, rng)) for name, method in METHODS.items()}
-    )
 
 
 def quantile_boxes(quantiles: pd.DataFrame, count: int, gamma: float) -> Figure:

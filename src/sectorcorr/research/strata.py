@@ -90,9 +90,8 @@ def _current_stratum(profile: str, study: Study, sampler: str, T: int) -> Path:
     if not _is_current(output, stratum):
         print(f"Running the stratum notebook for {sampler}, T = {T}", file=sys.stderr, flush=True)
         parameters = {"profile": profile, "parameter": "T", "level": T, "sampler": sampler}
-        execute(
-            paths.notebook("stratum"), output.with_suffix(".ipynb"), parameters | {"save": True}
-        )
+        parameters |= {"replicates": None, "seed": None, "save": True}
+        execute(paths.notebook("stratum"), output.with_suffix(".ipynb"), parameters)
     return output
 
 

@@ -266,7 +266,7 @@ def test_impossible_data_names_its_row(row, message):
             "sector 'NA' needs",
         ),
         (b"PK\x03\x04 cut short", "xlsx"),
-        (CLEAN.encode("utf-16") + b"\0\xd8,\0", "is not utf-16"),
+        (CLEAN.encode() + b"2004,\x01\x02\x03\x04\xe9\x05,9,1", "is not utf-8.*--encoding"),
         (CLEAN + "2004,N\0A,9,1", "line 11 holds a NUL"),
         (b"PAR1 cut short", "Parquet"),
         (b"\xd0\xcf\x11\xe0", "xls"),

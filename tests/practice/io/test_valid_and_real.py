@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from invented_histories import as_long
 from writers import (
     COUNTS,
     FORMATS,
@@ -29,7 +30,6 @@ import sectorcorr
 from sectorcorr import InputError
 from sectorcorr.model import Sector, draw_history
 from sectorcorr.practice.io.formats.frames import _local_dates
-from sectorcorr.research.examples import as_long
 
 FRAME = history()
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from invented_histories import as_long
 from scipy import stats
 
 import sectorcorr
@@ -10,7 +11,6 @@ from sectorcorr.practice.checks.outliers import find_outliers
 from sectorcorr.practice.joint import fit as joint_fit
 from sectorcorr.practice.joint import posterior, sampler
 from sectorcorr.practice.joint.posterior import thinned
-from sectorcorr.research.examples import as_long
 from sectorcorr.research.joint import designs, run
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from invented_histories import as_long
 from scipy import signal
 from statsmodels.stats.correlation_tools import corr_nearest
 
@@ -15,7 +16,6 @@ from sectorcorr.intervals.pair import Settings, estimate_pair
 from sectorcorr.methods import METHODS
 from sectorcorr.model import Sector, draw_factors, draw_history, simulate_pair
 from sectorcorr.practice.pairwise.repair import nearest_correlation
-from sectorcorr.research.examples import as_long
 
 
 def warning(fit, words):
@@ -201,9 +201,9 @@ def test_a_bad_argument_is_refused_by_name(history, bad):
 
 def test_estimating_loads_none_of_the_studys_kernels():
     code = (
-        "import sys, sectorcorr; from sectorcorr.research.examples import example_history as h;"
-        "sectorcorr.estimate(h(1), 'im3', draws=100); assert 'numba' not in sys.modules;"
-        "sectorcorr.estimate(h(1)); assert not [m for m in sys.modules if 'study._' in m]"
+        "import sys, sectorcorr; h = sectorcorr.example_panel().head(9);"
+        "sectorcorr.estimate(h, 'im3', interval=None); assert 'numba' not in sys.modules;"
+        "sectorcorr.estimate(h, 'ml'); assert not [m for m in sys.modules if 'study._' in m]"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from invented_histories import as_long
 from scipy.special import ndtr, ndtri
 
 import sectorcorr
@@ -15,7 +16,6 @@ from sectorcorr.model import Sector, draw_history
 from sectorcorr.practice.example import example_loans
 from sectorcorr.practice.risk import book
 from sectorcorr.practice.risk.against import as_a_whole
-from sectorcorr.research.examples import as_long
 
 FIGURES = ["expected_loss", "var", "es", "predictive_var", "predictive_es"]
 STEPS = ["portfolio", "own pds", "pd", "rho", "gamma", "estimation error"]

@@ -90,7 +90,7 @@ def compared(obligors: pd.DataFrame, defaults: pd.DataFrame) -> Array:
 
 def _by_size(counts: Array, names: Sequence[str] = ()) -> Array:
     """Of two that are as large, the one with the longer code may be the other's only part."""
-    lengths = [-len(name) for name in names] or np.zeros(counts.shape[2])
+    lengths = np.array([-len(name) for name in names] or [0] * counts.shape[2])
     return np.lexsort([lengths, np.nan_to_num(counts[0]).max(axis=0)])
 
 
@@ -110,7 +110,7 @@ def _parts_of(counts: Array, whole: int, among: Array, names: Sequence[str]) -> 
 
 def find(counts: Array, names: Sequence[str] = ()) -> list[Sum]:
     """From the smallest up, each sector is either a sum of smaller ones, or a leaf."""
-    sums = []
+    sums: list[Sum] = []
     leaves = np.empty(0, int)
     tops = np.empty(0, int)  # those that are in no sum yet
     by_size = _by_size(counts, names)
@@ -227,7 +227,7 @@ def without_sums(
     parts = list(names[leaves])
     if keep or not all(each.is_sure for each in sums):
         cause = "A sector is the sum of others, or close to it, so the same obligors count twice"
-        advice = option("sectors", parts) + " (their parts)"
+        advice: str = option("sectors", parts) + " (their parts)"
         levels = [] if keep else list(_tiers(labels.reindex(names), counts))
         if levels:
             advice = reduce(lambda a, b: a + " or " + b, levels) + " (one level)"

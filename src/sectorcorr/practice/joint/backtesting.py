@@ -13,7 +13,6 @@ from sectorcorr._support.progress import progress_bar
 from sectorcorr._support.seeds import seed_from
 from sectorcorr._support.wording import words
 from sectorcorr.intervals.bootstrap import FEWEST_DRAWS
-from sectorcorr.practice import _upward
 from sectorcorr.practice.io.read import as_panel
 from sectorcorr.practice.joint.fit import JOINT, check_yearly
 from sectorcorr.practice.joint.history import break_places, joint_options
@@ -76,10 +75,14 @@ class Backtest:
 
     def plot(self) -> "Figure":
         """Returns each sector's predictions against what happened."""
-        return _upward.backtest_figure(self)
+        from sectorcorr.practice.report.time_figures import predictions
+
+        return predictions(self)
 
     def __repr__(self) -> str:
-        return _upward.backtest_text(self)
+        from sectorcorr.practice.report.time_text import backtest_table
+
+        return backtest_table(self)
 
 
 def tested_spans(panel: Panel, start: object, yearly: bool) -> dict[str, range]:

@@ -11,7 +11,6 @@ import pandas as pd
 from sectorcorr._support.errors import InputError, check_count, check_level, listing
 from sectorcorr._support.seeds import seed_from, stream
 from sectorcorr._support.wording import words
-from sectorcorr.practice import _upward
 from sectorcorr.practice.notices import (
     BLOCKING,
     Accept,
@@ -67,10 +66,14 @@ class Forecast:
 
     def plot(self) -> "Figure":
         """Returns a fan chart of each sector, after its history."""
-        return _upward.forecast_figure(self)
+        from sectorcorr.practice.report.time_figures import fan_chart
+
+        return fan_chart(self)
 
     def __repr__(self) -> str:
-        return _upward.forecast_text(self)
+        from sectorcorr.practice.report.time_text import forecast_table
+
+        return forecast_table(self)
 
 
 def _warnings(fit: Fit) -> Iterator[Notice]:

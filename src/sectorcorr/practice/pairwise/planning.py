@@ -19,6 +19,7 @@ from sectorcorr.intervals.pair import FEWEST_PERIODS
 from sectorcorr.methods import METHODS, Method, method_name
 from sectorcorr.model import Array, Sector, simulate_pair
 from sectorcorr.practice.io.read import as_panel
+from sectorcorr.practice.notices import Accept
 from sectorcorr.practice.pairwise.own import OwnMethod, own_choice
 from sectorcorr.practice.panel import Panel
 from sectorcorr.study.parameters import checked, one_or_several
@@ -168,6 +169,7 @@ def plan(
     precision: float = 0.1,
     methods: Iterable[str | Callable[..., Any]] | None = None,
     replicates: int = 400,
+    accept: Accept = None,
     rng: np.random.Generator | int | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
@@ -189,6 +191,8 @@ def plan(
         All pairwise methods by default. A function is an estimator as `run_study` takes it.
     replicates : int
         The number of simulated histories.
+    accept : list of str, optional
+        As for `read_panel`.
     rng : int or Generator, optional
     progress : bool
 
@@ -206,7 +210,7 @@ def plan(
     >>> print(f"{found.rmse.imm:.1f}")
     0.2
     """
-    panel = None if panel is None else as_panel(panel)
+    panel = None if panel is None else as_panel(panel, accept)
     values, pair = ({}, []) if panel is None else _from_panel(panel)
     given = {"T": T, "n": n, "p": p, "rho": rho}
     values |= {name: value for name, value in given.items() if value is not None}

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sectorcorr.practice import _upward
 from sectorcorr.practice.risk.sensitivities import sensitivity_table
 
 if TYPE_CHECKING:
@@ -115,7 +114,11 @@ class Loss:
 
     def plot(self) -> "Figure":
         """Returns the loss distribution, the contributions, and the sensitivities as a tornado."""
-        return _upward.loss_figure(self)
+        from sectorcorr.practice.report.loss_figures import overview
+
+        return overview(self)
 
     def __repr__(self) -> str:
-        return _upward.loss_text(self)
+        from sectorcorr.practice.report.loss_text import as_table
+
+        return as_table(self)

@@ -18,7 +18,7 @@ from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.risk.scenarios import NEXT
 from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import equal_exposures, loss_job, panel_of, real_history
-from sectorcorr.research.joint.single import backtest_scores, load, one_year_figures
+from sectorcorr.research.joint.single import backtest_scores, fitting, load, one_year_figures
 from sectorcorr.research.provenance.running import Rows, run_stage
 
 FREQUENCIES = "annual", "quarterly"
@@ -38,7 +38,7 @@ def before_the_crisis(panel: Panel, design: dict[str, Any]) -> dict[str, float]:
     """Returns the predictive VaRs for the crisis's first year, from the counts before it."""
     seed = design["seed"]
     past = panel.head(panel._timeline.place_of(design["crisis"], "the crisis"))
-    fit = estimate(past, "joint", draws=design["crisis_draws"], rng=seed, progress=False).yearly()
+    fit = estimate(past, "joint", draws=design["crisis_draws"], **fitting(design)).yearly()
     figures = {}
     for name, level in (("var_995", 0.995), ("var_999", 0.999)):
         drawn = loss_job(fit, equal_exposures(panel.sectors), seed, NEXT, level).mixture
@@ -53,14 +53,13 @@ def one_frequency(design: dict[str, Any], frequency: str) -> Rows:
     quarters = real_history("us_bank_charge_offs")
     years = by_year(quarters)
     panel = years if frequency == "annual" else quarters
-    seed = design["seed"]
     start = design["first_tested"]
-    test = backtest(panel, start, yearly=True, draws=design["draws"], rng=seed, progress=False)
+    test = backtest(panel, start, yearly=True, draws=design["draws"], **fitting(design))
     totals = test.totals
     missed = totals.period[~totals.observed.between(totals.low, totals.high)]
     row = {
         "frequency": frequency,
-        **one_year_figures(panel, seed),
+        **one_year_figures(panel, design),
         **backtest_scores(test),
         "totals_missed": ", ".join(missed),
         "crisis": (years.defaults / years.obligors).loc[design["crisis"]].mean(),

@@ -19,9 +19,14 @@ from sectorcorr.research.joint.plain import equal_exposures, loss_job
 
 def load(name: str) -> dict[str, Any]:
     """Returns the settings of a study of one history."""
-    keys = "seed", "flanders", "charge_offs", "what_if"
+    keys = "seed", "outliers", "flanders", "charge_offs", "what_if"
     settings = read_settings(paths.parameters("single"), keys)
-    return settings[name] | {"seed": settings["seed"]}
+    return settings[name] | {"seed": settings["seed"], "outliers": settings["outliers"]}
+
+
+def fitting(design: dict[str, Any]) -> dict[str, Any]:
+    """Returns the arguments that all of a study's fits and backtests share."""
+    return {"outliers": design["outliers"], "rng": design["seed"], "progress": False}
 
 
 def _error_of_mean(draws: Array) -> float:
@@ -29,11 +34,11 @@ def _error_of_mean(draws: Array) -> float:
     return draws.std() / np.sqrt(effective)
 
 
-def one_year_figures(panel: Panel, seed: int) -> dict[str, float]:
+def one_year_figures(panel: Panel, design: dict[str, Any]) -> dict[str, float]:
     """The loss is that of equal exposures, so it is the mean of the sectors' default rates."""
-    fit = estimate(panel, "joint", rng=seed, progress=False).yearly()
+    fit = estimate(panel, "joint", **fitting(design)).yearly()
     assert fit.memory is not None and fit.posterior is not None
-    job = loss_job(fit, equal_exposures(panel.sectors), seed)
+    job = loss_job(fit, equal_exposures(panel.sectors), design["seed"])
     tail = job.simulation.tail()
     drawn = job.mixture
     assert drawn is not None

@@ -14,7 +14,7 @@ from sectorcorr.practice.estimation import estimate
 from sectorcorr.practice.example import example_counts, example_portfolio
 from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import fine_pools, loss_job, panel_of
-from sectorcorr.research.joint.single import load
+from sectorcorr.research.joint.single import fitting, load
 from sectorcorr.research.provenance.running import Rows, run_stage
 
 
@@ -51,7 +51,7 @@ def one_case(design: dict[str, Any], case: str) -> Rows:
     change, options = CASES[case]
     seed = design["seed"]
     panel = panel_of(change(example_counts()))
-    fit = estimate(panel, "joint", rng=seed, draws=design["draws"], progress=False, **options)
+    fit = estimate(panel, "joint", draws=design["draws"], **fitting(design) | options)
     row = {
         "case": case,
         "mean gamma": fit.to_frame().gamma.mean(),

@@ -15,18 +15,20 @@ from sectorcorr.practice.joint.backtesting import backtest
 from sectorcorr.practice.panel import Panel
 from sectorcorr.research import paths
 from sectorcorr.research.joint.plain import equal_exposures, loss_job, real_history
-from sectorcorr.research.joint.single import backtest_scores
+from sectorcorr.research.joint.single import backtest_scores, fitting
 from sectorcorr.research.provenance.running import Rows, run_stage
 
 
 def load(name: str) -> dict[str, Any]:
-    settings = read_settings(paths.parameters("yearly"), ("seed", "draws", "first_tested"))
+    settings = read_settings(
+        paths.parameters("yearly"), ("seed", "outliers", "draws", "first_tested")
+    )
     return settings | {"first_tested": settings["first_tested"][name]}
 
 
 def at_random(panel: Panel, design: dict[str, Any]) -> dict[str, float]:
     """The loss of equal exposures in a year drawn at random, against the years that were seen."""
-    fit = estimate(panel, "joint", draws=design["draws"], rng=design["seed"], progress=False)
+    fit = estimate(panel, "joint", draws=design["draws"], **fitting(design))
     job = loss_job(fit, equal_exposures(panel.sectors), design["seed"])
     drawn = job.mixture
     assert drawn is not None
@@ -39,7 +41,7 @@ def at_random(panel: Panel, design: dict[str, Any]) -> dict[str, float]:
 
 
 def a_year_ahead(panel: Panel, design: dict[str, Any]) -> dict[str, Any]:
-    test = backtest(panel, design["first_tested"], rng=design["seed"], progress=False)
+    test = backtest(panel, design["first_tested"], **fitting(design))
     over_tail = (test.totals.observed / test.totals.var_999).set_axis(test.totals.period)
     return backtest_scores(test) | {
         "years": len(over_tail),

@@ -14,6 +14,7 @@ from sectorcorr.practice.report.style import Figure
 from sectorcorr.research import paths
 from sectorcorr.research.outputs import Output, metrics, results_file
 from sectorcorr.research.paper import figures, published
+from sectorcorr.research.paper.captions import CAPTIONS
 from sectorcorr.research.paper.conclusions import conclusions
 from sectorcorr.study.choices import SEVEN
 
@@ -40,6 +41,12 @@ class Paper(Output):
     @property
     def folder(self) -> Path:
         return self.file.parent / "report"
+
+    def captioned(self, name: str, figure: Figure) -> Several:
+        caption = CAPTIONS[name]
+        holds = self.on_grid and set(self.modelled.estimator) == set(SEVEN)
+        words = f"{caption.shows} {caption.finding}" if holds else caption.shows
+        return Several([self.figure(name, figure), Text(words.strip())])
 
     def shown_table(self, number: int, sampler: str) -> Several:
         table = tables.TABLES[number](self.report.by_sampler[sampler])
@@ -85,7 +92,7 @@ class Paper(Output):
             )
         tested = self._tested()
         if isinstance(tested, Text):
-            sentences.append(f"**{tested}** The captions below describe the paper's own study.")
+            sentences.append(f"**{tested}**")
         else:
             holding = (tested.verdict == "holds").sum()
             testable = (tested.verdict != "untested").sum()
@@ -96,10 +103,10 @@ class Paper(Output):
         )
         return Text(" ".join(sentences))
 
-    def winners(self) -> Figure | Text:
+    def winners(self) -> Several | Text:
         if not self.on_grid:
             return Text("This figure is drawn only for the paper's grid.")
-        return self.figure("winners", figures.winners(self.modelled))
+        return self.captioned("winners", figures.winners(self.modelled))
 
     def other_tables(self) -> Several | Text:
         """Those of the samplers that the article itself does not show."""
@@ -109,17 +116,17 @@ class Paper(Output):
         ]
         return Several(parts) or Text(f"These results have only the {self.print_sampler} sampler.")
 
-    def sampler_gap(self) -> Figure | Text:
+    def sampler_gap(self) -> Several | Text:
         if not set(SAMPLERS) <= set(self.samplers):
             return Text("This figure needs both of the paper's samplers.")
-        return self.figure("sampler_gap", figures.sampler_gap(self.results))
+        return self.captioned("sampler_gap", figures.sampler_gap(self.results))
 
     def distances(self) -> Several | Text:
         nothing = self._nothing_to_compare()
         if nothing:
             return nothing
-        figure = self.figure("against_published", figures.against_published(self.comparison))
-        return Several([published.distances(self.comparison), figure])
+        figure = self.captioned("against_published", figures.against_published(self.comparison))
+        return Several([published.distances(self.comparison), *figure])
 
     def largest_distances(self) -> pd.DataFrame | Text:
         return self._nothing_to_compare() or published.largest_distances(

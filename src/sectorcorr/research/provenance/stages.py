@@ -59,7 +59,9 @@ def _is_notebook(program: str) -> bool:
 
 def _code_cells(notebook: str) -> str:
     cells = json.loads((paths.root() / notebook).read_text(encoding="utf-8"))["cells"]
-    code = [cell["source"] for cell in cells if cell["cell_type"] == "code"]
+    # A stage passes every parameter, so their saved values change nothing.
+    fixed = [cell for cell in cells if "parameters" not in cell["metadata"].get("tags", [])]
+    code = [cell["source"] for cell in fixed if cell["cell_type"] == "code"]
     return TransformerManager().transform_cell("\n".join(map("".join, code)))  # as for `%time`
 
 

@@ -1,14 +1,9 @@
-"""Simulated histories for the notebooks and the tests."""
-
-from dataclasses import replace
+"""Simulated histories for the benchmarks and the tests."""
 
 import numpy as np
 import pandas as pd
 
 from sectorcorr.model import History, Sector, draw_history
-from sectorcorr.practice.example import NOTICE, example_ratings
-from sectorcorr.practice.io.read import read_panel
-from sectorcorr.practice.panel import Panel
 
 
 def as_long(**histories: History) -> pd.DataFrame:
@@ -41,8 +36,3 @@ def example_history(seed: int) -> pd.DataFrame:
         )
     parts[-1] = parts[-1].iloc[5:]
     return pd.concat(parts, ignore_index=True)
-
-
-def quarterly_panel() -> Panel:
-    panel = read_panel(example_ratings(), cohorts="quarter", grade_column="grade")
-    return replace(panel, reading=(NOTICE, *panel.reading[1:]))
