@@ -173,7 +173,7 @@ def _from_fit(loans: pd.DataFrame, fit: Fit) -> tuple[Array, Array, Array]:
     p = np.where(np.isnan(own_pd), estimated_figures(fit)[stated], own_pd)
     figure = _with_nearest_grades(stated, own_pd, fit)
     of_grade = fit.rho.to_numpy()
-    is_a_mix = figure < len(fit.p)
+    is_a_mix = np.isnan(own_pd) & (figure < len(fit.p))  # an own pd may be that of one grade
     fitted_rho = np.where(is_a_mix, rho_of_mix(fit, of_grade)[sector], of_grade[sector])
     rho = np.where(np.isnan(own_rho), fitted_rho, own_rho)
     _check_estimated(loans, fit, p, rho)
