@@ -1,4 +1,5 @@
 # The quick profile. The other pipelines are in pipelines/, so that a bare `dvc repro` skips them.
+# Its folders are not cached: `dvc exp run` fails where a lock names one that the cache lacks.
 stages:
   # Digests of the code, in which comments and docstrings do not count, and of each profile with
   # the grid that it names. The other stages depend on their own keys in this file.
@@ -22,7 +23,7 @@ stages:
       - params/quick.yaml:
     outs:
       - outputs/quick/results.parquet
-      - outputs/quick/strata: {persist: true}
+      - outputs/quick/strata: {cache: false, persist: true}
   paper:
     cmd: >-
       python -m sectorcorr.research.execute notebooks/paper.ipynb outputs/quick/paper.ipynb
@@ -35,7 +36,7 @@ stages:
       - pipelines/code.yaml: [notebooks/paper]
     outs:
       - outputs/quick/paper.ipynb
-      - outputs/quick/report
+      - outputs/quick/report: {cache: false}
     metrics:
       - outputs/quick/metrics.json
 plots:

@@ -13,6 +13,7 @@ from worked_example import blocks
 
 import sectorcorr
 from sectorcorr.cli import main
+from sectorcorr.practice import notices
 from sectorcorr.practice.example import example_portfolio
 from sectorcorr.practice.io.options import Options
 from tools.manual.pages import filled_in, renewed_pages
@@ -98,14 +99,21 @@ def test_a_public_name_has_an_example_and_every_keyword_described(name):
 
 def test_read_panel_has_each_of_the_readers_options():
     keywords = list(inspect.signature(sectorcorr.read_panel).parameters)[1:]
-    assert keywords == [field.name for field in fields(Options)]
+    assert keywords == [*(field.name for field in fields(Options)), "accept"]
 
 
 def test_the_manual_names_every_kind_of_warning(root):
     source = "".join(path.read_text(encoding="utf-8") for path in (root / "src").rglob("*.py"))
     manual = "".join(path.read_text(encoding="utf-8") for path in (root / "docs").glob("*.md"))
-    kinds = set(re.findall(r'Notice\(\s*"([^"]+)"', source)) - {"other"}
+    kinds = set(re.findall(r'(?:Notice|log.warn)\(\s*"([^"]+)"', source)) - {"other"}
     assert len(kinds) > 40 and not {kind for kind in kinds if f"`{kind}`" not in manual}
+
+
+def test_the_manual_lists_the_kinds_that_stop(root, whole_runs):
+    section = (root / "docs/estimating.md").read_text(encoding="utf-8").split("\n## Stops")[1]
+    listed = re.findall(r"(?m)^\| `([^`]+)` \|", section.split("\n## ")[0])
+    with whole_runs():
+        assert sorted(listed) == sorted(notices.BLOCKING)
 
 
 def test_each_function_kernel_and_test_that_the_methods_name_exists(root):

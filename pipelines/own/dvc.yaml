@@ -1,4 +1,4 @@
-# make own: the study of params/own.yaml.
+# make own: the study of params/own.yaml. The project has no lock for it, as the study is yours.
 stages:
   # A function may stand in any file, and use others, so DVC cannot tell whether it has changed.
   # The stage finds that out itself, and runs notebooks/stratum.ipynb only for a stale stratum.

@@ -14,6 +14,7 @@ from sectorcorr.practice.result import Fit
 from sectorcorr.practice.risk.job import Job
 
 _LARGEST_ERROR = 0.01
+_LARGEST_STATED_ERROR = 0.05  # of the predictive VaR, beside which its error stands anyway
 _LEAST_CHANCE = 1e-4  # of a scenario's factors, given the most extreme of them
 
 
@@ -134,11 +135,13 @@ def caveats(job: Job, figures: pd.DataFrame) -> Iterator[Notice]:
     yield from _assumed(job)
     yield from _unlikely(job)
     errors = figures.var_se / figures["var"]
-    rough = [f"{name} ({e:.1%})" for name, e in errors.items() if e > _LARGEST_ERROR]
+    most = np.where(errors.index == "predictive", _LARGEST_STATED_ERROR, _LARGEST_ERROR)
+    errors = errors[errors > most]
+    rough = [f"{name} ({error:.1%})" for name, error in errors.items()]
     if rough:
         yield Notice(
             "Monte Carlo error",
-            f"The Monte Carlo error of the VaR is above 1% for: {', '.join(rough)}",
+            f"The Monte Carlo error of the VaR is high for: {', '.join(rough)}",
             words("More {draws} in the fit lower that of the predictive figures")
             if errors.idxmax() == "predictive"
             else words("Average the figures of a few runs with another {rng}"),

@@ -195,7 +195,7 @@ def _stage(pipeline: str, name: str, entry: dict[str, Any]) -> Stage:
     program, *profiles = params.pop(CODE)
     inputs = [dep for dep in entry.get("deps", []) if not _is_notebook(dep)]
     outputs = _by_name([*entry.get("outs", []), *entry.get("metrics", [])])
-    committed = not all((options or {}).get("cache", True) for options in outputs.values())
+    committed = not any((options or {}).get("cache", True) for options in outputs.values())
     command = entry["cmd"]
     return Stage(
         pipeline, name, command, program, profiles, params, inputs, list(outputs), committed
