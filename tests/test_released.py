@@ -21,7 +21,7 @@ def released(root):
     return root / "tests" / "released"
 
 
-@pytest.mark.parametrize("release", [".", "fourth"])
+@pytest.mark.parametrize("release", [".", "fourth", "fifth"])
 def test_results_and_parameters_open_and_recompute(released, release):
     stored = load_results(released / release / "results.parquet")
     study = load_study(released / release / "grid.yaml")
@@ -30,7 +30,7 @@ def test_results_and_parameters_open_and_recompute(released, release):
     pd.testing.assert_frame_equal(stored, fresh, check_dtype=False, rtol=0, atol=2e-6)
 
 
-@pytest.mark.parametrize("release", [".", "fourth"])
+@pytest.mark.parametrize("release", [".", "fourth", "fifth"])
 def test_a_checkpoint_opens_and_its_cells_are_computed_again(released, release, tmp_path, capsys):
     checkpoint = shutil.copy(released / release / "checkpoint.sqlite", tmp_path)
     study = load_study(released / release / "grid.yaml")
@@ -156,3 +156,41 @@ def test_every_other_kind_of_saved_fit_gives_its_figures_and_saves_again(release
         result = sectorcorr.loss(fit, book, rng=1)
         figures = {name: getattr(result, name) for name in then["loss"]}
         assert figures == pytest.approx(then["loss"], rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["pairs", "discounted", "trend"])
+def test_a_fit_of_0_5_keeps_its_settings_and_its_values(released, kind, as_before_0_6, short_runs):
+    then = json.loads((released / "fifth/fits.json").read_text())[kind]
+    fit = sectorcorr.load_fit(released / f"fifth/{kind}.fit")
+    assert fit.warnings == then["warnings"]
+    assert fit.options.get("outliers") == (None if kind == "pairs" else "discount")
+    for name in ("gamma_low", "p", "rho"):
+        np.testing.assert_array_equal(getattr(fit, name), then[name])
+    np.testing.assert_allclose(fit.yearly("no migration").p, then["yearly_p"], rtol=1e-9)
+    book = pd.DataFrame({"sector": fit.panel.sectors, "exposure": 100, "lgd": 0.4})
+    result = sectorcorr.loss(fit, book, per_period=True, rng=1)
+    figures = {name: getattr(result, name) for name in then["loss"]}
+    assert figures == pytest.approx(then["loss"], rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["estimate", "forecast", "loss", "backtest"])
+def test_the_json_of_0_5_keeps_its_keys(released, name, capsys, monkeypatch, short_runs):
+    monkeypatch.chdir(released / "fifth")
+    flags = {"loss": ["--portfolio", "portfolio.csv"], "backtest": ["--start", "2024"]}
+    assert main([name, "discounted.fit", *flags.get(name, []), "--format", "json"]) == 0
+    now = json.loads(capsys.readouterr().out)
+    then = json.loads((released / f"fifth/{name}.json").read_text())
+    assert set(then) <= set(now) and now["format"] == then["format"]
+    for key in {"gamma", "p", "outliers", "options", "expected_loss", "period"} & set(then):
+        assert now[key] == then[key]
+
+
+def test_an_old_fit_whose_chains_disagreed_opens_and_stops_a_loss(released, whole_runs, short_runs):
+    fit = sectorcorr.load_fit(released / "fifth/discounted.fit")
+    book = released / "fifth/portfolio.csv"
+    with whole_runs():
+        with pytest.raises(sectorcorr.InputError, match=r"accept=\['not converged'\]"):
+            sectorcorr.loss(fit, book)
+        assert (
+            "Accepted: not converged." in sectorcorr.loss(fit, book, accept="not converged").record
+        )
