@@ -22,7 +22,7 @@ from tools.manual.pages import filled_in, renewed_pages
 def test_the_worked_example_prints_what_its_page_shows(tmp_path, whole_runs):
     spreads = json.loads(worked_example.SPREADS.read_text())
     with whole_runs():
-        pairs = worked_example.shown_and_printed(tmp_path)
+        pairs = worked_example.shown_and_printed(tmp_path, seed=1)
     assert len(pairs) == len(spreads) > 20
     for (shown, printed), sds in zip(pairs, spreads, strict=True):
         texts = worked_example.numbers(shown)

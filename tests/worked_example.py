@@ -62,7 +62,10 @@ def printed_as(line, printed):
 
 
 def shown_and_printed(folder, seed=None):
-    """Returns each line that the page shows, with the line that its commands print in its place."""
+    """Returns each line that the page shows, with the line that its commands print in its place.
+
+    With a seed, the chains only run until they agree, which is several times as quick.
+    """
     pairs = []
     printed = ""
     page = PAGE.read_text(encoding="utf-8")
@@ -72,7 +75,8 @@ def shown_and_printed(folder, seed=None):
         elif seed is None:
             printed = run(block, folder)
         else:
-            printed = run(re.sub(r"sectorcorr estimate", rf"\g<0> --seed {seed}", block), folder)
+            flags = f"--seed {seed} --draws 8000"
+            printed = run(re.sub(r"sectorcorr estimate", rf"\g<0> {flags}", block), folder)
     return pairs
 
 
@@ -90,6 +94,8 @@ def renew(folder):
     quarters = replace(quarters, reading=(NOTICE, *quarters.reading[1:]))
     sectorcorr.estimate(quarters, rng=1, draws=1000).save(paths.example_fit())
 
+
+def measure_spreads(folder):
     runs = [shown_and_printed(folder, seed) for seed in OTHER_SEEDS]
     by_line = [[values(printed) for _, printed in pairs] for pairs in zip(*runs, strict=True)]
     spreads = [np.std(of_line, axis=0, ddof=1).round(6).tolist() for of_line in by_line]
@@ -99,3 +105,4 @@ def renew(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         renew(scratch)
+        measure_spreads(scratch)
