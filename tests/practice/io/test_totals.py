@@ -7,6 +7,7 @@ from scipy.special import ndtr
 from writers import COUNTS, advised, assert_reads_as, csv, follow, history, read, xlsx
 
 from sectorcorr import InputError
+from sectorcorr.practice.checks.unreal import checked
 
 pytestmark = pytest.mark.usefixtures("short_runs")
 
@@ -60,8 +61,9 @@ def test_a_sector_that_seems_to_hold_the_others_stops(kind):
 def test_sectors_of_very_unlike_sizes_seldom_stop():
     rng = np.random.default_rng(1)
     tables = (cycling(rng, 10 ** rng.uniform(2, 5.5, rng.integers(3, 9))) for _ in range(100))
-    panels = [read(csv(table), accept="holds the others") for table in tables]
-    assert sum(bool(panel.warnings) for panel in panels) <= 1
+    wide = (table.pivot(index="period", columns="sector").rename(index=str) for table in tables)
+    found = [checked(x.obligors, x.defaults, pd.DataFrame(), False, [])[1] for x in wide]
+    assert sum(map(bool, found)) <= 1
 
 
 @pytest.mark.parametrize("options", [{}, {"sheet": "Sheet", "obligors_sheet": "Active"}])
