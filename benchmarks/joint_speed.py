@@ -2,8 +2,8 @@
 
     python benchmarks/joint_speed.py [HISTORY] [--draws N] [--from PERIOD]
 
-NumPyro gets the same model and prior, but without outliers, which makes its work lighter. Both run
-four chains on all cores. Warm-up is timed and compilation is not.
+NumPyro gets the same model and prior. Both run four chains on all cores. Warm-up is timed and
+compilation is not.
 """
 
 import argparse
@@ -190,10 +190,10 @@ if __name__ == "__main__":
     if args.history:
         panel = sectorcorr.read_panel(args.history, start=args.start)
 
-    kept = sectorcorr.estimate(panel, "joint", outliers="keep", rng=1, progress=False)
+    fit = sectorcorr.estimate(panel, "joint", rng=1, progress=False)  # which compiles too
     our_speed = speed("joint", *ours(panel))
-    gammas, seconds = theirs(panel, kept._sampled.law.design, args.draws)
+    gammas, seconds = theirs(panel, fit._sampled.law.design, args.draws)
     their_speed = speed("NumPyro", gammas, seconds)
     print(f"joint is {our_speed / their_speed:.0f} times as fast.")
-    gap = np.abs(kept.gamma.to_numpy() - gammas.mean(axis=0)).max()
-    print(f"With outliers kept, the posterior means differ by {gap:.3f} at most.")
+    gap = np.abs(fit.gamma.to_numpy() - gammas.mean(axis=0)).max()
+    print(f"The posterior means differ by {gap:.3f} at most.")
