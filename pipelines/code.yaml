@@ -1,6 +1,6 @@
 # Written by the stage `code` of dvc.yaml. The other stages depend on these keys.
 notebooks/beyond:
-  code: 08538d5471a9b889
+  code: dfb08d160baad6b9
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -8,7 +8,7 @@ notebooks/beyond:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/joint:
-  code: d0b252871a7a6584
+  code: b0b7b462235a61d0
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -16,7 +16,7 @@ notebooks/joint:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/paper:
-  code: 07293250585bd42c
+  code: 7a5f56192d44a933
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -24,63 +24,63 @@ notebooks/paper:
   scipy: 1.17.1
   matplotlib: 3.11.2
 research/beyond/grid:
-  code: 89f742c8951a5ccc
+  code: 3d4ecaa173a4f495
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/beyond/random_panels:
-  code: 5f0374c7a3a6ba9c
+  code: 3aa0f6fa64cefe91
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/chain_errors:
-  code: a4fdcf9ed03138dc
+  code: 910da750fb683f27
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/charge_offs:
-  code: 36fe2ffc291da25c
+  code: f5d5563ace812494
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/flanders:
-  code: 83af72e35b775fc4
+  code: 4181fa0621536d7a
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/run:
-  code: 76a5ea87eef825e6
+  code: bbe1bdae3f88f750
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/what_if:
-  code: 5a88297099363c55
+  code: 4f83eece68e127a7
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/joint/yearly:
-  code: cfa9a2b4aa0b340e
+  code: f53e9745050a3dc8
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
   pandas: 3.1.2
   scipy: 1.17.1
 research/strata:
-  code: 15da61d75c948985
+  code: 6d5fb9dda9b93f8b
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
