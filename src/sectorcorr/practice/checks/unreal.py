@@ -92,9 +92,9 @@ def _why_incomplete(obligors: pd.DataFrame, defaults: pd.DataFrame) -> str:
         gaps = np.diff([place.day.toordinal() for place in line.places if place.day])
         usual = np.median(gaps[:-1])
         is_early = gaps[-1] < _WHOLE * usual <= gaps[:-1].min() and line.per_year <= 12
-        return f"it comes {gaps[-1]} days after the one before, and not {usual:.0f}" * bool(
-            is_early
-        )
+        if not is_early:
+            return ""
+        return f"it comes {gaps[-1]} days after the one before, and not {usual:.0f}"
     elapsed = (day_place(date.today()).in_years - last.in_years) * last.parts
     rates = defaults.sum(axis=1) / obligors.sum(axis=1)
     # A fiscal year may have ended long before the calendar's, and then it has its usual defaults.

@@ -237,10 +237,9 @@ def prepared(
     matrix = None if isinstance(fit, Fit) else read_matrix(fit)
     if matrix:
         source = matrix.frame
-        stop_unless_accepted(matrix.warnings, accepted_kinds(given["accept"]))
-        book = checked_portfolio(
-            portfolio, reading, source, [], False, accepted_kinds(given["accept"])
-        )
+        accepted = accepted_kinds(given["accept"])
+        stop_unless_accepted(matrix.warnings, accepted)
+        book = checked_portfolio(portfolio, reading, source, [], False, accepted)
     else:
         source = usable(fit, given["per_period"], given["accept"])
         book = checked_portfolio(
