@@ -1,11 +1,7 @@
 """What each command does."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
-
-import pandas as pd
 
 import sectorcorr
 from sectorcorr._support.errors import check_count
@@ -13,124 +9,19 @@ from sectorcorr._support.files import atomic, write_text
 from sectorcorr._support.own_files import OwnFiles
 from sectorcorr._support.spreadsheets import no_formulas
 from sectorcorr.cli import flags
+from sectorcorr.cli.analysis import analyse
 from sectorcorr.cli.output import check_output, emit, emit_workbook, format_of, say, warn
 from sectorcorr.cli.source import USUAL_SEED, Source, method_named
 from sectorcorr.cli.spelling import in_flags
 from sectorcorr.practice import example as examples
 from sectorcorr.practice.estimation import other_prior, with_other_methods
-from sectorcorr.practice.io.portfolio import Portfolio
 from sectorcorr.practice.joint.backtesting import tested_spans
 from sectorcorr.practice.joint.fit import JOINT
 from sectorcorr.practice.joint.forecasting import MOST_STEPS
-from sectorcorr.practice.joint.notices import unseen_migration
 from sectorcorr.practice.pairwise import planning
 from sectorcorr.practice.panel import Panel
 from sectorcorr.practice.report import loss_text, plan_text, text, time_text, workbook
-from sectorcorr.practice.result import Fit
-from sectorcorr.practice.risk import change
-from sectorcorr.practice.risk.against import Comparison, compare_with, read_other
-from sectorcorr.practice.risk.horizon import adds_up_a_year
-from sectorcorr.practice.risk.job import Job, check_choices, job_of
-from sectorcorr.practice.risk.portfolio_loss import checked_portfolio, compute, usable
 from sectorcorr.practice.risk.result import Loss
-from sectorcorr.practice.risk.scenarios import check_scenario
-
-
-class Analysis(NamedTuple):
-    fit: Fit
-    loss: Loss | None
-    against: Comparison | None
-    steps: pd.DataFrame | None  # since an earlier fit and portfolio
-
-    @property
-    def further_warnings(self) -> list[str]:
-        """Those of the loss that have not been given already."""
-        of_loss = self.loss.warnings if self.loss else []
-        given = [*self.fit.warnings, *(self.against.warnings if self.against else [])]
-        return [message for message in of_loss if message not in given]
-
-
-def _is_yearly(args: argparse.Namespace, source: Source) -> bool:
-    return adds_up_a_year(source.panel, source.method, args.per_period)
-
-
-def _portfolio(args: argparse.Namespace, file: str, source: Source) -> Portfolio:
-    panel = source.panel
-    grades = panel.grades if source.method == JOINT else []
-    options = flags.portfolio_options(args)
-    portfolio = checked_portfolio(
-        file, options, panel, grades, _is_yearly(args, source), panel.accepted
-    )
-    say("\n".join(portfolio.reading))
-    return portfolio
-
-
-def _earlier(args: argparse.Namespace, later: Source) -> tuple[Source, Portfolio]:
-    if not args.portfolio or args.scenario:
-        raise sectorcorr.InputError(
-            "--since and --since-portfolio explain the loss of a period drawn at random",
-            remedy="give --portfolio, and no --scenario",
-        )
-    source = later.earlier(args.since) if args.since else later
-    change.check_horizons(*((each.panel, _is_yearly(args, each)) for each in (source, later)))
-    return source, _portfolio(args, args.since_portfolio or args.portfolio, source)
-
-
-def _with_earlier(loss: Loss, old: Job, portfolio: Portfolio) -> Loss:
-    """Adds the earlier inputs to the loss's record and warnings."""
-    assert old.fit is not None
-    record = [f"SHA-256 of the input: {old.fit.panel.sha256}", *old.fit._record]
-    record.append(f"Portfolio: {portfolio.record}")
-    warnings = [*change.notices(old, loss._job), *change.of_earlier(old, portfolio)]
-    return replace(
-        loss,
-        record=[*loss.record, *(f"Earlier: {line}" for line in record)],
-        warnings=[*loss.warnings, *warnings],
-    )
-
-
-def _analyse(args: argparse.Namespace, source: Source) -> Analysis:
-    """All files are read and matched before the long work starts."""
-    panel = source.panel
-    assumptions = check_choices(args.level, args.t_copula, args.downturn_lgd)
-    other = read_other(args.against) if args.against else None
-    scenario = flags.scenario(args.scenario)
-    portfolio = None
-    if args.per_period and args.yearly:
-        raise sectorcorr.InputError(
-            "--per-period and --yearly ask for unlike horizons", remedy="give one"
-        )
-    if args.portfolio:
-        check_scenario(
-            scenario, panel.sectors, panel, source.method == JOINT, _is_yearly(args, source)
-        )
-        portfolio = _portfolio(args, args.portfolio, source)
-    elif scenario or any(assumptions) or args.per_period:
-        raise sectorcorr.InputError("a scenario, a horizon or an assumption needs --portfolio")
-    earlier = _earlier(args, source) if args.since or args.since_portfolio else None
-
-    fit = source.fit()
-    warn(fit.warnings)
-    priced = usable(fit, args.per_period, None) if portfolio else fit
-    loss = None
-    steps = None
-    if portfolio:
-        job = job_of(priced, portfolio.frame, scenario, assumptions, args.level, source.seed)
-        loss = compute(job, portfolio, {"Against": other})
-        if earlier:
-            old_source, old_portfolio = earlier
-            old_fit = (
-                priced if old_source is source else usable(old_source.fit(), args.per_period, None)
-            )
-            old = job_of(old_fit, old_portfolio.frame, None, assumptions, args.level, source.seed)
-            steps = change.steps_between(old, job, (old_portfolio, portfolio))
-            loss = _with_earlier(loss, old, old_portfolio)
-        loss = in_flags(loss)
-    against = in_flags(compare_with(priced, other)) if other else None
-    warn(against.warnings if against else [])
-    # A year's pds by grade would be too low, and this loss has not used them.
-    shown = fit if any(unseen_migration(panel)) else priced
-    return Analysis(shown, loss, against, steps)
 
 
 def example(args: argparse.Namespace) -> None:
@@ -214,7 +105,7 @@ def loss(args: argparse.Namespace) -> None:
             "--format csv prints the loans alone, and not the change",
             remedy="Give -o loans.csv to have both",
         )
-    analysis = _analyse(args, Source(args, own_flags=("seed",)))
+    analysis = analyse(args, Source(args, own_flags=("seed",)))
     fit, result, against, steps = analysis
     assert result is not None  # this command requires a portfolio
     if output and form in ("csv", "parquet"):  # standard output is then free for the figures
@@ -256,7 +147,7 @@ def report(args: argparse.Namespace) -> None:
     start = args.backtest or None
     if args.backtest is not None:
         tested_spans(panel, start, yearly=False)  # refuses before the long work
-    analysis = _analyse(args, source)
+    analysis = analyse(args, source)
     fit, result, against, steps = analysis
     warn(analysis.further_warnings)
     test = None
