@@ -16,6 +16,7 @@ from sectorcorr.cli import main
 from sectorcorr.practice import notices
 from sectorcorr.practice.example import example_portfolio
 from sectorcorr.practice.io.options import Options
+from tools.manual import of_joint, of_pairs
 from tools.manual.pages import filled_in, renewed_pages
 
 
@@ -48,7 +49,8 @@ def test_the_manuals_figures_are_those_of_the_outputs():
     stale = [path.name for path, text in pages.items() if path.read_text(encoding="utf-8") != text]
     assert not stale, "run make manual"
     whole = "".join(pages.values())
-    assert whole.count("<!-- table: ") > 12
+    tables = re.findall(r"<!-- table: (\w+)", whole)
+    assert sorted(tables) == sorted(of_joint.TABLES | of_pairs.TABLES)
     assert len(re.findall(r"[\d%]<!--", whole)) == len(re.findall(r"<!--\w", whole)) > 30
 
 

@@ -62,16 +62,15 @@ def _years() -> pd.DataFrame:
 
 
 def _short_periods() -> pd.DataFrame:
-    table = tables.short_periods(_studies()).drop(columns=["RMSE", "bias", "bias added"])
-    return table.rename_axis(["histories", "cycle"])
+    """A season and a named break change little, so the notebook alone shows those rows."""
+    table = tables.short_periods(_studies()).drop(columns=["RMSE", "bias", "bias added", "covered"])
+    shown = [TITLES[name] for name in ("quarters", "months", "moving_average")]
+    return table.loc[shown].rename_axis(["histories", "cycle"])
 
 
 def _losses() -> pd.DataFrame:
-    return tables.losses(_studies()).rename_axis(["histories", "figure"])
-
-
-def _other_matrices() -> pd.DataFrame:
-    return tables.other_matrices(_studies()).rename_axis(["histories", "method"])
+    table = tables.losses(_studies()).drop(TITLES["outliers"], level=0)
+    return table.rename_axis(["histories", "figure"])
 
 
 def _assumed_obligors() -> pd.DataFrame:
@@ -93,14 +92,10 @@ def _assumed_obligors() -> pd.DataFrame:
 
 TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "years": _years,
-    "rho": lambda: tables.rho(_studies()),
     "hard_years": lambda: tables.hard_years(_studies()),
     "real_years": lambda: tables.real_years(_studies()),
     "short_periods": _short_periods,
-    "alarms": lambda: tables.alarms(_studies()),
     "losses": _losses,
-    "other_matrices": _other_matrices,
-    "census_forecast": lambda: tables.forecasts(_studies()),
     "flanders": lambda: tables.flanders(_studies()),
     "charge_offs": lambda: tables.charge_offs(_studies()),
     "assumed_obligors": _assumed_obligors,

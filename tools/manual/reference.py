@@ -10,7 +10,8 @@ import sectorcorr
 _HEADING = """# Reference
 
 These are the public names of `sectorcorr`, which keep working in later releases. This page is
-written from their docstrings by `make manual`. `sectorcorr --help` lists the commands.
+written from their docstrings by `make manual`, and `help()` has further examples.
+`sectorcorr --help` lists the commands.
 """
 
 
@@ -41,29 +42,35 @@ def _examples(body: str) -> str:
     return f"{introduction}```pycon\n{prompt}{code}\n```"
 
 
-def _described(documented: Any) -> Iterator[str]:
+def _described(documented: Any, with_examples: bool) -> Iterator[str]:
     summary, *sections = re.split(r"\n\n(\w+)\n-{3,}\n", inspect.getdoc(documented) or "")
     yield summary
     for title, body in zip(sections[::2], sections[1::2], strict=True):
-        yield f"**{title}**"
-        yield _examples(body) if title == "Examples" else _entries(body)
+        if title != "Examples":
+            yield from (f"**{title}**", _entries(body))
+        elif with_examples:
+            yield _examples(body)
 
 
 def _paragraphs(name: str) -> Iterator[str]:
     public = getattr(sectorcorr, name)
+    is_function = inspect.isfunction(public)
+    is_raised = not is_function and issubclass(public, Exception)
     yield f"## {name}"
-    if inspect.isfunction(public):
+    if is_function:
         yield _call(name, public)
-    yield from _described(public)
-    if not inspect.isclass(public) or issubclass(public, Exception):
+    # A result's example stands under the function that returns it.
+    yield from _described(public, with_examples=is_function or is_raised)
+    if is_function or is_raised:
         return
     for member_name, member in vars(public).items():
         is_method = inspect.isfunction(member)
-        if not member_name.startswith("_") and (is_method or isinstance(member, property)):
+        has_its_own_text = isinstance(member, property) and member.__doc__
+        if not member_name.startswith("_") and (is_method or has_its_own_text):
             yield f"### {name}.{member_name}"
             if is_method:
                 yield _call(member_name, member)
-            yield from _described(member)
+            yield from _described(member, with_examples=False)
 
 
 def reference() -> str:
