@@ -83,7 +83,7 @@ def assert_within_error(name, kept, design):
 @pytest.mark.parametrize("name", tables.TITLES)
 def test_a_study_is_whole(name):
     stored = load_results(paths.results("joint", name))
-    assert run.load(name) | stored.attrs["parameters"] == run.load(name)  # a new key is the audit's
+    assert stored.attrs["parameters"] == run.load(name)
     assert stored.history.nunique() == run.load(name)["histories"]
 
 
