@@ -88,6 +88,18 @@ def test_each_shape_in_the_manual_is_read_by_its_command(root, tmp_path, monkeyp
     assert capsys.readouterr().err.count("Sectors: Energy, Retail.") == commands.count("\n")
 
 
+def test_the_commands_on_the_loss_run_on_the_examples_files(
+    root, tmp_path, monkeypatch, capsys, short_runs, no_side_figures
+):
+    monkeypatch.chdir(tmp_path)
+    sectorcorr.example_panel().to_frame().to_csv("history.csv", index=False)
+    example_portfolio().to_csv("portfolio.csv", index=False)
+    assert main(["estimate", "history.csv", "--save", "history.fit"]) == 0
+    commands = "".join(blocks(root / "docs/loss.md", "sh")).splitlines()
+    assert [main(shlex.split(line)[1:]) for line in commands] == [0, 0, 0]
+    assert "estimation error" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize("name", sectorcorr.__all__)
 def test_a_public_name_has_an_example_and_every_keyword_described(name):
     public = getattr(sectorcorr, name)
