@@ -1,6 +1,6 @@
 # Written by the stage `code` of dvc.yaml. The other stages depend on these keys.
 notebooks/beyond:
-  code: dfb08d160baad6b9
+  code: 019ccb21c0a95353
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -8,7 +8,7 @@ notebooks/beyond:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/joint:
-  code: b0b7b462235a61d0
+  code: 3c420a0cfff87149
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6
@@ -16,7 +16,7 @@ notebooks/joint:
   scipy: 1.17.1
   matplotlib: 3.11.2
 notebooks/paper:
-  code: 7a5f56192d44a933
+  code: 2691b2ae0ebd106f
   llvmlite: 0.50.0
   numba: 0.68.1
   numpy: 2.4.6

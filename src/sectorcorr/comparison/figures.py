@@ -99,7 +99,8 @@ def _by_axis(
 def rmse_by_parameter(results: pd.DataFrame) -> Figure:
     title = "RMSE of the estimated correlation, averaged over the other parameters"
     figure = _by_axis(results, "rmse", title, "average RMSE")
-    figure.axes[0].set_ylim(0, None)
+    _, top = figure.axes[0].get_ylim()
+    figure.axes[0].set_ylim(0, 1.05 * top)  # from 0, the usual margin would cut a marker
     return figure
 
 
