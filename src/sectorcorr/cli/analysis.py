@@ -19,9 +19,10 @@ from sectorcorr.practice.risk import change
 from sectorcorr.practice.risk.against import Comparison, compare_with, read_other
 from sectorcorr.practice.risk.horizon import adds_up_a_year
 from sectorcorr.practice.risk.job import Job, check_choices, job_of
+from sectorcorr.practice.risk.laws import Assumptions
 from sectorcorr.practice.risk.portfolio_loss import checked_portfolio, compute, usable
 from sectorcorr.practice.risk.result import Loss
-from sectorcorr.practice.risk.scenarios import check_scenario
+from sectorcorr.practice.risk.scenarios import Wanted, check_scenario
 
 
 class Analysis(NamedTuple):
@@ -77,9 +78,9 @@ def _with_earlier(loss: Loss, old: Job, portfolio: Portfolio) -> Loss:
     )
 
 
-def _check_flags(args: argparse.Namespace, source: Source) -> None:
-    assumptions = check_choices(args.level, args.t_copula, args.downturn_lgd)
-    scenario = flags.scenario(args.scenario)
+def _check_question(
+    args: argparse.Namespace, source: Source, scenario: Wanted, assumptions: Assumptions
+) -> None:
     if args.per_period and args.yearly:
         raise sectorcorr.InputError(
             "--per-period and --yearly ask for unlike horizons", remedy="give one"
@@ -92,15 +93,11 @@ def _check_flags(args: argparse.Namespace, source: Source) -> None:
         raise sectorcorr.InputError("a scenario, a horizon or an assumption needs --portfolio")
 
 
-def _job(args: argparse.Namespace, fit: Fit, portfolio: Portfolio, seed: int) -> Job:
-    assumptions = check_choices(args.level, args.t_copula, args.downturn_lgd)
-    scenario = flags.scenario(args.scenario)
-    return job_of(fit, portfolio.frame, scenario, assumptions, args.level, seed)
-
-
 def analyse(args: argparse.Namespace, source: Source) -> Analysis:
     """All files are read and matched before the long work starts."""
-    _check_flags(args, source)
+    assumptions = check_choices(args.level, args.t_copula, args.downturn_lgd)
+    scenario = flags.scenario(args.scenario)
+    _check_question(args, source, scenario, assumptions)
     other = read_other(args.against) if args.against else None
     portfolio = _portfolio(args, args.portfolio, source) if args.portfolio else None
     earlier = _earlier(args, source) if args.since or args.since_portfolio else None
@@ -111,13 +108,13 @@ def analyse(args: argparse.Namespace, source: Source) -> Analysis:
     loss = None
     steps = None
     if portfolio:
-        job = _job(args, priced, portfolio, source.seed)
+        job = job_of(priced, portfolio.frame, scenario, assumptions, args.level, source.seed)
         loss = compute(job, portfolio, {"Against": other})
         if earlier:
             old_source, old_portfolio = earlier
             is_unchanged = old_source is source
             old_fit = priced if is_unchanged else usable(old_source.fit(), args.per_period, None)
-            old = _job(args, old_fit, old_portfolio, source.seed)
+            old = job_of(old_fit, old_portfolio.frame, scenario, assumptions, args.level, job.seed)
             steps = change.steps_between(old, job, (old_portfolio, portfolio))
             loss = _with_earlier(loss, old, old_portfolio)
         loss = in_flags(loss)
