@@ -59,21 +59,28 @@ def test_a_wrong_figure_or_table_is_put_right():
     assert "| approximate |" in filled_in("<!-- table: distances -->\n| old |\n")
 
 
-def test_each_link_in_the_manual_leads_somewhere(root):
+def prose(page):
+    text = page.read_text(encoding="utf-8")
+    if page.suffix == ".md":
+        return text
+    cells = json.loads(text)["cells"]
+    return "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
+
+
+def test_each_link_in_the_manual_and_in_a_notebook_leads_somewhere(root):
     def anchors(page):
         titles = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
         return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
 
-    checked = 0
-    for page in [*root.glob("*.md"), *root.glob("docs/*.md")]:
-        for file, anchor in re.findall(
-            r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
-        ):
+    checked = []
+    patterns = "*.md", "docs/*.md", "notebooks/*.ipynb", "outputs/*/*.ipynb"
+    for page in (page for pattern in patterns for page in root.glob(pattern)):
+        for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose(page)):
             target = page.parent / file if file else page
             assert target.exists(), (page.name, file)
             assert not anchor or anchor.removesuffix("-1") in anchors(target), (page.name, anchor)
-            checked += 1
-    assert checked > 50
+            checked.append(page)
+    assert len(checked) > 50 and root / "outputs/full/paper.ipynb" in checked
 
 
 def test_each_shape_in_the_manual_is_read_by_its_command(root, tmp_path, monkeypatch, capsys):

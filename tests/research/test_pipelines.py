@@ -62,6 +62,7 @@ def test_the_manuals_example_gives_an_eighth_column(root, small_grid):
     page = root / "docs/own_study.md"
     Path("src/mine.py").write_text(blocks(page, "python")[0])
     Path("params/own.yaml").write_text(blocks(page, "yaml")[1])
+    edit("notebooks/stratum.ipynb", "replicates = None", "replicates = 10")  # must not count
     dvc("repro", "pipelines/own/dvc.yaml")
 
     table = pd.read_csv("outputs/own/report/table1_exact.csv")
@@ -183,3 +184,21 @@ def test_the_stratum_notebook_takes_its_parameters_as_typed(small_grid, run_cell
         run_cells("stratum", save="perhaps")
     with pytest.raises(InputError, match="no parameter 'levle'"):
         execute(paths.notebook("stratum"), Path("out.ipynb"), {"levle": 0.04})
+    with pytest.raises(InputError, match="needs the parameter 'profile' too"):
+        execute(paths.notebook("stratum"), Path("out.ipynb"), {"level": 0.04})
+
+
+def test_no_committed_lock_names_a_folder_in_the_cache(root):
+    """A fresh clone has no cache, and `dvc exp run` would fail for want of that folder."""
+    folders = {}
+    for pipeline in (".", "pipelines/full", "pipelines/beyond", "pipelines/joint"):
+        declared = yaml.safe_load((root / pipeline / "dvc.yaml").read_text())["stages"]
+        locked = yaml.safe_load((root / pipeline / "dvc.lock").read_text())["stages"]
+        for name, stage in locked.items():
+            for output in stage["outs"]:
+                if output["md5"].endswith(".dir"):
+                    folders[output["path"]] = declared[name]["outs"]
+    assert "outputs/quick/report" in folders
+    for folder, outputs in folders.items():
+        options = [each[folder] for each in outputs if isinstance(each, dict) and folder in each]
+        assert options and options[0].get("cache") is False, folder
