@@ -29,7 +29,7 @@ def assert_recomputed(profile, stored, cells, kept=lambda rows: rows):
         levels = {name: getattr(cell, name) for name in study.grid}
         for name, level in levels.items():
             one = one.stratum(name, level)
-        then = stored.merge(pd.DataFrame([levels])).drop(columns="unconverged", errors="ignore")
+        then = stored.merge(pd.DataFrame([levels]))
         now = kept(run(one))[then.columns]
         pd.testing.assert_frame_equal(then, now, check_dtype=False, rtol=0, atol=2e-6)
 
