@@ -10,15 +10,15 @@ from sectorcorr.practice.joint import sampler
 
 def joint():
     sampler.MOST_DOUBLINGS = 0
-    sectorcorr.estimate(sectorcorr.example_panel(), "joint", draws=1000, progress=False)
+    panel = sectorcorr.example_panel()
+    sectorcorr.estimate(panel, "joint", draws=1000, accept=["not converged"], progress=False)
 
 
 def the_rest():
     fit = sectorcorr.estimate(sectorcorr.example_panel(), "bayes", progress=False)
     sectorcorr.loss(fit, example_portfolio())
-    sectorcorr.run_study(
-        T=25, n=400, p=0.02, rho=0.08, gamma=0.25, replicates=10, vary={"n2": [400, 99]}
-    )
+    cell = dict(T=25, n=400, p=0.02, rho=0.08, gamma=0.25, replicates=10)
+    sectorcorr.run_study(**cell, vary={"n2": [400, 99]}, progress=False)
 
 
 if __name__ == "__main__":
