@@ -257,6 +257,13 @@ print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) >> 10)
 """
 
 
+def test_a_long_file_is_unpacked_no_further_than_the_limit(monkeypatch):
+    monkeypatch.setattr("sectorcorr.practice.io.formats.stream.MOST_BYTES", 2**20)
+    cut_off = gzip.compress(b"year,sector,default\n" + b"2001,a,1\n" * 2**23)[:-20]
+    with pytest.raises(InputError, match="limit"):  # and not that its end is missing
+        read(cut_off, one_row_per_loan=True)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak of memory from /proc")
 def test_small_files_that_unpack_to_gigabytes_are_refused_in_little_memory(tmp_path):
     for name, make in BOMBS.items():

@@ -112,8 +112,16 @@ def _checked_lines(file: IO[bytes], encoding: str, most_bytes: int) -> int:
     return lines
 
 
-def _encoding(file: IO[bytes]) -> str:
-    telling = next((block for block in _blocks(file) if not block.isascii() or 0 in block), b"")
+def _telling_block(file: IO[bytes], most_bytes: int) -> bytes:
+    """Returns the first block that is not plain ASCII, or nothing."""
+    for block in _blocks(file):
+        check_unpacked(file.tell(), most_bytes)
+        if not block.isascii() or 0 in block:
+            return block
+    return b""
+
+
+def _encoding(telling: bytes) -> str:
     found = chardet.detect(
         telling, max_bytes=_BLOCK, include_encodings=_ENCODINGS, compat_names=False
     )
@@ -171,7 +179,7 @@ def _likely_delimiter(text: str, least: int = 2) -> str:
 
 
 def open_text(file: IO[bytes], options: Options, most_bytes: int) -> Text:
-    encoding = options.encoding or _encoding(file)
+    encoding = options.encoding or _encoding(_telling_block(file, most_bytes))
     lines = _checked_lines(file, encoding, most_bytes)
     warnings = []
     if encoding == "cp1252" and not options.encoding:
