@@ -1,5 +1,6 @@
 """Settings for the tests and for the notebooks that nbval runs."""
 
+import gc
 import math
 import os
 import signal
@@ -14,6 +15,7 @@ os.environ["TQDM_DISABLE"] = "1"  # a progress bar's timings are no output to co
 os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
 # A run in the background ignores Ctrl-C, and would hand that down to the programs that it tests.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+gc.set_threshold(50_000)  # by default, searching the libraries' objects takes 4% of the time
 
 SAMPLER = "sectorcorr.practice.joint.sampler"
 WITHOUT_JOINT = (

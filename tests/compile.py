@@ -1,11 +1,17 @@
 """Fills numba's cache, so that the tests' processes need not each compile."""
 
+import gc
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import sectorcorr
 from sectorcorr.practice.example import example_portfolio
 from sectorcorr.practice.joint import sampler
+
+
+def set_up():
+    warnings.simplefilter("ignore")
+    gc.set_threshold(50_000)  # as in conftest.py
 
 
 def joint():
@@ -22,6 +28,6 @@ def the_rest():
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor(2, initializer=warnings.simplefilter, initargs=("ignore",)) as pool:
+    with ProcessPoolExecutor(2, initializer=set_up) as pool:
         for job in [pool.submit(joint), pool.submit(the_rest)]:
             job.result()

@@ -129,7 +129,7 @@ def test_the_report_stands_alone_and_names_stay_text(awkward, tmp_path):
     assert any(f"sectorcorr {sectorcorr.__version__}" in text for text in page.texts)
 
 
-def test_names_stay_text_in_a_notebook_a_spreadsheet_and_latex(awkward, capsys):
+def test_names_stay_text_in_a_notebook_a_spreadsheet_and_latex(awkward, capsys, short_runs):
     fit = sectorcorr.estimate(sectorcorr.read_panel(awkward), "bayes")
     assert set(AWKWARD.values()) <= set(Page(fit._repr_html_()).texts)
     assert fit.plot()._repr_png_().startswith(b"\x89PNG")
