@@ -5,6 +5,7 @@ import csv
 import io
 import itertools
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import IO, NamedTuple
@@ -39,7 +40,7 @@ class Text(NamedTuple):
     def blocks(self) -> Iterator[bytes]:
         """Yields the text as UTF-8, in blocks of whole lines."""
         rest = b""
-        for i, block in enumerate(_as_utf8(self.file, self.encoding)):
+        for i, block in enumerate(_as_utf8(_blocks(self.file), self.encoding)):
             while not i and block.startswith(codecs.BOM_UTF8):
                 block = block.removeprefix(codecs.BOM_UTF8)
             end = (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1)
@@ -68,16 +69,18 @@ def count_lines(block: bytes) -> int:
     return int(lines)
 
 
-def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+def _blocks(file: IO[bytes], most_bytes: int = sys.maxsize) -> Iterator[bytes]:
     file.seek(0)
-    return iter(lambda: file.read(_BLOCK), b"")
+    while block := file.read(_BLOCK):
+        check_unpacked(file.tell(), most_bytes)
+        yield block
 
 
-def _as_utf8(file: IO[bytes], encoding: str) -> Iterator[bytes]:
+def _as_utf8(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
     """Raises UnicodeError where the file is not in that encoding."""
     decoder = codecs.getincrementaldecoder(encoding)()
     is_utf8 = codecs.lookup(encoding).name == "utf-8"
-    for block in _blocks(file):
+    for block in blocks:
         unfinished, _ = decoder.getstate()
         is_ready = is_utf8 and not unfinished and block.isascii()
         yield block if is_ready else decoder.decode(block).encode()
@@ -89,8 +92,7 @@ def _checked_lines(file: IO[bytes], encoding: str, most_bytes: int) -> int:
     lines = 1
     try:
         b"a".decode(encoding, "ignore")  # only an encoding of text will do
-        for block in _as_utf8(file, encoding):
-            check_unpacked(file.tell(), most_bytes)
+        for block in _as_utf8(_blocks(file, most_bytes), encoding):
             if b"\0" in block:
                 raise InputError(
                     f"line {lines + count_lines(block[: block.index(0)])} holds a NUL byte",
@@ -112,16 +114,8 @@ def _checked_lines(file: IO[bytes], encoding: str, most_bytes: int) -> int:
     return lines
 
 
-def _telling_block(file: IO[bytes], most_bytes: int) -> bytes:
-    """Returns the first block that is not plain ASCII, or nothing."""
-    for block in _blocks(file):
-        check_unpacked(file.tell(), most_bytes)
-        if not block.isascii() or 0 in block:
-            return block
-    return b""
-
-
-def _encoding(telling: bytes) -> str:
+def _encoding(blocks: Iterable[bytes]) -> str:
+    telling = next((block for block in blocks if not block.isascii() or 0 in block), b"")
     found = chardet.detect(
         telling, max_bytes=_BLOCK, include_encodings=_ENCODINGS, compat_names=False
     )
@@ -179,7 +173,7 @@ def _likely_delimiter(text: str, least: int = 2) -> str:
 
 
 def open_text(file: IO[bytes], options: Options, most_bytes: int) -> Text:
-    encoding = options.encoding or _encoding(_telling_block(file, most_bytes))
+    encoding = options.encoding or _encoding(_blocks(file, most_bytes))
     lines = _checked_lines(file, encoding, most_bytes)
     warnings = []
     if encoding == "cp1252" and not options.encoding:
@@ -188,7 +182,7 @@ def open_text(file: IO[bytes], options: Options, most_bytes: int) -> Text:
         warnings.append(Notice("encoding", cause, remedy))
     delimiter = "\t" if options.delimiter in ("tab", "\\t") else options.delimiter
     delimiter = delimiter or _likely_delimiter(
-        next(_as_utf8(file, encoding))[:_HEAD].decode(errors="ignore")
+        next(_as_utf8(_blocks(file), encoding))[:_HEAD].decode(errors="ignore")
     )
     return Text(file, encoding, delimiter, lines, tuple(warnings))
 
